@@ -1,0 +1,72 @@
+"""The meter of the current run: it counts work, and breaks off a step that overruns the clock.
+
+Every oracle call passes through `record`, so a time limit holds inside inner loops and norm
+estimates although no method looks at a clock. Outside a run these functions do nothing.
+"""
+
+import math
+import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Literal, TypeAlias
+
+Kind: TypeAlias = Literal["values", "gradients", "proxes", "products", "inner", "solves"]
+
+
+class OutOfTime(BaseException):
+    """Raised inside a step once the deadline has passed. Only the driver catches it."""
+
+
+class Meter:
+    """Counts by (term, kind), the deadline, and how many iterations are left."""
+
+    def __init__(self, deadline: float = math.inf) -> None:
+        self.counts: Counter[tuple[str, Kind]] = Counter()
+        self.deadline = deadline
+        self.iterations_left = math.inf
+
+    def total(self, kind: Kind, term: str | None = None) -> int:
+        """The count of one kind of work, for one term or for all."""
+        return sum(n for (t, k), n in self.counts.items() if k == kind and term in (None, t))
+
+
+_current: ContextVar[Meter | None] = ContextVar("pommel_meter", default=None)
+
+
+@contextmanager
+def metered(meter: Meter) -> Iterator[Meter]:
+    """Send the work done in this block, by this thread, to `meter`."""
+    token = _current.set(meter)
+    try:
+        yield meter
+    finally:
+        _current.reset(token)
+
+
+def record(term: str, kind: Kind, times: int = 1) -> None:
+    """Count work on `term`, and raise `OutOfTime` if the deadline has passed."""
+    meter = _current.get()
+    if meter is not None:
+        meter.counts[term, kind] += times
+        if time.perf_counter() > meter.deadline:
+            raise OutOfTime
+
+
+def inner_step(times: int = 1) -> None:
+    """Count inner iterations."""
+    record("", "inner", times)
+
+
+def poll() -> None:
+    """Raise `OutOfTime` if the deadline has passed. For loops that call no counted oracle."""
+    meter = _current.get()
+    if meter is not None and time.perf_counter() > meter.deadline:
+        raise OutOfTime
+
+
+def batch(wanted: int) -> int:
+    """How many of `wanted` iterations a method may run in one go, between two yields."""
+    meter = _current.get()
+    return wanted if meter is None else int(max(1, min(wanted, meter.iterations_left)))
