@@ -1,0 +1,1 @@
+"""The engines of the default method, and the choice among them."""
