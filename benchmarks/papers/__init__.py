@@ -1,0 +1,1 @@
+"""The experiments of the papers. Run ``python -m benchmarks.papers --help``."""
