@@ -1,0 +1,1 @@
+"""Pommel beside other solvers. Run ``python -m benchmarks --help`` in a checkout."""

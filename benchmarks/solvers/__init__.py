@@ -1,0 +1,1 @@
+"""Each solver's way from a family's arrays to an answer."""
