@@ -1,0 +1,74 @@
+"""Vector updates in one pass over memory. Arrays may have any shape, the same for all."""
+
+import numpy as np
+
+from pommel._base.arrays import Array
+from pommel.kernels.runtime import kernel, prange
+
+COMPILED_FROM = 4096
+_THREADED_FROM = 1 << 17
+_CHUNK = 4096
+
+
+def flat(x: Array) -> Array:
+    """`x` as a contiguous, writable float64 vector: one array type, so one compilation."""
+    vector = np.ascontiguousarray(x, dtype=np.float64).reshape(-1)
+    return vector if vector.flags.writeable else vector.copy()
+
+
+def halpern(z: Array, tz: Array, anchor: Array, k: int) -> None:
+    """In place, z ← k/(k+1)·(2·tz − z) + anchor/(k+1)."""
+    weight, pull = k / (k + 1), 1 / (k + 1)
+    if z.size < COMPILED_FROM or not z.flags.c_contiguous:
+        z[...] = weight * (2 * tz - z) + pull * anchor
+    else:
+        run = _halpern if z.size >= _THREADED_FROM else _halpern.serial
+        run(z.reshape(-1), flat(tz), flat(anchor), weight, pull)
+
+
+def combine(a: float, x: Array, b: float, y: Array) -> Array:
+    """a·x + b·y, as a new array."""
+    if x.size < COMPILED_FROM or x.shape != y.shape:
+        return a * x + b * y
+    out = np.empty(x.shape)
+    run = _combine if x.size >= _THREADED_FROM else _combine.serial
+    run(float(a), flat(x), float(b), flat(y), out.reshape(-1))
+    return out
+
+
+def distance_squared(x: Array, y: Array) -> float:
+    """‖x − y‖² over all entries."""
+    if x.size < COMPILED_FROM or x.shape != y.shape:
+        difference = x - y
+        return float(np.vdot(difference, difference))
+    partial = np.empty(-(-x.size // _CHUNK))
+    run = _distances if x.size >= _THREADED_FROM else _distances.serial
+    run(flat(x), flat(y), partial)
+    return float(partial.sum())
+
+
+@kernel(parallel=True)
+def _halpern(z: Array, tz: Array, anchor: Array, weight: float, pull: float) -> None:
+    for i in prange(z.size):
+        z[i] = weight * (2 * tz[i] - z[i]) + pull * anchor[i]
+
+
+@kernel(parallel=True)
+def _combine(a: float, x: Array, b: float, y: Array, out: Array) -> None:
+    for i in prange(x.size):
+        out[i] = a * x[i] + b * y[i]
+
+
+@kernel(reorder=True)
+def _distance(x: Array, y: Array) -> float:
+    total = 0.0
+    for i in range(x.size):
+        total += (x[i] - y[i]) ** 2
+    return total
+
+
+@kernel(parallel=True)
+def _distances(x: Array, y: Array, partial: Array) -> None:
+    for chunk in prange(partial.size):
+        start = chunk * _CHUNK
+        partial[chunk] = _distance(x[start : start + _CHUNK], y[start : start + _CHUNK])

@@ -1,0 +1,121 @@
+"""Forward differences."""
+
+import math
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pommel._base.arrays import Array, Shape, as_shape
+from pommel._base.errors import InputError
+from pommel.operators.base import FEW_NULL_VECTORS, Operator
+from pommel.operators.diagonal import solve_diagonal
+
+
+class Difference(Operator):
+    """Forward differences x[i+1] − x[i] along each axis, with zero at the far border.
+
+    The output has shape ``(len(axes), *shape)``.
+
+    Args:
+        shape: The shape of x, or its length.
+        axes: The axis or axes to differ along; all by default.
+    """
+
+    _stored = True
+    _norm_is_exact = True
+
+    def __init__(self, shape: int | Shape, axes: int | Sequence[int] | None = None) -> None:
+        self.input_shape = as_shape(shape)
+        self._axes = _as_axes(axes, len(self.input_shape))
+        self.output_shape = (len(self._axes), *self.input_shape)
+        self._cost = 2.0 * math.prod(self.output_shape)
+        lengths = [self.input_shape[axis] for axis in self._axes]
+        self._known_norm = math.sqrt(sum(_eigenvalues(n)[-1] for n in lengths))
+
+    def _apply(self, x: Array) -> Array:
+        return self._pairs(np.subtract, x)
+
+    def _adjoint(self, y: Array) -> Array:
+        return self._spread(np.subtract, y)
+
+    def _absolute(self, x: Array) -> Array:
+        return self._pairs(np.add, np.abs(x))
+
+    def _absolute_adjoint(self, y: Array) -> Array:
+        return self._spread(np.add, np.abs(y))
+
+    def _pairs(self, join: np.ufunc, x: Array) -> Array:
+        out = np.empty(self.output_shape)
+        for layer, axis in zip(out, self._axes, strict=True):
+            head, tail = _ends(axis)
+            join(x[tail], x[head], out=layer[head])
+            layer[(slice(None),) * axis + (-1,)] = 0.0
+        return out
+
+    def _spread(self, join: np.ufunc, y: Array) -> Array:
+        out = np.zeros(self.input_shape)
+        for layer, axis in zip(y, self._axes, strict=True):
+            head, tail = _ends(axis)
+            out[tail] += layer[head]
+            join(out[head], layer[head], out=out[head])
+        return out
+
+    def _columns(self, count: int) -> Operator:
+        return Difference((*self.input_shape, count), self._axes)
+
+    def _explicit(self) -> Any:
+        from scipy import sparse
+
+        size = self.shape[1]
+        index = np.arange(size).reshape(self.input_shape)
+        layers = []
+        for axis in self._axes:
+            here, ahead = (index[end].ravel() for end in _ends(axis))
+            places = (np.tile(here, 2), np.concatenate([here, ahead]))
+            layers.append(
+                sparse.csr_array((np.repeat([-1.0, 1.0], here.size), places), (size, size))
+            )
+        return sparse.vstack(layers, format="csr")
+
+    def _solve_gram(self, r: Array) -> Array:
+        """KᵀK is the Laplacian with Neumann borders, which the cosine transform diagonalises."""
+        from scipy import fft
+
+        grid = np.ix_(*(_eigenvalues(n) for n in self.input_shape))
+        spectrum: Any = sum(grid[axis] for axis in self._axes)
+        modes = solve_diagonal(spectrum, fft.dctn(r, axes=self._axes, norm="ortho"))
+        solution: Array = fft.idctn(modes, axes=self._axes, norm="ortho", overwrite_x=True)
+        return solution
+
+    def _null_basis(self) -> list[Array] | None:
+        free = tuple(1 if axis in self._axes else n for axis, n in enumerate(self.input_shape))
+        count = math.prod(free)
+        if count > FEW_NULL_VECTORS:
+            return None
+        level = np.full(self.input_shape, math.sqrt(count / self.shape[1]))
+        return [level * unit.reshape(free) for unit in np.eye(count)]
+
+
+def _eigenvalues(length: int) -> Array:
+    """Those of DᵀD along one axis, rising: 4 sin²(πk/2n)."""
+    return 4 * np.sin(np.pi * np.arange(length) / (2 * length)) ** 2
+
+
+def _ends(axis: int) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
+    """The indices of all but the last slice along `axis`, and of all but the first."""
+    before = (slice(None),) * axis
+    return (*before, slice(-1)), (*before, slice(1, None))
+
+
+def _as_axes(axes: Any, ndim: int) -> tuple[int, ...]:
+    given: Any = range(ndim) if axes is None else axes if np.iterable(axes) else [axes]
+    valid = [
+        int(a) % ndim for a in given if isinstance(a, numbers.Integral) and a in range(-ndim, ndim)
+    ]
+    if not valid or len(set(valid)) != len(given):
+        raise InputError(
+            f"axes must be distinct axes of an array with {ndim} of them, not {axes!r}"
+        )
+    return tuple(valid)

@@ -1,0 +1,67 @@
+"""A user's own operator: any object with `shape`, `matvec` and `rmatvec`."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pommel._base.arrays import Array, Shape, as_shape
+from pommel._base.errors import InputError
+from pommel.operators.base import Operator
+
+# Nothing tells what a product costs. This is about a transform's cost for each entry.
+_COST_PER_ENTRY = 32.0
+
+
+class MatrixFree(Operator):
+    """Calls `matvec` and `rmatvec` on flat copies, and checks what they return.
+
+    PyLops's `dims` and `dimsd` become the shapes of the input and the output.
+    """
+
+    _trusted = False
+
+    def __init__(self, source: Any, name: str) -> None:
+        shape = as_shape(getattr(source, "shape", None), f"{name}.shape")
+        if len(shape) != 2:
+            raise InputError(f"{name}.shape must be (rows, columns), not {shape}")
+        if not callable(getattr(source, "rmatvec", None)):
+            raise InputError(f"{name} has no rmatvec; add the product with the transpose")
+        if getattr(getattr(source, "dtype", None), "kind", "f") == "c":
+            raise InputError(f"{name} is complex; pass its real and imaginary parts as real data")
+        self.source = source
+        self.name = name
+        self.output_shape = _folded(getattr(source, "dimsd", None), shape[0])
+        self.input_shape = _folded(getattr(source, "dims", None), shape[1])
+        self._cost = _COST_PER_ENTRY * sum(shape)
+        # The wrappers of SciPy and PyLops round a plain matrix keep it as `A`.
+        wrapped = getattr(source, "__dict__", {}).get("A")
+        if isinstance(getattr(wrapped, "size", None), int):
+            self._cost = float(getattr(wrapped, "size", 0) + sum(shape))
+
+    def _apply(self, x: Array) -> Array:
+        return self._call("matvec", x, self.output_shape)
+
+    def _adjoint(self, y: Array) -> Array:
+        return self._call("rmatvec", y, self.input_shape)
+
+    def _call(self, method: str, x: Array, shape: Shape) -> Array:
+        try:
+            result = np.asarray(getattr(self.source, method)(x.flatten()))
+        except NotImplementedError:
+            raise InputError(f"{self.name}.{method} is not implemented; define it") from None
+        if result.dtype.kind not in "fiub":
+            kind = "complex numbers" if result.dtype.kind == "c" else "no array of numbers"
+            raise InputError(f"{self.name}.{method} returned {kind}; it must return real ones")
+        if result.size != math.prod(shape):
+            raise InputError(
+                f"{self.name}.{method} returned shape {result.shape}; by {self.name}.shape = "
+                f"{self.shape} it must return {math.prod(shape)} entries"
+            )
+        return np.array(result, dtype=np.float64, order="C").reshape(shape)
+
+
+def _folded(dims: object, size: int) -> Shape:
+    if isinstance(dims, tuple | list) and dims and math.prod(dims) == size:
+        return as_shape(dims)
+    return (size,)

@@ -1,0 +1,67 @@
+"""The largest eigenvalue or singular value of a map given as callables, by Lanczos iteration."""
+
+import math
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from pommel._base import work
+from pommel._base.arrays import Array, Shape, dot, norm
+from pommel._base.errors import BreakdownError
+
+Map: TypeAlias = Callable[[Array], Array]
+
+# A lone large eigenvalue has a share of only 1/n in the start, and takes a few steps to show.
+_LEAST_STEPS = 8
+
+
+def estimate_norm(apply: Map, adjoint: Map, shape: Shape, *, accurate: bool = False) -> float:
+    """‖K‖₂ for the map `apply` on arrays of `shape`; about 1% too high, unless `accurate`."""
+    scale = 0.0
+
+    def gram(x: Array) -> Array:
+        # KᵀK over the square of a first guess at ‖K‖, so that huge or tiny data stay in range.
+        nonlocal scale
+        image = apply(x)
+        scale = scale or float(np.abs(image).max()) or 1.0
+        return adjoint(image / scale) / scale
+
+    return math.sqrt(largest_eigenvalue(gram, shape, accurate=accurate)) * scale
+
+
+def largest_eigenvalue(apply: Map, shape: Shape, *, accurate: bool = False) -> float:
+    """The largest eigenvalue of a symmetric positive semidefinite map on arrays of `shape`.
+
+    The start is random, from a fixed seed, and three vectors are kept. The result is the top Ritz
+    value plus its residual, once that is under 2% of it: an estimate that is most likely a little
+    too high, but no bound. With `accurate` it is the Ritz value at a residual of 1e-9.
+    """
+    tolerance, most_steps = (1e-9, 500) if accurate else (0.02, 60)
+    vector = np.random.default_rng(0x5EED).standard_normal(shape)
+    vector /= norm(vector)
+    previous, coupling = vector, 0.0
+    diagonal: list[float] = []
+    beside: list[float] = []
+    check_at = min(_LEAST_STEPS, vector.size)
+    while True:
+        work.poll()
+        image = apply(vector)
+        diagonal.append(dot(vector, image))
+        image = image - diagonal[-1] * vector
+        image -= coupling * previous
+        coupling = norm(image)
+        if not math.isfinite(coupling):
+            raise BreakdownError("a product gave NaN or infinity while a norm was being estimated")
+        steps = len(diagonal)
+        exhausted = coupling <= 1e-12 * max(map(abs, diagonal))
+        if exhausted or steps >= check_at:
+            values, vectors = np.linalg.eigh(np.diag(diagonal) + np.diag(beside, -1))
+            top = max(float(values[-1]), 0.0)
+            residual = coupling * abs(float(vectors[-1, -1]))
+            if exhausted or residual <= tolerance * top or steps >= most_steps:
+                return top if accurate else top + residual
+            check_at = steps + 1 + steps // 16
+        beside.append(coupling)
+        image /= coupling
+        previous, vector = vector, image
