@@ -1,0 +1,159 @@
+"""The prox of a function with no formula for it, by an inner iteration.
+
+It serves `f.prox`. The solvers split such functions into their terms instead.
+"""
+
+import math
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+
+from pommel._base import work
+from pommel._base.arrays import EPS, Array, dot, norm
+from pommel._base.errors import ConvergenceWarning
+from pommel.functions.base import Function
+from pommel.functions.calculus import Composed, Sum, Zero
+from pommel.functions.joint import merged
+from pommel.operators import Identity
+from pommel.operators.norms import largest_eigenvalue
+
+_AIM = 64 * EPS  # the relative residual at which an iteration ends
+_ENOUGH = 1e-7  # the residual above which running out of iterations is worth a warning
+
+
+def iterative_prox(function: Function, x: Array, step: float) -> Array:
+    """The prox of a bound function."""
+    atoms = merged(function._terms())
+    direct = atoms.pop(0) if atoms and atoms[0]._proximable else Zero()
+    if not atoms:
+        return direct._prox(x, step)
+    if direct._quadratic and all(atom._quadratic for atom in atoms):
+        return _linear_solve(function, x, step)
+    smooth = [atom for atom in atoms if atom._smooth]
+    if len(smooth) == len(atoms):
+        return _primal_descent(Sum(smooth), direct, x, step)
+    return _dual_ascent(atoms, direct, x, step)
+
+
+def _linear_solve(function: Function, x: Array, step: float) -> Array:
+    """Solve u + step·∇f(u) = x for a quadratic f, by conjugate gradients with refinement."""
+    terms = function._terms()
+
+    def curvature(direction: Array) -> Array:
+        return direction + step * sum(_hessian(term, direction) for term in terms)
+
+    u, last = x.copy(), math.inf
+    while True:
+        residual = x - u - step * function._gradient(u)
+        squared = dot(residual, residual)
+        if not 0 < squared < last / 4:
+            return u
+        direction, last = residual.copy(), squared
+        for _ in range(100 + 10 * x.size):
+            work.poll()
+            image = curvature(direction)
+            length = squared / dot(direction, image)
+            u += length * direction
+            residual -= length * image
+            previous, squared = squared, dot(residual, residual)
+            if not squared > EPS * last:
+                break
+            direction = residual + squared / previous * direction
+
+
+def _hessian(atom: Function, direction: Array) -> Array:
+    """The Hessian of a quadratic atom times a direction."""
+    if isinstance(atom, Composed):
+        return atom.operator._adjoint(_hessian(atom.outer, atom.operator._apply(direction)))
+    if not direction.any():
+        return direction
+    # The gradient's constant part cancels, so stretch the direction until that part is rounding.
+    constant = atom._gradient(np.zeros(direction.shape))
+    if not constant.any():
+        return atom._gradient(direction)
+    stretch = 2.0**100 / norm(direction)
+    return (atom._gradient(stretch * direction) - constant) / stretch
+
+
+def _accelerate(advance: Callable[[Array], tuple[Array, float]], start: Array) -> Array:
+    """Accelerate a proximal gradient map, which also gives its relative residual. With restarts."""
+    current = ahead = start
+    momentum = 1.0
+    for _ in range(min(max(200_000_000 // start.size, 1000), 50_000)):
+        work.poll()
+        following, residual = advance(ahead)
+        if not residual > _AIM:
+            return following
+        if dot(ahead - following, following - current) > 0:
+            momentum = 1.0
+        previous, momentum = momentum, 0.5 + math.sqrt(0.25 + momentum**2)
+        ahead = following + (previous - 1) / momentum * (following - current)
+        current = following
+    if residual > _ENOUGH:
+        warnings.warn(
+            f"the inner iteration of a prox ended at a relative residual of {residual:.1e}; "
+            "minimize(step * f + SquaredL2(x)) gives it with a certificate",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    return current
+
+
+def _primal_descent(smooth: Function, direct: Function, x: Array, step: float) -> Array:
+    """Gradient steps on the smooth terms, and prox steps on `direct` and the distance to x."""
+    rate = step
+
+    def advance(u: Array) -> tuple[Array, float]:
+        nonlocal rate
+        gradient = smooth._gradient(u)
+        rate *= 1.02
+        for _ in range(2000):
+            shrink = step / (step + rate)
+            following = direct._prox(x + shrink * (u - rate * gradient - x), shrink * rate)
+            move = norm(following - u)
+            size = max(norm(x), norm(following))
+            with np.errstate(all="ignore"):
+                bend = norm(smooth._gradient(following) - gradient)
+            if rate * bend <= move or move <= EPS * size:
+                break
+            rate /= 2
+        return following, move / size if move else 0.0
+
+    return _accelerate(advance, direct._nearest(x))
+
+
+def _dual_ascent(atoms: list[Function], direct: Function, x: Array, step: float) -> Array:
+    """Ascend the dual, with a multiplier uᵢ for each term hᵢ(Kᵢ· − bᵢ) except `direct`."""
+    terms = [a if isinstance(a, Composed) else Composed(a, Identity(x.shape)) for a in atoms]
+    ends = np.cumsum([term.operator.shape[0] for term in terms])
+
+    def curvature(term: Composed) -> float:
+        operator = term.operator
+        if operator._known_norm is not None:
+            return operator._known_norm**2
+        return largest_eigenvalue(lambda u: operator._adjoint(operator._apply(u)), x.shape)
+
+    # Each multiplier is kept in the units of x, by its own operator's norm.
+    norms = [math.sqrt(curvature(term)) or 1.0 for term in terms]
+
+    def split(scaled: Array) -> list[Array]:
+        pieces = zip(np.split(scaled, ends[:-1]), terms, norms, strict=True)
+        return [p.reshape(term.operator.output_shape) / (step * n) for p, term, n in pieces]
+
+    def primal(multipliers: list[Array]) -> Array:
+        pull = sum(term.operator._adjoint(u) for term, u in zip(terms, multipliers, strict=True))
+        return direct._prox(x - step * pull, step)
+
+    def advance(scaled: Array) -> tuple[Array, float]:
+        multipliers, pieces = split(scaled), []
+        point = primal(multipliers)
+        for term, u, n in zip(terms, multipliers, norms, strict=True):
+            rate = 1 / (step * len(terms) * n**2)
+            moved = term.outer._conjugate_prox(u + rate * term._image(point), rate)
+            pieces.append(step * n * moved.ravel())
+        following = np.concatenate(pieces)
+        move = norm(following - scaled)
+        return following, move / max(norm(x), norm(scaled), norm(following)) if move else 0.0
+
+    return primal(split(_accelerate(advance, np.zeros(ends[-1]))))

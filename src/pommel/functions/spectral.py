@@ -1,0 +1,207 @@
+"""Functions of a matrix's singular values or eigenvalues."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pommel._base.arrays import Array, Shape, as_number, norm
+from pommel._base.errors import InputError
+from pommel.functions.base import ULPS, Function
+from pommel.functions.kinds import ConvexSet, Norm
+from pommel.functions.simplex import onto_simplex
+
+
+def symmetric_part(x: Array) -> Array:
+    """½(X + Xᵀ)."""
+    return 0.5 * (x + x.T)
+
+
+def eigenvalues(x: Array) -> Array:
+    """Those of the symmetric part, ascending. NaN in gives NaN out, not an exception."""
+    if not np.isfinite(x).all():
+        return np.full(len(x), math.nan)
+    return np.asarray(np.linalg.eigvalsh(symmetric_part(x)), dtype=np.float64)
+
+
+def _eigenpairs(x: Array) -> tuple[Array, Array]:
+    if not np.isfinite(x).all():
+        return np.full(len(x), math.nan), np.eye(len(x))
+    values, vectors = np.linalg.eigh(symmetric_part(x))
+    return values, vectors
+
+
+def _assemble(values: Array, vectors: Array) -> Array:
+    """V·diag(values)·Vᵀ for values ≥ 0: exactly symmetric, and cheap at low rank."""
+    kept = values != 0
+    factor = vectors[:, kept] * np.sqrt(values[kept])
+    matrix: Array = factor @ factor.T
+    return matrix
+
+
+def _onto_spectraplex(x: Array, total: float) -> Array:
+    values, vectors = _eigenpairs(x)
+    return _assemble(onto_simplex(values, total), vectors)
+
+
+def _semidefinite(x: Array, room: float) -> bool:
+    slack = room * norm(x)
+    return bool(norm(x - x.T) <= slack and eigenvalues(x)[0] >= -slack)
+
+
+def _in_spectraplex(x: Array, total: float, room: float) -> bool:
+    return bool(abs(np.trace(x) - total) <= room * total) and _semidefinite(x, room)
+
+
+def _rounding(x: Array) -> float:
+    """The relative error to allow in an eigendecomposition."""
+    return ULPS * len(x)
+
+
+class Spectral(Function):
+    """A function of a square matrix, whose prox is an eigendecomposition."""
+
+    def _bind(self, shape: Shape) -> Function:
+        if len(shape) != 2 or shape[0] != shape[1]:
+            raise InputError(
+                f"{self._label} takes a square matrix, not shape {shape}; give shape=(n, n)"
+            )
+        return super()._bind(shape)
+
+    @property
+    def _prox_cost(self) -> float:
+        return 10 * math.pow(self._size, 1.5) + 400.0 * self._size
+
+
+class Spectraplex(Spectral, ConvexSet):
+    """The symmetric positive semidefinite matrices whose trace is `total`.
+
+    An unsymmetric matrix is outside the set, and is projected as its symmetric part is.
+    """
+
+    _conjugate_finite = True
+
+    def __init__(self, total: float = 1.0) -> None:
+        self.total = as_number(total, "total", at_least=0)
+
+    def _known_conjugate(self, weight: float) -> Function:
+        return self.total * MaxEigenvalue()
+
+    @property
+    def _diameter(self) -> float:
+        return math.sqrt(2) * self.total
+
+    def _contains(self, x: Array, room: float) -> bool:
+        return _in_spectraplex(x, self.total, room)
+
+    def _nearest(self, x: Array) -> Array:
+        return _onto_spectraplex(x, self.total)
+
+    def _tangent(self, v: Array) -> Array:
+        return symmetric_part(v) - float(np.trace(v)) / len(v) * np.eye(len(v))
+
+    def _start(self) -> Array:
+        order = math.isqrt(self._size)
+        return np.eye(order) * (self.total / order)
+
+    def _conjugate_value(self, v: Array) -> float:
+        return self.total * float(eigenvalues(v)[-1])
+
+
+class MaxEigenvalue(Spectral):
+    """The largest eigenvalue of a symmetric matrix. Of any other, that of ½(X + Xᵀ)."""
+
+    _proximable = _homogeneous = _has_conjugate = True
+
+    def _known_conjugate(self, weight: float) -> Function:
+        return Spectraplex(weight)
+
+    @property
+    def _dual_diameter(self) -> float:
+        return math.sqrt(2)
+
+    def _value(self, x: Array) -> float:
+        return float(eigenvalues(x)[-1])
+
+    def _prox(self, x: Array, step: Any) -> Array:
+        return x - _onto_spectraplex(x, step)
+
+    def _conjugate_value(self, v: Array) -> float:
+        return 0.0 if _in_spectraplex(v, 1.0, _rounding(v)) else math.inf
+
+    def _conjugate_prox(self, v: Array, step: Any) -> Array:
+        return _onto_spectraplex(v, 1.0)
+
+    def _nearest_dual(self, v: Array) -> Array:
+        inside = _onto_spectraplex(v, 1.0)
+        return inside / float(np.trace(inside))
+
+    def _dual_scale(self, v: Array) -> float:
+        scale = 1 / max(float(np.trace(v)), 1.0)
+        return scale if self._conjugate_value(scale * v) == 0 else 0.0
+
+
+class PSDCone(Spectral, ConvexSet):
+    """The symmetric positive semidefinite matrices.
+
+    An unsymmetric matrix is outside the set, and is projected as its symmetric part is.
+    """
+
+    _homogeneous = True
+
+    def _contains(self, x: Array, room: float) -> bool:
+        return _semidefinite(x, room)
+
+    def _nearest(self, x: Array) -> Array:
+        values, vectors = _eigenpairs(x)
+        return _assemble(np.maximum(values, 0), vectors)
+
+    def _tangent(self, v: Array) -> Array:
+        return symmetric_part(v)
+
+    def _conjugate_value(self, v: Array) -> float:
+        return 0.0 if eigenvalues(v)[-1] <= 0 else math.inf
+
+    def _conjugate_prox(self, v: Array, step: Any) -> Array:
+        return 0.5 * (v - v.T) - self._nearest(-v)
+
+    def _nearest_dual(self, v: Array) -> Array:
+        inside = self._conjugate_prox(v, 1.0)
+        return inside - _rounding(v) / 2 * norm(inside) * np.eye(len(v))
+
+
+class Nuclear(Norm):
+    """The sum of a matrix's singular values."""
+
+    def _bind(self, shape: Shape) -> Function:
+        if len(shape) != 2:
+            raise InputError(f"Nuclear takes a matrix, not shape {shape}; give shape=(m, n)")
+        return super()._bind(shape)
+
+    @property
+    def _dual_diameter(self) -> float:
+        return 2 * math.sqrt(min(self._shape or (1,)))
+
+    @property
+    def _prox_cost(self) -> float:
+        return (20.0 * min(self._shape or (1,)) + 800.0) * self._size
+
+    def _value(self, x: Array) -> float:
+        return float(np.linalg.norm(x, "nuc")) if np.isfinite(x).all() else math.nan
+
+    def _dual_norm(self, v: Array) -> float:
+        return float(np.linalg.norm(v, 2)) if np.isfinite(v).all() else math.inf
+
+    def _prox(self, x: Array, step: Any) -> Array:
+        if not np.isfinite(x).all():
+            return np.full(x.shape, math.nan)
+        left, values, right = np.linalg.svd(x, full_matrices=False)
+        rank = int((values > step).sum())
+        shrunk: Array = (left[:, :rank] * (values[:rank] - step)) @ right[:rank]
+        return shrunk
+
+    def _project_dual(self, v: Array, radius: float) -> Array:
+        if not np.isfinite(v).all():
+            return np.full(v.shape, math.nan)
+        left, values, right = np.linalg.svd(v, full_matrices=False)
+        return v.copy() if values[0] <= radius else (left * np.minimum(values, radius)) @ right
