@@ -180,6 +180,16 @@ class Kernel:
         return form
 
 
+class Intrinsic(Kernel):
+    """A piece of LLVM code for kernels to call. The decorated function builds and returns it."""
+
+    def __init__(self, build: Callable[[], Any]) -> None:
+        super().__init__(build, parallel=False, reorder=False)
+
+    def _build(self, threaded: bool) -> Any:
+        return self.python()
+
+
 # Only explicit loops get threads: a threaded `sum` would depend on the number of threads.
 _LOOPS_ONLY = dict.fromkeys(
     ("comprehension", "reduction", "inplace_binop", "setitem", "numpy", "stencil", "fusion"), False

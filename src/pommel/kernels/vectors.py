@@ -1,6 +1,9 @@
 """Vector updates in one pass over memory. Arrays may have any shape, the same for all."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from pommel._base.arrays import Array
 from pommel.kernels.runtime import kernel, prange
@@ -14,6 +17,19 @@ def flat(x: Array) -> Array:
     """`x` as a contiguous, writable float64 vector: one array type, so one compilation."""
     vector = np.ascontiguousarray(x, dtype=np.float64).reshape(-1)
     return vector if vector.flags.writeable else vector.copy()
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """A contiguous read-only view: one array type for a user's data, which may be read-only."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view
+
+
+def add_rows(partial: Array) -> Array:
+    """The sum of the tasks' partial results, always in the same order."""
+    total: Array = partial[0] if len(partial) == 1 else np.add.reduce(partial)
+    return total
 
 
 def halpern(z: Array, tz: Array, anchor: Array, k: int) -> None:

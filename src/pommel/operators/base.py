@@ -4,7 +4,7 @@ import math
 import numbers
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,12 @@ from pommel._base.errors import InputError
 from pommel.operators.norms import estimate_norm
 
 FEW_NULL_VECTORS = 4
+
+
+class Outer(Protocol):
+    """What an operator needs of a smooth function of its output."""
+
+    def _value_and_gradient(self, x: Array) -> tuple[float, Array]: ...
 
 
 class Operator(ABC):
@@ -109,6 +115,16 @@ class Operator(ABC):
         """Kx and Kᵀ(Kx − offset), in one pass over the matrix where that is faster."""
         image = self._apply(x)
         return image, self._adjoint(image if offset is None else image - offset)
+
+    def _gradient_through(
+        self, outer: Outer, x: Array, offset: Array | None = None
+    ) -> tuple[float, Array]:
+        """The value and the gradient of x ↦ outer(Kx − offset)."""
+        image = self._apply(x)
+        if offset is not None:
+            image -= offset
+        value, slope = outer._value_and_gradient(image)
+        return value, self._adjoint(slope)
 
     def _bind(self, input_shape: Shape) -> "Operator":
         """The map for a variable of this shape.

@@ -15,19 +15,19 @@ from pommel.operators.matrix_free import MatrixFree
 def as_operator(thing: Any, name: str) -> Operator:
     """Check `thing`, the argument called `name`, and return it as an operator.
 
-    A contiguous float64 array and a canonical float64 CSR matrix are used in place, not copied.
+    A contiguous float64 array and a canonical float64 CSR or CSC matrix are used in place, not copied.
     """
     if isinstance(thing, Operator):
         return thing
     if is_sparse(thing):
-        return SparseMatrix(_as_csr(thing, name))
+        return SparseMatrix(_compressed(thing, name))
     if hasattr(thing, "matvec"):
         return MatrixFree(thing, name)
     if callable(thing):
         raise InputError(f"{name} is a function; give an object with shape, matvec and rmatvec")
     array = as_array(thing, name)
     require_matrix(array.shape, name)
-    return DenseMatrix(array if array.flags.forc else np.ascontiguousarray(array))
+    return DenseMatrix(array)
 
 
 def norm(A: object) -> float:
@@ -50,14 +50,15 @@ def require_matrix(shape: tuple[int, ...], name: str) -> None:
         raise InputError(f"{name} is empty (shape {shape}); give at least one entry")
 
 
-def _as_csr(thing: Any, name: str) -> Any:
+def _compressed(thing: Any, name: str) -> Any:
     from scipy import sparse
 
     require_matrix(thing.shape, name)
     if thing.dtype.kind == "c":
         raise InputError(f"{name} is complex; pass its real and imaginary parts as real data")
     try:
-        matrix = sparse.csr_array(_checked_as_float(thing))
+        form = sparse.csc_array if thing.format == "csc" else sparse.csr_array
+        matrix = form(_checked_as_float(thing))
     except ValueError as error:
         raise InputError(f"{name} is not a valid sparse matrix ({error}); rebuild it") from None
     if not matrix.has_canonical_format:
@@ -69,6 +70,7 @@ def _as_csr(thing: Any, name: str) -> Any:
             int(np.searchsorted(matrix.indptr, place, "right")) - 1,
             int(matrix.indices[place]),
         ]
+        index = index[::-1] if matrix.format == "csc" else index
         kind = "NaN" if np.isnan(matrix.data[place]) else "an infinite value"
         raise InputError(f"{name} holds {kind} at index {index}; replace it with a finite number")
     return matrix

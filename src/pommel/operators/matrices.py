@@ -1,76 +1,181 @@
-"""Dense and sparse matrices as operators."""
+"""Dense and sparse matrices as operators: NumPy and SciPy while small, kernels when large."""
 
 import math
+from abc import abstractmethod
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from pommel._base.arrays import Array, norm
+from pommel._base.arrays import Array
+from pommel.kernels import dense, sparse
 from pommel.operators.base import Operator
 from pommel.operators.shaping import Columns
 
+# Below this many nonzeros Aᵀ is packed too. Above it products wait on memory either way.
+_ONE_PACKING_FROM = 4_000_000
+
 
 class StoredMatrix(Operator):
-    """A matrix whose entries are at hand, in `matrix`. It may be the user's own: never change it."""
+    """A matrix whose entries are at hand. They may be the user's own: never change them.
+
+    `_rows` holds the matrix by rows or, if `_flipped`, its transpose, so no order needs a copy.
+    """
 
     _stored = True
 
-    def __init__(self, matrix: Any) -> None:
-        self.matrix = matrix
-        self.output_shape, self.input_shape = (matrix.shape[0],), (matrix.shape[1],)
+    def __init__(self, matrix: Any, flipped: bool, compiled_from: int) -> None:
+        self._rows = matrix.T if flipped else matrix
+        self._flipped = flipped
+        self._compiled = matrix.size >= compiled_from
+        self.output_shape, self.input_shape = (int(matrix.shape[0]),), (int(matrix.shape[1]),)
         self._cost = float(matrix.size)
 
+    @abstractmethod
+    def _product(self, x: Array, transposed: bool) -> Array:
+        """`_rows` or its transpose, times x."""
+
+    @abstractmethod
+    def _absolute_product(self, x: Array, transposed: bool) -> Array:
+        """The same, with absolute values throughout."""
+
     def _apply(self, x: Array) -> Array:
-        image: Array = self.matrix @ x
-        return image
+        return self._product(x, self._flipped)
 
     def _adjoint(self, y: Array) -> Array:
-        image: Array = self.matrix.T @ y
-        return image
+        return self._product(y, not self._flipped)
+
+    def _absolute(self, x: Array) -> Array:
+        return self._absolute_product(x, self._flipped)
+
+    def _absolute_adjoint(self, y: Array) -> Array:
+        return self._absolute_product(y, not self._flipped)
 
     def _columns(self, count: int) -> Operator:
         return MatrixColumns(self, count)
 
     def _explicit(self) -> Any:
-        return self.matrix
-
-    def _absolute(self, x: Array) -> Array:
-        image: Array = abs(self.matrix) @ np.abs(x)
-        return image
-
-    def _absolute_adjoint(self, y: Array) -> Array:
-        image: Array = abs(self.matrix).T @ np.abs(y)
-        return image
+        return self._rows.T if self._flipped else self._rows
 
 
 class DenseMatrix(StoredMatrix):
     """A float64 array with two axes."""
 
+    def __init__(self, matrix: Array) -> None:
+        matrix = matrix if matrix.flags.forc else np.ascontiguousarray(matrix)
+        super().__init__(matrix, not matrix.flags.c_contiguous, dense.COMPILED_FROM)
+
+    @property
+    def matrix(self) -> Array:
+        """The array, in C or Fortran order."""
+        matrix: Array = self._explicit()
+        return matrix
+
+    def _product(self, x: Array, transposed: bool) -> Array:
+        if self._compiled:
+            return (dense.multiply_transposed if transposed else dense.multiply)(self._rows, x)
+        image: Array = x.dot(self._rows) if transposed else self._rows.dot(x)
+        return image
+
+    def _absolute_product(self, x: Array, transposed: bool) -> Array:
+        if self._compiled:
+            multiply = dense.multiply_transposed if transposed else dense.multiply
+            return multiply(self._rows, np.abs(x), absolute=True)
+        image: Array = np.abs(self._rows.T if transposed else self._rows) @ np.abs(x)
+        return image
+
+    def _normal(self, x: Array, offset: Array | None = None) -> tuple[Array, Array]:
+        # Four rows must stay in cache between their two uses.
+        if not self._compiled or self._flipped or x.size > 1 << 16:
+            return super()._normal(x, offset)
+        offset = np.broadcast_to(0.0 if offset is None else offset, self.output_shape)
+        return dense.normal(self._rows, x, offset)
+
     @cached_property
     def _absolute_norm(self) -> float:
-        return norm(self.matrix.ravel("K"))
+        return _frobenius(self._rows.reshape(-1))
 
 
 class SparseMatrix(StoredMatrix):
-    """A float64 SciPy array in CSR form, sorted and without duplicates."""
+    """A float64 SciPy array in CSR or CSC form, sorted and without duplicates."""
+
+    def __init__(self, matrix: Any) -> None:
+        super().__init__(matrix, matrix.format == "csc", sparse.COMPILED_FROM)
+        self._compiled &= max(matrix.shape) < 2**32
+
+    @cached_property
+    def matrix(self) -> Any:
+        """The matrix in CSR form, which is a copy if it came as CSC."""
+        return self._explicit().tocsr()
+
+    @cached_property
+    def _transpose(self) -> Any:
+        return self._rows.T
+
+    @cached_property
+    def _packed(self) -> sparse.Packed:
+        return sparse.pack(self._rows)
+
+    @cached_property
+    def _packed_transpose(self) -> sparse.Packed:
+        return sparse.pack(self._transpose.tocsr())
+
+    def _product(self, x: Array, transposed: bool) -> Array:
+        if not self._compiled:
+            image: Array = (self._transpose if transposed else self._rows) @ x
+            return image
+        if transposed and self._cost >= _ONE_PACKING_FROM:
+            return sparse.multiply_transposed(self._packed, x, self._rows.shape[1])
+        return sparse.multiply(self._packed_transpose if transposed else self._packed, x)
+
+    def _absolute_product(self, x: Array, transposed: bool) -> Array:
+        if self._compiled:
+            return sparse.multiply_absolute(self._rows, x, transposed)
+        image: Array = self._magnitudes[transposed] @ np.abs(x)
+        return image
+
+    @cached_property
+    def _magnitudes(self) -> tuple[Any, Any]:
+        magnitudes = abs(self._rows)
+        return magnitudes, magnitudes.T
 
     @cached_property
     def _absolute_norm(self) -> float:
         rows = self._absolute(np.ones(self.input_shape)).max()
         columns = self._absolute_adjoint(np.ones(self.output_shape)).max()
-        return min(norm(self.matrix.data), math.sqrt(rows * columns))
+        return min(_frobenius(self._rows.data), math.sqrt(rows) * math.sqrt(columns))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return SparseMatrix, (self._explicit(),)
 
 
 class MatrixColumns(Columns):
     """A stored matrix times a matrix, in one product."""
 
-    inner: StoredMatrix
-
     def _apply(self, x: Array) -> Array:
-        image: Array = self.inner.matrix @ x
+        image: Array = self.inner._explicit() @ x
         return image
 
     def _adjoint(self, y: Array) -> Array:
-        image: Array = self.inner.matrix.T @ y
+        image: Array = self.inner._explicit().T @ y
         return image
+
+    def _absolute(self, x: Array) -> Array:
+        image: Array = (
+            abs(self.inner._explicit()) @ np.abs(x) if self.count > 8 else super()._absolute(x)
+        )
+        return image
+
+    def _absolute_adjoint(self, y: Array) -> Array:
+        if self.count <= 8:
+            return super()._absolute_adjoint(y)
+        image: Array = abs(self.inner._explicit()).T @ np.abs(y)
+        return image
+
+
+def _frobenius(entries: Array) -> float:
+    """The Euclidean norm, or a bound of it where the squares leave float64's range."""
+    squares = float(np.vdot(entries, entries))
+    if np.finfo(np.float64).tiny < squares < math.inf or not entries.size:
+        return math.sqrt(squares)
+    return float(max(entries.max(), -entries.min())) * math.sqrt(entries.size)

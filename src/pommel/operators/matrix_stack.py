@@ -1,8 +1,9 @@
 """Linear combinations of matrices."""
 
+import math
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,11 +16,14 @@ from pommel.operators.convert import as_operator, is_sparse
 class MatrixStack(Operator):
     """The map x ↦ Σᵢ xᵢ·matrices[i], whose adjoint is Y ↦ (⟨matrices[i], Y⟩)ᵢ.
 
+    Large dense symmetric matrices are kept as their upper triangles, which halves each product.
+
     Args:
         matrices: Dense or sparse matrices of one shape, or an array with three axes.
     """
 
     _stored = True
+    _half: "_Half | None" = None
 
     def __init__(self, matrices: Any) -> None:
         if not isinstance(matrices, np.ndarray) and isinstance(matrices, Iterable):
@@ -31,28 +35,66 @@ class MatrixStack(Operator):
             if array.ndim != 3:
                 raise InputError(f"matrices must be a list of matrices, not of shape {array.shape}")
             rows, self.output_shape = array.reshape(len(array), -1), array.shape[1:]
+            self._half = _Half.of(array)
+            rows = rows if self._half is None else rows.take(self._half.upper, axis=1)
         self._rows = as_operator(rows, "matrices")
         self.input_shape = self._rows.output_shape
         self._cost = self._rows._cost
 
+    def _unfold(self, entries: Array) -> Array:
+        if self._half is None:
+            return entries.reshape(self.output_shape)
+        return entries.take(self._half.places)
+
+    def _fold(self, y: Array) -> Array:
+        """The adjoint of `_unfold`."""
+        if self._half is None:
+            return y.reshape(-1)
+        return (y.take(self._half.upper) + y.take(self._half.lower)) * self._half.weights
+
     def _apply(self, x: Array) -> Array:
-        return self._rows._adjoint(x).reshape(self.output_shape)
+        return self._unfold(self._rows._adjoint(x))
 
     def _adjoint(self, y: Array) -> Array:
-        return self._rows._apply(y.reshape(-1))
+        return self._rows._apply(self._fold(y))
 
     def _explicit(self) -> Any:
-        return self._rows._explicit().T
+        columns = self._rows._explicit().T
+        return columns if self._half is None else columns[self._half.places.ravel()]
 
     def _absolute(self, x: Array) -> Array:
-        return self._rows._absolute_adjoint(x).reshape(self.output_shape)
+        return self._unfold(self._rows._absolute_adjoint(x))
 
     def _absolute_adjoint(self, y: Array) -> Array:
-        return self._rows._absolute(y.reshape(-1))
+        return self._rows._absolute(self._fold(np.abs(y)))
 
     @cached_property
     def _absolute_norm(self) -> float:
-        return self._rows._absolute_norm
+        return self._rows._absolute_norm * (1.0 if self._half is None else math.sqrt(2))
+
+
+class _Half(NamedTuple):
+    """Flat indices of the upper triangle and of its mirror image, and the way back."""
+
+    upper: Any
+    lower: Any
+    places: Any
+    weights: Array
+
+    @staticmethod
+    def of(matrices: Array) -> "_Half | None":
+        """The indices, if the matrices are exactly symmetric and large enough for it to pay."""
+        count, side, _ = matrices.shape
+        if (
+            count < 16
+            or matrices.size < 1 << 16
+            or not all(np.array_equal(m, m.T) for m in matrices)
+        ):
+            return None
+        i, j = np.triu_indices(side)
+        places = np.empty((side, side), np.intp)
+        places[i, j] = places[j, i] = np.arange(i.size)
+        return _Half(i * side + j, j * side + i, places, np.where(i == j, 0.5, 1.0))
 
 
 def _sparse_rows(matrices: list[Any]) -> tuple[Any, tuple[int, ...]]:
