@@ -1,0 +1,161 @@
+"""Rewrite the tables and the plot of docs/performance.md from a file of results."""
+
+import argparse
+import math
+import re
+import statistics
+from pathlib import Path
+
+from benchmarks import records
+from benchmarks.families import FAMILIES, HEADLINE
+from benchmarks.solvers.catalogue import SOLVERS
+
+PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
+
+
+def rewrite(page, results):
+    """Replace the text between each pair of markers in `page`, and draw the plot beside it."""
+    families = {name: results["families"][name] for name in FAMILIES if name in results["families"]}
+    sections = {
+        "comparison": _comparison(families),
+        "targets": _targets(results.get("targets", {}), families),
+        "machine": _machine(results),
+    }
+    text = page.read_text(encoding="utf-8")
+    for name, body in sections.items():
+        start, end = f"<!-- {name}: generated -->", f"<!-- {name}: end -->"
+        text = f"{text[: text.index(start)]}{start}\n\n{body}\n\n{text[text.index(end) :]}"
+    page.write_text(text, encoding="utf-8")
+    _plot(families).savefig(page.with_suffix(".png"), dpi=110)
+
+
+def speedup(by_solver):
+    """The fastest peer's median time over Pommel's; None unless both are known."""
+    ours = records.median_seconds(by_solver.get("pommel", {}))
+    theirs = records.fastest_peer(by_solver)[1]
+    return theirs / ours if max(ours, theirs) < math.inf else None
+
+
+def _comparison(families):
+    rows = []
+    for name, by_solver in families.items():
+        family, ratio = FAMILIES[name], speedup(by_solver)
+        peers = [peer for peer in family.peers if peer in by_solver]
+        peers.sort(key=lambda peer: records.median_seconds(by_solver[peer]))
+        cells = [f"{SOLVERS[peer].title} {_cell(by_solver[peer])}" for peer in peers]
+        accuracy = re.sub("e-0", "e-", f"{family.accuracy:.0e}")
+        pommel = _cell(by_solver.get("pommel", {}))
+        ratio = "" if ratio is None else f"**{_figure(ratio)}×**"
+        rows.append(
+            [family.title, accuracy, pommel, *(cells[:1] or [""]), ratio, "; ".join(cells[1:])]
+        )
+    text = _table(["Family", "Accuracy", "Pommel", "Fastest peer", "Ratio", "Other peers"], rows)
+    ratios = [speedup(families.get(family.name, {})) for family in HEADLINE]
+    if all(ratios):
+        text += (
+            f"\n\nOver the first seven families the ratio is {_figure(min(ratios))} at the least "
+            f"and {_figure(statistics.geometric_mean(ratios))} in geometric mean. The aims are "
+            "10 and 25."
+        )
+    return text
+
+
+def _cell(runs):
+    """A solver's median time and peak memory, with the count of passes unless all passed."""
+    passed = [run for run in runs.values() if run["outcome"] == "passed"]
+    seconds = records.median_seconds(runs)
+    limits = [run["seconds"] for run in runs.values() if run["outcome"] == "over"]
+    count = f"{len(passed)} of {len(runs)} pass" if 0 < len(passed) < len(runs) else ""
+    if seconds < math.inf:
+        text = f"{_figure(seconds)} s" if seconds >= 0.1 else f"{_figure(1e3 * seconds)} ms"
+        notes = [f"{max(run['megabytes'] for run in passed)} MB", count]
+    else:
+        text = f"over {min(limits):g} s" if limits else "fails the check" if runs else "not run"
+        notes = [count]
+    return f"{text} ({', '.join(filter(None, notes))})" if any(notes) else text
+
+
+def _figure(number):
+    return f"{number:.0f}" if number >= 9.95 else f"{number:#.2g}"
+
+
+def _targets(targets, families):
+    rows = [list(row.values()) for measured in targets.values() for row in measured]
+    shares, first_calls = {}, []
+    for name, by_solver in families.items():
+        runs = [run for run in by_solver.get("pommel", {}).values() if run["outcome"] == "passed"]
+        if runs:
+            ratios = (run["certificate_seconds"] / run["seconds"] for run in runs)
+            shares[FAMILIES[name].title] = statistics.median(ratios)
+            first_calls.append(runs[0].get("first_call_seconds", math.nan) - runs[0]["seconds"])
+    if shares:
+        worst = max(shares, key=shares.get)
+        measured = (
+            f"median {statistics.median(shares.values()):.0%}, at most {shares[worst]:.0%} "
+            f"({worst}); under 10% on {sum(s < 0.1 for s in shares.values())} of {len(shares)}"
+        )
+        rows.append(["certificates' share over the families", "< 10%", measured])
+        loading = statistics.median(t for t in first_calls if not math.isnan(t))
+        rows.append(["what the first solve in a process adds, median", "", f"{loading:.2f} s"])
+    return _table(["Measure", "Aim", "Measured"], rows)
+
+
+def _machine(results):
+    versions = ", ".join(f"{name} {number}" for name, number in sorted(results["versions"].items()))
+    return f"{results['machine']}.\n\nVersions: {versions}."
+
+
+def _table(header, rows):
+    return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])
+
+
+def _plot(families):
+    """Each family's median times on a logarithmic axis: Pommel, the fastest peer, the others."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(9, 1.2 + 0.34 * len(families)), layout="constrained")
+    axes = figure.subplots()
+    styles = {
+        "Pommel": {"marker": "o", "color": "#1f6fb4", "markersize": 8, "zorder": 4},
+        "fastest peer": {"marker": "s", "color": "#d9730d", "markersize": 7, "zorder": 3},
+        "other peers": {"marker": "s", "color": "0.65", "markersize": 4},
+        "cut off": {"marker": ">", "color": "0.65", "markersize": 5, "fillstyle": "none"},
+    }
+    points = {label: [] for label in styles}
+    captions = []
+    for row, by_solver in enumerate(families.values()):
+        fastest, ratio = records.fastest_peer(by_solver)[0], speedup(by_solver)
+        title = SOLVERS[fastest].title.strip("`") if ratio else ""
+        captions.append(f"{_figure(ratio)}× {title}" if ratio else "")
+        for name, runs in by_solver.items():
+            seconds = records.median_seconds(runs)
+            if seconds < math.inf:
+                label = {"pommel": "Pommel", fastest: "fastest peer"}.get(name, "other peers")
+                points[label].append((seconds, row))
+            elif name != "pommel":
+                over = [run["seconds"] for run in runs.values() if run["outcome"] == "over"]
+                points["cut off"] += [(limit, row) for limit in over[:1]]
+    for label, style in styles.items():
+        if points[label]:
+            axes.plot(*zip(*points[label], strict=True), linestyle="", label=label, **style)
+    axes.set(xscale="log", xlabel="seconds to a checked answer", ylim=(len(families) - 0.5, -0.5))
+    axes.set_yticks(range(len(families)), [FAMILIES[name].title for name in families])
+    axes.secondary_yaxis("right").set_yticks(range(len(families)), captions)
+    axes.grid(color="0.9")
+    figure.legend(loc="outside upper center", ncols=len(styles), frameon=False)
+    return figure
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.report", description=__doc__)
+    parser.add_argument("--results", type=Path, default=records.RESULTS, metavar="FILE")
+    parser.add_argument("--page", type=Path, default=PAGE, metavar="FILE")
+    given = parser.parse_args()
+    results = records.read(given.results)
+    if "families" not in results:
+        parser.error(f"{given.results} holds no times; run python -m benchmarks first")
+    rewrite(given.page, results)
+
+
+if __name__ == "__main__":
+    main()

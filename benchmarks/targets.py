@@ -1,0 +1,202 @@
+"""Measure Pommel against its own targets: tight gaps, overheads, tiny and huge problems, growth.
+
+Each measurement runs in a new process, and yields rows of (what, target, figure).
+"""
+
+import argparse
+import multiprocessing
+import os
+import statistics
+import tempfile
+import time
+import timeit
+import tracemalloc
+import warnings
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse as sp
+
+import pommel as pm
+from benchmarks import checks, instances, records, worker
+from benchmarks.families import FAMILIES
+from benchmarks.solvers import ours
+from pommel.operators.convert import as_operator
+
+SPARSE, DENSE, DENOISING = (FAMILIES[name] for name in ("sparse-game", "dense-game", "denoising"))
+
+
+def tight(scale):
+    """The time to a checked gap of 1e-9, over that to 1e-6."""
+    for family in (SPARSE, DENSE):
+        ratios = []
+        for data in (family.build(seed, small=scale < 1) for seed in range(3)):
+            _checked(family, data, 1e-9)
+            ratios.append(_seconds(family, data, 1e-9) / _seconds(family, data, 1e-6))
+        yield f"gap 1e-9 against 1e-6, {family.title}", "≤ 2×", f"{statistics.median(ratios):.2f}×"
+
+
+def tiny(scale):
+    """A warm solve of a 10×10 game: the median of 30 games."""
+    games = [instances.random_game(np.random.default_rng(seed), 10, 10) for seed in range(30)]
+    times = [_best(lambda game=game: pm.games.solve_matrix_game(game["payoff"])) for game in games]
+    yield "10×10 game, warm", "< 2 ms", f"{1e3 * statistics.median(times):.2f} ms"
+
+
+def overhead(scale):
+    """An iteration against its two products, and those against the memory's bandwidth.
+
+    A sparse product counts as 10 bytes for each nonzero, which is how Pommel packs it.
+    """
+    bandwidth = _bandwidth(int(1e8 * scale**2))
+    yield "memory bandwidth, reading on all cores", "", f"{bandwidth / 1e9:.0f} GB/s"
+    rng = np.random.default_rng(0)
+    side = int(7000 * scale)
+    for title, data, entry_bytes in (
+        ("sparse game, 20 million nonzeros", _huge_game(scale), 10),
+        (f"dense game, {side}×{side}", instances.random_game(rng, side, side), 8),
+    ):
+        matrix, operator = data["payoff"], as_operator(data["payoff"], "payoff")
+        x, y = rng.random(matrix.shape[1]), rng.random(matrix.shape[0])
+        products = _best(lambda k=operator, x=x, y=y: (k._apply(x), k._adjoint(y)), repeat=15)
+        share = 2 * matrix.size * entry_bytes / products / bandwidth
+        yield f"products against that bandwidth, {title}", "≥ 70%", f"{share:.0%}"
+        ratio = _iteration_seconds(SPARSE, data, 60) / products
+        yield f"iteration against bare products, {title}", "≤ 1.3×", f"{ratio:.2f}×"
+
+
+def huge_game(scale):
+    """A game with 20 million nonzeros, to a checked gap of 1e-5."""
+    data = _huge_game(scale)
+    title = "game with 20 million nonzeros"
+    yield from _footprint(title, SPARSE, data, 1e-5, "≤ 3 matrices")
+
+
+def huge_image(scale):
+    """A 4096×4096 denoising, to a relative gap of 1e-4 by Pommel's own certificate."""
+    side = int(4096 * scale)
+    data = instances.denoising(np.random.default_rng(0), side)
+    yield from _footprint(f"{side}×{side} denoising", DENOISING, data, 1e-4, "≤ 12 images")
+
+
+def growth(scale):
+    """An iteration's time and a run's memory, at the usual size and with ten times the data."""
+    for family in (SPARSE, DENSE, DENOISING):
+        figures = []
+        for factor in (scale, scale * 10**0.5):
+            sizes = [int(n * factor) if isinstance(n, int) else n for n in family.sizes]
+            data = family.generate(np.random.default_rng(0), *sizes)
+            seconds = _iteration_seconds(family, data, 100)
+            tracemalloc.start()
+            _solve(family, data, 0, max_iter=200)
+            figures.append(np.array([seconds, tracemalloc.get_traced_memory()[1]]))
+            tracemalloc.stop()
+        time_ratio, memory_ratio = figures[1] / figures[0]
+        measured = f"{time_ratio:.1f}× the time, {memory_ratio:.1f}× the memory"
+        yield f"an iteration with 10× the data of {family.title}", "about 10×", measured
+
+
+def compilation(scale):
+    """What a first solve adds while Numba's cache is empty. Later rows reuse earlier kernels."""
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["NUMBA_CACHE_DIR"] = folder
+        for family in (SPARSE, DENOISING):
+            data = family.build(0, small=scale < 1)
+            first, second = (_seconds(family, data, family.accuracy, repeat=1) for _ in range(2))
+            yield f"compiling, once after installing, {family.title}", "", f"{first - second:.1f} s"
+
+
+TARGETS = {
+    measure.__name__.replace("_", "-"): measure
+    for measure in (tight, tiny, overhead, huge_game, huge_image, growth, compilation)
+}
+
+
+def _huge_game(scale):
+    side = int(10_000 * scale)
+    return instances.random_game(np.random.default_rng(0), side, 2 * side, 0.1)
+
+
+def _solve(family, data, accuracy, **options):
+    return getattr(ours, family.kind)(data, accuracy, **options)
+
+
+def _checked(family, data, accuracy):
+    """Pommel's result. It must be solved, and a game must pass the independent check too."""
+    answer, result = _solve(family, data, accuracy)
+    error = checks.error(family, data, answer, None) if family.kind in checks.MEASURES else 0
+    if not result.converged or error > accuracy:
+        raise RuntimeError(f"{family.name}: {result.message}; the checked gap is {error:.1e}")
+    return result
+
+
+def _best(call, repeat=3):
+    return min(timeit.repeat(call, number=1, repeat=repeat))
+
+
+def _seconds(family, data, accuracy, repeat=3):
+    return _best(lambda: _solve(family, data, accuracy), repeat)
+
+
+def _iteration_seconds(family, data, count):
+    """The time that each iteration adds to a run, from `count` iterations to three times as many."""
+    ends = []
+    for limit in (count, 3 * count):
+        results = [_solve(family, data, 0, max_iter=limit)[1] for _ in range(2)]
+        ends.append(np.array([min(result.seconds for result in results), results[0].iterations]))
+    seconds, iterations = ends[1] - ends[0]
+    return seconds / iterations
+
+
+def _bandwidth(count):
+    """Bytes read per second from `count` numbers: the better of BLAS and of NumPy in threads."""
+    array = np.ones(count)
+    parts = np.array_split(array, os.cpu_count())
+    with ThreadPoolExecutor(len(parts)) as pool:
+        threaded = _best(lambda: list(pool.map(np.max, parts)), repeat=7)
+    return array.nbytes / min(threaded, _best(lambda: array @ array, repeat=7))
+
+
+def _footprint(title, family, data, accuracy, target):
+    """Time, memory and certificates of one large solve. The memory includes the input."""
+    given = next(iter(data.values()))
+    parts = (given.data, given.indices, given.indptr) if sp.issparse(given) else (given,)
+    size = sum(part.nbytes for part in parts)
+    _solve(family, data, accuracy, max_iter=1)
+    worker.reset_peak_memory()
+    before, began = worker.peak_memory(), time.perf_counter()
+    result = _checked(family, data, accuracy)
+    seconds, copies = time.perf_counter() - began, 1 + (worker.peak_memory() - before) / size
+    ending = f"solved in {seconds:.1f} s, {result.iterations} iterations"
+    yield f"{title}, accuracy {accuracy:.0e}", "runs", ending
+    yield "its peak memory, input included", target, f"{copies:.1f}"
+    yield "its certificates' share", "< 10%", f"{result.certificate_seconds / result.seconds:.0%}"
+
+
+def _rows(name, scale):
+    warnings.simplefilter("ignore", pm.ConvergenceWarning)
+    return [
+        dict(zip(("what", "target", "figure"), row, strict=True)) for row in TARGETS[name](scale)
+    ]
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.targets", description=__doc__)
+    add = parser.add_argument
+    add("--only", nargs="+", choices=TARGETS, default=list(TARGETS), help="default: all")
+    add("--results", type=Path, metavar="FILE", help="default: benchmarks/results.json")
+    add("--small", action="store_true", help="a trial on small instances, kept only with --results")
+    given = parser.parse_args()
+    results = given.results or (None if given.small else records.RESULTS)
+    records.note_machine(results, ["pommel"])
+    for name in given.only:
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            rows = pool.submit(_rows, name, 0.1 if given.small else 1).result()
+        for row in rows:
+            print("{what}: {figure} (target: {target})".format(**row), flush=True)
+        records.update(results, ["targets", name], rows)
+
+
+if __name__ == "__main__":
+    main()
