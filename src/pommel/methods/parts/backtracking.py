@@ -12,6 +12,8 @@ from pommel._base.errors import BreakdownError
 
 # A difference is believed once it is this large beside the terms that it was formed from.
 ROUNDING = 256 * EPS
+# A fixed constant is far too large while every test has shown under this share of it.
+_NEGLIGIBLE = 1e-4
 
 
 class Tangent(NamedTuple):
@@ -29,7 +31,8 @@ class Backtracking:
 
     Args:
         lipschitz: The first guess, above zero.
-        fixed: If true, a disproved constant raises `BreakdownError` instead of doubling.
+        fixed: If true, a disproved constant raises `BreakdownError` instead of doubling, and one
+            that seems far too large is named in the message of a run that ends unsolved.
         decay: Each search starts at this multiple of the last constant, so below 1 steps also
             grow. A test that rounding left undecided lets nothing grow.
 
@@ -44,6 +47,7 @@ class Backtracking:
         self.decay = decay
         self.curvature = math.nan
         self._floor = lipschitz * EPS**2
+        self._steepest = 0.0
 
     def trials(self) -> Iterator[float]:
         """Yield L, 2L, 4L, … until the caller breaks off. The last one is kept."""
@@ -61,7 +65,7 @@ class Backtracking:
             raise BreakdownError(
                 f"the Lipschitz constant {self.lipschitz:.6g} is too small: the iterates "
                 f"{seen if math.isfinite(self.curvature) else 'overflow'}, so the fixed step is "
-                "too long; give a larger constant or none, or use a method that backtracks"
+                "too long; give a larger constant or none, or use method='auto'"
             )
         self.lipschitz *= 2
         if not math.isfinite(self.lipschitz):
@@ -76,6 +80,15 @@ class Backtracking:
         finite = math.isfinite(excess) and math.isfinite(allowance) and math.isfinite(noise)
         clear = finite and allowance > 0 and max(excess, self.lipschitz * allowance) > noise
         self.curvature = excess / allowance if clear else math.nan
+        if self.fixed and self.curvature > self._steepest:
+            self._steepest = self.curvature
+            work.advise(
+                f"the Lipschitz constant {self.lipschitz:.6g} seems far too large: the iterates "
+                f"show one of {self.curvature:.3g}, so the fixed step is too short; give a smaller "
+                "constant or none, or use method='auto'"
+                if self.curvature < _NEGLIGIBLE * self.lipschitz
+                else ""
+            )
         return finite and excess <= self.lipschitz * allowance + noise
 
     def descends(
@@ -83,28 +96,31 @@ class Backtracking:
         base: Tangent,
         point: Array,
         value: Callable[[], float],
-        gradient: Callable[[], Array],
+        gradient: Callable[[], Array] | None,
         squared: float | None = None,
     ) -> bool:
         """Whether f(point) ≤ f(base) + ⟨∇f(base), d⟩ + L/2·‖d‖², where d = point − base.
 
         `value` and `gradient` evaluate f at `point`, and an overflow in them fails the test.
-        The gradient is asked for only where cancellation leaves the values undecided.
+        The gradient is asked for only where cancellation leaves the values undecided;
+        without one, such a test passes.
         `squared` stands for ‖d‖² in another norm than the Euclidean.
         """
         with np.errstate(all="ignore"):
             try:
                 move = point - base.point
-                squared = dot(move, move) if squared is None else squared
+                allowance = dot(move, move) if squared is None else squared
                 reached = value()
                 excess = reached - base.value - dot(base.gradient, move)
                 length = norm(base.point)
                 slope = norm(base.gradient) + self.lipschitz * length
                 size = abs(reached) + abs(base.value) + slope * length
-                margin = abs(excess - self.lipschitz * squared / 2)
-                if not math.isfinite(excess) or margin > ROUNDING * size:
-                    return self.holds(excess, squared / 2, size)
-                return self.bounds_secant(base.point, base.gradient, point, gradient(), squared)
+                margin = abs(excess - self.lipschitz * allowance / 2)
+                if gradient is None or not math.isfinite(excess) or margin > ROUNDING * size:
+                    return self.holds(excess, allowance / 2, size)
+                # A least-squares gradient is formed from terms as large as ‖A‖·‖residual‖.
+                slope += norm(ahead := gradient()) + math.sqrt(self.lipschitz * abs(reached))
+                return self.holds(dot(ahead - base.gradient, move), allowance, slope * norm(move))
             except OverflowError:
                 return self.holds(math.inf, 0.0, 0.0)
 

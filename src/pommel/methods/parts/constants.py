@@ -1,0 +1,69 @@
+"""Lipschitz constants in a geometry's norm, where they come from, and what stands in for none."""
+
+import math
+
+from pommel._base.arrays import Array, norm
+from pommel.functions import Smooth
+from pommel.functions.calculus import unscaled
+from pommel.functions.geometries.base import Geometry
+from pommel.functions.geometries.constants import form_bound, operator_bound
+from pommel.problems.iterate import Iterate
+from pommel.problems.model import Model
+from pommel.problems.parts import SimplePart, SmoothPart, matrix_of
+
+
+def smoothness(part: SmoothPart, geometry: Geometry) -> float:
+    """The Lipschitz constant of the part's gradient in the geometry's norm: an estimate."""
+    euclidean = part.lipschitz
+    if geometry.euclidean or not euclidean:
+        return euclidean
+    total = 0.0
+    for term in part.terms:
+        form, outer = matrix_of(term.function), term.function._lipschitz
+        if term.operator is None and form is not None:
+            total += form[0] * form_bound(form[1], geometry, euclidean / form[0])
+        elif term.operator is not None and outer:
+            bound = operator_bound(term.operator, geometry, None, math.sqrt(euclidean / outer))
+            total += outer * bound**2
+        else:
+            return euclidean
+    return min(total, euclidean)
+
+
+def is_guessed(part: SmoothPart) -> bool:
+    """Whether the part's constant was measured at one point only, and may fail far from it."""
+    return any(t.function._lipschitz is None and not t.function._quadratic for t in part.terms)
+
+
+def is_stated(part: SmoothPart) -> bool:
+    """Whether the part's constant rests on the user's word, and on no guess."""
+    own = any(isinstance(unscaled(term.function)[1], Smooth) for term in part.terms)
+    return own and not is_guessed(part)
+
+
+def states_constants(model: Model) -> bool:
+    """Whether the constant of the problem's whole field rests on the user's word."""
+    blocks = filter(None, (model._first, model._second))
+    return model.stated and not any(is_guessed(block.smooth) for block in blocks)
+
+
+def aimed_gap(model: Model) -> float:
+    """The absolute gap aimed at. A run that names none aims at a millionth of its first."""
+    return model.accuracy or 1e-6 * gap_bound(model, model.start())
+
+
+def gap_bound(model: Model, start: Iterate) -> float:
+    """A start's certified gap, or failing that the size of its value. It is above zero."""
+    certificate = model.certify(start)
+    sizes = abs(certificate.gap), abs(certificate.value), model.accuracy
+    return max(next((size for size in sizes if 0 < size < math.inf), 1.0), model.accuracy)
+
+
+def extent(part: SimplePart, x: Array) -> float:
+    """How far a solution may lie: the domain's diameter, or else the size of x."""
+    return next((size for size in (part.diameter, norm(x)) if 0 < size < math.inf), 1.0)
+
+
+def flat_constant(model: Model, part: SimplePart, x: Array) -> float:
+    """A constant for a gradient that never changes: one step with it meets the gap aimed at."""
+    return aimed_gap(model) / extent(part, x) ** 2

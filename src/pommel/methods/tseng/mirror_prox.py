@@ -1,0 +1,119 @@
+"""Algorithm 4: Nemirovski's prox method, with a prox term."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from pommel._base.arrays import Array, dot, norm
+from pommel.functions.geometries.base import Geometry, Point
+from pommel.functions.geometries.choice import geometry_of
+from pommel.functions.geometries.constants import operator_bound
+from pommel.methods.parts.constants import flat_constant, smoothness, states_constants
+from pommel.methods.parts.monotonicity import MonotonicityWatch, prox_curvature
+from pommel.methods.parts.objective import (
+    GEOMETRIES,
+    GeometryName,
+    check_choice,
+    check_geometry,
+    require_finite,
+)
+from pommel.methods.tseng.common import TsengMethod
+from pommel.methods.tseng.cuts import Average, Cuts
+from pommel.problems.iterate import Iterate
+from pommel.problems.model import Model
+
+
+class Progress(NamedTuple):
+    """An iteration t: x_{t+1}, the mean, and the sum γ_{0,t}/L of its weights."""
+
+    center: Point
+    mean: Array
+    weight: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class MirrorProx(TsengMethod):
+    """Tseng's Algorithm 4 for 0 ∈ F(z) + ∂P(z), where F is monotone, with γ = 1.
+
+        y = argmin ⟨F(x), ·⟩ + P + L·D(·, x),    x⁺ = argmin ⟨F(y), ·⟩ + P + L·D(·, x)
+
+    After t steps the mean of the points y has a gap of at most L·max D(·, x₀)/t. The last y is
+    certified too, and the better of the two is kept.
+
+    Args:
+        geometry: "euclidean" or "entropy". By default, entropy wherever the domain has it.
+        lipschitz: L, in the geometry's norm. By default it is estimated.
+        backtracking: Start from L/8 and double whenever (45) fails. Otherwise keep L.
+        cuts: How many of the latest cutting planes (46), taken at the points y, confine x⁺.
+            Their multipliers add to the mean's weights, as in Proposition 4(b).
+    """
+
+    name: ClassVar[str] = "mirror-prox"
+    takes: ClassVar[str] = "every monotone problem: minimisation, saddle, Nash and variational"
+
+    geometry: GeometryName = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("geometry", self.geometry, GEOMETRIES)
+
+    def check(self, model: Model) -> None:
+        check_geometry(self.geometry, model.inclusion().simple)
+
+    def iterate(self, model: Model, start: Iterate) -> Iterator[Iterate]:
+        form = model.inclusion()
+        monotonicity, moduli = MonotonicityWatch(model), prox_curvature(model)
+        part = form.simple
+        geometry = geometry_of(part.function, part.shape, part.labels, self.geometry != "euclidean")
+        x = geometry.lift(form.join(start.x, start.y))
+        constant = self.lipschitz or _constant(model, geometry) or flat_constant(model, part, x.x)
+        rule = self._rule(constant, states_constants(model), form.field, x.x)
+        cuts, average = Cuts(geometry, self.cuts), Average()
+        while True:
+            field_x = require_finite(form.field(x.x))
+            for lipschitz in rule.trials():
+                step = 1 / lipschitz
+                with np.errstate(all="ignore"), suppress(OverflowError):
+                    y = geometry.step(x, field_x, step).x
+                    field_y = form.field(y)
+                    cuts.add(y, field_y, y)
+                    next_x, cut = cuts.project(x.mirror - step * field_y, step)
+                    # (45), with the cuts' multipliers: ℓ(y; y) − ℓ(x⁺; y) ≤ L·D(x⁺, x).
+                    values = geometry.value(y), geometry.value(next_x.x)
+                    excess = dot(field_y, y - next_x.x) + values[0] - values[1]
+                    excess -= lipschitz * cuts.excess(cut, next_x.x)
+                    size = (norm(field_y) + lipschitz * norm(x.mirror)) * norm(y)
+                    size += abs(values[0]) + abs(values[1])
+                    if rule.holds(excess, geometry.divergence(next_x, x), size):
+                        break
+                cuts.kept.clear()
+            for point, image in ((x.x, field_x), (y, field_y)):
+                size = norm(image) + lipschitz * norm(point)
+                monotonicity.observe(point, image + moduli * point, size)
+            x = next_x
+            average.add(y, step, cut)
+            assert average.mean is not None
+            yield Iterate(
+                *form.split(average.mean),
+                alternative=Iterate(*form.split(y)),
+                details=Progress(x, average.mean, average.weight),
+            )
+
+
+def _constant(model: Model, geometry: Geometry) -> float:
+    """The field's Lipschitz constant in the geometry's norm."""
+    if model._has("composite"):
+        return smoothness(model.composite().smooth, geometry)
+    if geometry.euclidean or not model._has("saddle"):
+        return model.inclusion().lipschitz()
+    form = model.saddle()
+    on_x, on_y = (
+        geometry_of(part.function, part.shape, (), entropy=True)
+        for part in (form.x_simple, form.y_simple)
+    )
+    coupling = operator_bound(form.coupling.operator, on_x, on_y, form.coupling.norm)
+    own = smoothness(form.x_smooth, on_x), smoothness(form.y_smooth, on_y)
+    return float(np.linalg.norm([[own[0], coupling], [coupling, own[1]]], 2))
