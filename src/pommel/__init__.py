@@ -1,0 +1,44 @@
+"""Pommel: fast first-order solvers that need no tuning and prove how good their answers are."""
+
+from pommel import games, imaging, methods, operators, portfolio
+from pommel._base.errors import ConvergenceWarning, InputError
+from pommel.functions import (
+    L1,
+    L2,
+    L21,
+    Ball,
+    Box,
+    Entropy,
+    Function,
+    GroupL2,
+    Halfspace,
+    Hinge,
+    Huber,
+    L1Ball,
+    LeastSquares,
+    Linear,
+    LInf,
+    Logistic,
+    LogSumExp,
+    Max,
+    MaxEigenvalue,
+    NonNegative,
+    Nuclear,
+    Proximable,
+    PSDCone,
+    Quadratic,
+    SeparableSum,
+    Simplex,
+    Smooth,
+    Spectraplex,
+    SquaredL2,
+    TotalVariation,
+)
+from pommel.problems.certificates.certificate import Certificate
+from pommel.problems.classes import Minimize, Nash, Saddle, VariationalInequality
+from pommel.problems.coupling import Coupling
+from pommel.solver.certify import certify
+from pommel.solver.driver import minimize, solve
+from pommel.solver.result import Result, Status
+
+__version__ = "0.1.0"

@@ -20,10 +20,12 @@ class OutOfTime(BaseException):
 
 
 class Meter:
-    """Counts by (term, kind), the deadline, and how many iterations are left."""
+    """Counts by (term, kind) and in all, the deadline, and how many iterations are left."""
 
     def __init__(self, deadline: float = math.inf) -> None:
         self.counts: Counter[tuple[str, Kind]] = Counter()
+        self.calls = 0
+        self.advice = ""
         self.deadline = deadline
         self.iterations_left = math.inf
 
@@ -50,6 +52,7 @@ def record(term: str, kind: Kind, times: int = 1) -> None:
     meter = _current.get()
     if meter is not None:
         meter.counts[term, kind] += times
+        meter.calls += times
         if time.perf_counter() > meter.deadline:
             raise OutOfTime
 
@@ -64,6 +67,13 @@ def poll() -> None:
     meter = _current.get()
     if meter is not None and time.perf_counter() > meter.deadline:
         raise OutOfTime
+
+
+def advise(text: str) -> None:
+    """Leave a hint for the message of a run that ends unsolved. The last one stands."""
+    meter = _current.get()
+    if meter is not None:
+        meter.advice = text
 
 
 def batch(wanted: int) -> int:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from pommel._base.arrays import Array
-from pommel.problems.blocks import Layout
+from pommel.problems.layout import Layout
 from pommel.problems.parts import LinearPart, SimplePart, SmoothPart
 
 

@@ -1,0 +1,130 @@
+"""The engine for a smooth part plus one prox: accelerated proximal gradient, self-tuned.
+
+The momentum restarts when it points uphill, and the step both shrinks and grows. What is affine
+in x is carried along by linear combination, so that a step costs one product each way.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+from pommel._base.arrays import Array, all_finite, dot, norm
+from pommel._base.errors import BreakdownError
+from pommel.kernels.vectors import combine
+from pommel.methods.auto.scaling import column_scales, stretched
+from pommel.methods.parts.backtracking import Backtracking, Tangent
+from pommel.problems.forms import CompositeForm
+from pommel.problems.iterate import Iterate
+from pommel.problems.model import Model
+from pommel.problems.parts import SimplePart, SmoothPart
+
+
+def applies(model: Model) -> bool:
+    """Whether the problem has the composite form."""
+    return model._has("composite")
+
+
+def iterate(model: Model, start: Iterate) -> Iterator[Iterate]:
+    """Yield the iterates, after evening out badly scaled variables."""
+    form = model.composite()
+    if not form.smooth:
+        return _proximal_point(form.simple, start.x)
+    scales = column_scales(form.smooth)
+    if scales is None:
+        return map(Iterate, descend(form, start.x))
+    smooth = stretched(form.smooth, scales)
+    steps = descend(CompositeForm(smooth, smooth.domain), start.x / scales)
+    return (Iterate(scales * x) for x in steps)
+
+
+def descend(form: CompositeForm, x: Array) -> Iterator[Array]:
+    """Yield the points of accelerated proximal gradient from x."""
+    oracle = _Quadratic(form.smooth) if form.smooth.quadratic else _General(form.smooth)
+    carried = oracle.carry(x)
+    base = oracle.tangent(x, carried)
+    rule = Backtracking(_first_guess(form, base), decay=0.9)
+    weight = 1.0
+    while True:
+        for lipschitz in rule.trials():
+            step = 1 / lipschitz
+            moved = form.simple.prox(combine(1.0, base.point, -step, base.gradient), step)
+            moved_carried = oracle.carry(moved)
+            if oracle.passes(rule, base, moved, moved_carried):
+                break
+        yield moved
+        advance = moved - x
+        if dot(base.point - moved, advance) > 0:
+            weight = 1.0
+        following = (1 + math.sqrt(1 + 4 * weight**2)) / 2
+        momentum = (weight - 1) / following
+        pairs = zip(moved_carried, carried, strict=True)
+        ahead = [combine(1 + momentum, new, -momentum, old) for new, old in pairs]
+        base = oracle.tangent(combine(1.0, moved, momentum, advance), ahead)
+        x, carried, weight = moved, moved_carried, following
+        if not oracle.is_finite(base):  # the momentum left the smooth part's domain
+            base, weight = oracle.tangent(x, carried), 1.0
+            if not oracle.is_finite(base):
+                raise BreakdownError("a gradient is NaN or infinite; test it with pommel.check")
+
+
+class _General:
+    """Carries each term's image, from which its value and gradient follow."""
+
+    def __init__(self, smooth: SmoothPart) -> None:
+        self._smooth = smooth
+
+    def carry(self, x: Array) -> list[Array]:
+        return self._smooth.images(x)
+
+    def tangent(self, x: Array, carried: list[Array]) -> Tangent:
+        return Tangent(x, self._smooth.value_at(x, carried), self._smooth.gradient_at(x, carried))
+
+    def passes(self, rule: Backtracking, base: Tangent, x: Array, carried: list[Array]) -> bool:
+        value = partial(self._smooth.value_at, x, carried)
+        return rule.descends(base, x, value, partial(self._smooth.gradient_at, x, carried))
+
+    def is_finite(self, tangent: Tangent) -> bool:
+        return math.isfinite(tangent.value) and all_finite(tangent.gradient)
+
+
+class _Quadratic(_General):
+    """Carries the gradient itself, which is affine. The secant test is then exact."""
+
+    def carry(self, x: Array) -> list[Array]:
+        return [self._smooth.gradient(x)]
+
+    def tangent(self, x: Array, carried: list[Array]) -> Tangent:
+        return Tangent(x, 0.0, carried[0])
+
+    def passes(self, rule: Backtracking, base: Tangent, x: Array, carried: list[Array]) -> bool:
+        return rule.bounds_secant(base.point, base.gradient, x, carried[0])
+
+    def is_finite(self, tangent: Tangent) -> bool:
+        return True
+
+
+def _first_guess(form: CompositeForm, base: Tangent) -> float:
+    """The curvature along the first direction, which spares a norm estimate."""
+    direction = form.simple.tangent(base.gradient)
+    if not direction.any():  # the prox part alone pulls the point away
+        direction = form.simple.prox(base.point, 1.0) - base.point
+    slope = norm(direction)
+    length = norm(base.point) or 1.0
+    for reach in (1e-4, 1.0, 1e4, 1e8, 1e12) if slope > 0 else ():
+        move = direction * (-reach * length / slope)
+        change = form.smooth.gradient(base.point + move) - base.gradient
+        if norm(change) > 1e-9 * norm(base.gradient):
+            curvature = dot(change, move) / dot(move, move)
+            if 0 < curvature < math.inf:
+                return curvature
+            break
+    return form.smooth.lipschitz or slope / length or 1.0
+
+
+def _proximal_point(simple: SimplePart, x: Array) -> Iterator[Iterate]:
+    """With no smooth part any step is safe, so the steps grow through every scale."""
+    if simple.strong_convexity > 0:
+        yield Iterate(simple.prox(x, 2.0**60 / simple.strong_convexity), due=True)
+    for exponent in range(-24, 100, 4):
+        x = simple.prox(x, 10.0**exponent)
+        yield Iterate(x, due=True)

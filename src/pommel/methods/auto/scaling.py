@@ -1,0 +1,154 @@
+"""Equilibration: a change of units, variable by variable, that evens out rows and columns.
+
+It applies where the prox part is separable and the matrices are stored. Data that are already
+even are left alone, which spares every iteration the multiplications.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pommel._base.arrays import Array
+from pommel.functions.base import Function
+from pommel.operators import Diagonal, Product
+from pommel.problems.block import side_by_side
+from pommel.problems.forms import SaddleForm
+from pommel.problems.layout import Layout
+from pommel.problems.parts import LinearPart, SimplePart, SmoothPart, matrix_of
+
+_PASSES = 10
+# Rows and columns whose norms differ by less than this factor count as even.
+_EVEN = 4.0
+
+
+class _Stretched(Function):
+    """z ↦ g(scales·z), for a separable g."""
+
+    _proximable = _separable = True
+
+    def __init__(self, function: Function, scales: Array) -> None:
+        self._function, self._scales, self._squares = function, scales, scales**2
+        self._shape = scales.shape
+        self._strong_convexity = function._strong_convexity * float(self._squares.min())
+
+    @property
+    def _diameter(self) -> float:
+        """A typical diameter, for a first guess at step sizes."""
+        return self._function._diameter / float(np.exp(np.log(self._scales).mean()))
+
+    def _value(self, x: Array) -> float:
+        return self._function._value(self._scales * x)
+
+    def _prox(self, x: Array, step: Any) -> Array:
+        return self._function._prox(self._scales * x, step * self._squares) / self._scales
+
+    def _nearest(self, x: Array) -> Array:
+        return self._function._nearest(self._scales * x) / self._scales
+
+    def _start(self) -> Array:
+        return self._function._start() / self._scales
+
+
+def column_scales(smooth: SmoothPart) -> Array | None:
+    """Scales that give the smooth part's Hessian a unit diagonal, or None to leave it alone."""
+    diagonal = _hessian_diagonal(smooth) if smooth.domain.function._separable else None
+    if diagonal is None or _is_even(diagonal):
+        return None
+    return _inverse_root(diagonal).reshape(smooth.shape)
+
+
+def saddle_scales(form: SaddleForm, y_pieces: list[SimplePart]) -> tuple[Array, Array] | None:
+    """Scales of x and y, by Ruiz's passes over the coupling and x's Hessian, or None."""
+    free_x = form.x_simple.function._separable
+    free_rows = (
+        Layout([piece.shape for piece in y_pieces])
+        .join([np.full(piece.shape, piece.function._separable) for piece in y_pieces])
+        .ravel()
+    )
+    operator = form.coupling.operator
+    if not (free_x or free_rows.any()) or not operator._stored or operator._known_norm is not None:
+        return None
+    matrix, diagonal = operator._explicit(), _hessian_diagonal(form.x_smooth)
+    free_x = free_x and diagonal is not None
+    uneven_x = free_x and not (_is_even(_squares(matrix, 0)) and _is_even(diagonal))
+    if not uneven_x and _is_even(_squares(matrix, 1)[free_rows]):
+        return None
+    squares = matrix * matrix
+    rows, columns = np.ones(matrix.shape[0]), np.ones(matrix.shape[1])
+    for _ in range(_PASSES):
+        row_sizes = _relative(rows**2 * (squares @ columns**2))
+        if free_x and diagonal is not None:
+            sizes = _relative(columns**2 * (squares.T @ rows**2)) + _relative(columns**2 * diagonal)
+            columns *= np.sqrt(_inverse_root(sizes))
+        rows *= np.where(free_rows, np.sqrt(_inverse_root(row_sizes)), 1.0)
+    return columns.reshape(form.x_simple.shape), rows.reshape(form.y_simple.shape)
+
+
+def stretched(smooth: SmoothPart, scales: Array, simple: SimplePart | None = None) -> SmoothPart:
+    """The smooth part, with its prox part as `domain`, in the variable x/scales."""
+    diagonal = Diagonal(scales)
+    terms = [
+        replace(t, operator=diagonal if t.operator is None else Product(t.operator, diagonal))
+        for t in smooth.terms
+    ]
+    return SmoothPart(terms, simple or _stretched_simple(smooth.domain, scales))
+
+
+def stretched_saddle(
+    form: SaddleForm, y_pieces: list[SimplePart], x_scales: Array, y_scales: Array
+) -> tuple[SaddleForm, list[SimplePart]]:
+    """The form and the pieces of its y, in the variables x/x_scales and y/y_scales."""
+    parts = Layout([piece.shape for piece in y_pieces]).split(y_scales)
+    pieces = [_stretched_simple(*pair) for pair in zip(y_pieces, parts, strict=True)]
+    x_smooth = stretched(form.x_smooth, x_scales)
+    y_smooth = stretched(form.y_smooth, y_scales, side_by_side(pieces))
+    operator = Product(Diagonal(y_scales), form.coupling.operator, Diagonal(x_scales))
+    coupling = LinearPart(operator, form.coupling.labels, x_smooth.domain, y_smooth.domain)
+    return SaddleForm(coupling, x_smooth, x_smooth.domain, y_smooth, y_smooth.domain), pieces
+
+
+def _stretched_simple(simple: SimplePart, scales: Array) -> SimplePart:
+    if (scales == 1).all():
+        return simple
+    return SimplePart(_Stretched(simple.function, scales), simple.shape, simple.labels)
+
+
+def _hessian_diagonal(smooth: SmoothPart) -> Array | None:
+    """The diagonal of a bound on the Hessian, prox part included, if every term shows it."""
+    diagonal = np.full(np.prod(smooth.shape, dtype=int), smooth.domain.strong_convexity)
+    for term in smooth.terms:
+        form, constant = matrix_of(term.function), term.function._lipschitz
+        if form is not None and term.operator is None and form[1]._stored:
+            diagonal += form[0] * form[1]._explicit().diagonal()
+        elif constant is None or form is not None:
+            return None
+        elif term.operator is None:
+            diagonal += constant
+        elif term.operator._stored:
+            diagonal += constant * _squares(term.operator._explicit(), 0)
+        else:
+            return None
+    return diagonal
+
+
+def _squares(matrix: Any, axis: int) -> Array:
+    """The sums of squares along an axis, with no dense temporary."""
+    if isinstance(matrix, np.ndarray):
+        return np.asarray(np.einsum("ij,ij->" + "ji"[axis], matrix, matrix))
+    return np.asarray((matrix * matrix).sum(axis=axis))
+
+
+def _is_even(squares: Array | None) -> bool:
+    positive = np.empty(0) if squares is None else squares[squares > 0]
+    return not positive.size or positive.max() <= _EVEN**2 * positive.min()
+
+
+def _relative(sizes: Array) -> Array:
+    """`sizes` over the geometric mean of the positive ones."""
+    positive = sizes[sizes > 0]
+    return sizes / np.exp(np.log(positive).mean()) if positive.size else sizes
+
+
+def _inverse_root(sizes: Array) -> Array:
+    return 1 / np.sqrt(np.where(sizes > 0, _relative(sizes), 1.0))

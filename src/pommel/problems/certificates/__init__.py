@@ -1,0 +1,1 @@
+"""Bounds and residuals, computed from the points and the problem alone."""

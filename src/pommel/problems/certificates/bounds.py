@@ -1,0 +1,117 @@
+"""The lower bound on a side's minimum: minorants whose slopes add up to zero."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pommel._base.arrays import Array, dot, norm
+from pommel._base.work import record
+from pommel.problems.certificates.absorption import Absorber
+from pommel.problems.certificates.minorants import Minorant, from_dual, tangent, total_slope
+from pommel.problems.certificates.side import Side
+
+_SHARPENING_STEPS = 12
+
+
+@dataclass(frozen=True)
+class Bound:
+    """A lower bound before the allowance for rounding, and what that allowance depends on.
+
+    Attributes:
+        value: The bound on cost + link, or −inf.
+        minorants: The minorants behind it.
+        point: The best guess at where the minimum is reached.
+        size: The sum of the magnitudes of the numbers that were added up.
+        final: Whether sharpening could do no more.
+    """
+
+    value: float
+    minorants: list[Minorant]
+    point: Array
+    size: float = 0.0
+    final: bool = True
+
+
+def lower_bound(side: Side, absorber: Absorber, sharp: bool) -> Bound:
+    """Bound the side's minimum from below.
+
+    The simple term takes up the other terms' slope through its conjugate: a support function
+    for a set, a Huber-like function under strong convexity. Where that conjugate is infinite,
+    all dual points shrink until it is finite. Where shrinking cannot help, other terms absorb
+    the slope.
+    """
+    bound, scale = _through_simple(side, side.minorants, side.slope, side.point)
+    function = side.cost.simple.function
+    if function._conjugate_finite:
+        can_move = bool(side.smooth) and (
+            bool(side.fixed) or len(side.smooth) > len(side.cost.smooth)
+        )
+        if not can_move:
+            return bound
+        return _sharpen(side, bound) if sharp else _provisional(bound)
+    if scale == 0 and (balanced := absorber.by_structure(side)) is not None:
+        bound = _add_up(side, balanced, side.point)[0]
+    if scale == 1 or not side.feasible or not absorber.can_factor(needed=bound.value == -math.inf):
+        return bound
+    if not sharp:
+        return _provisional(bound)
+    for minorants, point in absorber.by_factoring(side):
+        bound = max(bound, _add_up(side, minorants, point)[0], key=lambda each: each.value)
+    return bound
+
+
+def _through_simple(
+    side: Side, minorants: list[Minorant], slope: Array, point: Array
+) -> tuple[Bound, float]:
+    simple = side.cost.simple
+    if not simple.function._has_conjugate:
+        return Bound(-math.inf, minorants, point), 0.0
+    return _add_up(side, [*minorants, from_dual(simple, np.negative(slope))], point)
+
+
+def _add_up(side: Side, minorants: list[Minorant], point: Array) -> tuple[Bound, float]:
+    """The bound from minorants whose slopes cancel, and the factor by which they were shrunk."""
+    scale = min(minorant.limit() for minorant in minorants)
+    if scale > 0:
+        intercepts = [minorant.intercept(scale) for minorant in minorants]
+        value = sum(intercepts) + side.cost.constant
+        if math.isfinite(value):
+            return Bound(value, minorants, point, sum(map(abs, intercepts))), scale
+    return Bound(-math.inf, side.minorants, side.point), 0.0
+
+
+def _provisional(bound: Bound) -> Bound:
+    return Bound(bound.value, bound.minorants, bound.point, bound.size, final=False)
+
+
+def _sharpen(side: Side, bound: Bound) -> Bound:
+    """Take the tangents nearer to the side's minimiser, found by a few spectral steps.
+
+    Any point gives a true bound, so the steps need no safeguard.
+    """
+    simple = side.cost.simple
+    fixed_slope = total_slope(side.fixed, side.point)
+    constant = side.cost.constant + sum(minorant.intercept() for minorant in side.fixed)
+    reached = side.value + side.link_value
+    point, slope = side.point, side.slope
+    reach = norm(point) or simple.function._diameter
+    step = 1e-3 * reach / (norm(simple.function._tangent(slope)) or math.inf)
+    for _ in range(_SHARPENING_STEPS):
+        if not 0 < step < math.inf:
+            break
+        record(simple.label, "proxes")
+        moved = simple.function._prox(point - step * slope, step)
+        tangents = [tangent(minorant.term, moved) for minorant in side.smooth]
+        minorants = [minorant for _, minorant in tangents]
+        moved_slope = total_slope(minorants, moved) + fixed_slope
+        trial = _through_simple(side, minorants + side.fixed, moved_slope, moved)[0]
+        bound = max(bound, trial, key=lambda each: each.value)
+        ceiling = sum(value for value, _ in tangents) + dot(fixed_slope, moved) + constant
+        if ceiling + simple.function._value(moved) - bound.value <= 0.1 * (reached - bound.value):
+            break
+        move = moved - point
+        curvature = dot(moved_slope - slope, move)
+        step = dot(move, move) / curvature if curvature > 0 else 10 * step
+        point, slope = moved, moved_slope
+    return bound

@@ -1,0 +1,118 @@
+"""Affine functions that lie below one term each. Every lower bound is a sum of them."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pommel._base.arrays import Array, dot, norm
+from pommel._base.work import record
+from pommel.problems.parts import matrix_of
+from pommel.problems.splitting import Term
+
+
+@dataclass(frozen=True)
+class Minorant:
+    """h(Kx − b) ≥ ⟨slope, x⟩ − conjugate − ⟨dual, b⟩ for all x, where slope = Kᵀ·dual.
+
+    `conjugate` is at least h*(dual). `shrunk(s)` is at least h*(s·dual), where that is known.
+    """
+
+    term: Term
+    dual: Array
+    slope: Array
+    conjugate: float
+    shrunk: Callable[[float], float] | None = None
+
+    def intercept(self, scale: float = 1.0) -> float:
+        """The constant of the minorant whose slope is scale·slope."""
+        if scale == 1:
+            conjugate = self.conjugate
+        else:
+            conjugate = math.inf if self.shrunk is None else self.shrunk(scale)
+        offset = self.term.offset
+        return -conjugate - (0.0 if offset is None else scale * dot(self.dual, offset))
+
+    def limit(self) -> float:
+        """The largest scale, up to 1, at which the intercept is finite; 0 if there is none."""
+        if math.isfinite(self.conjugate):
+            return 1.0
+        function = self.term.function
+        return function._dual_scale(self.dual) if function._has_conjugate else 0.0
+
+    def magnitude(self, x: Array, exact: bool) -> float:
+        """|dual|ᵀ(|K||x| + |b|), the size of what cancels; unless `exact`, a cheap upper bound."""
+        term = self.term
+        weight, operator, dual = 1.0, term.operator, self.dual
+        if operator is None and (form := matrix_of(term.function)) is not None:
+            (weight, operator), dual = form, x
+        if not exact:
+            image = norm(x) * (1.0 if operator is None else weight * operator._absolute_norm)
+            return norm(dual) * (image + (0.0 if term.offset is None else norm(term.offset)))
+        sizes = np.abs(x) if operator is None else weight * operator._absolute(x)
+        if term.offset is not None:
+            sizes = sizes + np.abs(term.offset)
+        return dot(np.abs(dual), sizes)
+
+
+def from_dual(term: Term, dual: Array, slope: Array | None = None) -> Minorant:
+    """The minorant with a given dual point, for a function whose conjugate is known."""
+    function = term.function
+    return Minorant(
+        term,
+        dual,
+        term.pull_back(dual) if slope is None else slope,
+        function._conjugate_value(dual),
+        lambda scale: function._conjugate_value(scale * dual),
+    )
+
+
+def tangent(term: Term, x: Array) -> tuple[float, Minorant]:
+    """A smooth term's value at x, and its tangent there. No conjugate is needed."""
+    function, image = term.function, term.image(x)
+    record(term.label, "gradients")
+    value, dual = function._value_and_gradient(image)
+    conjugate = dot(dual, image) - value
+
+    def shrunk(scale: float) -> float:
+        if matrix_of(function) is not None:
+            return scale * scale * conjugate
+        return function._conjugate_value(scale * dual)
+
+    return value, Minorant(term, dual, term.pull_back(dual), conjugate, shrunk)
+
+
+def near_dual(term: Term, image: Array, dual: Array) -> Minorant:
+    """A nonsmooth term's minorant, with a dual point at or near `dual`."""
+    if term.function._has_conjugate:
+        return from_dual(term, term.function._nearest_dual(dual))
+    return through_prox(term, image, dual, norm(dual))
+
+
+def through_prox(term: Term, image: Array, dual: Array, size: float) -> Minorant:
+    """The minorant that touches the term one prox step from `image` along `dual`.
+
+    Its dual point is `dual` if that is a subgradient at `image`. `size` is the size that such a
+    subgradient is expected to have, and only sets the length of the step.
+    """
+    function = term.function
+    step = (norm(image) or 1.0) / (size or 1.0)
+    record(term.label, "proxes")
+    pushed = image + step * dual
+    touch = function._prox(pushed, step)
+    subgradient = (pushed - touch) / step
+    if function._has_conjugate:
+        return from_dual(term, function._nearest_dual(subgradient))
+    conjugate = dot(subgradient, touch) - function._value(touch)
+    return Minorant(term, subgradient, term.pull_back(subgradient), conjugate)
+
+
+def total_slope(minorants: list[Minorant], like: Array) -> Array:
+    """The sum of the slopes, which may be one of them itself."""
+    if not minorants:
+        return np.zeros_like(like)
+    total = minorants[0].slope
+    for minorant in minorants[1:]:
+        total = total + minorant.slope
+    return total

@@ -1,0 +1,111 @@
+"""One player's own minimisation, with the other player held still."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pommel._base.arrays import Array, all_finite, norm
+from pommel.problems.certificates.minorants import (
+    Minorant,
+    near_dual,
+    tangent,
+    through_prox,
+    total_slope,
+)
+from pommel.problems.splitting import Cost, Term
+
+
+@dataclass(frozen=True)
+class Contact:
+    """A composed term at a point.
+
+    `nearest` is the point of the term's domain nearest to the image Kx − b, `violation` is what
+    the image lacks of it (None if nothing), and `value` is the term's value at `nearest`.
+    """
+
+    nearest: Array
+    violation: Array | None
+    value: float
+
+
+def contact(term: Term, x: Array) -> Contact:
+    """Evaluate a composed term at x."""
+    function, image = term.function, term.image(x)
+    if function._finite:
+        return Contact(image, None, function._value(image))
+    nearest = function._nearest(image)
+    violation = image - nearest
+    return Contact(nearest, violation if violation.any() else None, function._value(nearest))
+
+
+def strict_value(cost: Cost, x: Array) -> float:
+    """The cost at x, and inf if x is outside its domain by however little."""
+    contacts = [contact(term, x) for term in (cost.simple, *cost.composed)]
+    if any(each.violation is not None for each in contacts):
+        return math.inf
+    smooth = sum(term.function._value(term.image(x)) for term in cost.smooth)
+    return cost.constant + smooth + sum(each.value for each in contacts)
+
+
+class Side:
+    """A cost evaluated at `point`, with a minorant for every term but the simple one.
+
+    Args:
+        cost: The player's cost.
+        point: A point in the domain of the cost's simple term.
+        multipliers: A dual point for each composed term.
+
+    Attributes:
+        value: The cost at the point, leaving out the violations of composed terms.
+        link_value: What the other player adds to the cost at the point.
+        smooth: The minorants that are tangents, which may be taken elsewhere.
+        fixed: The other minorants: those of the composed terms, then a linear link's.
+    """
+
+    def __init__(self, cost: Cost, point: Array, multipliers: Sequence[Array]) -> None:
+        self.cost, self.point = cost, point
+        tangents = [tangent(term, point) for term in cost.smooth]
+        self.smooth = [minorant for _, minorant in tangents]
+        self.contacts = [contact(term, point) for term in cost.composed]
+        self.fixed = [
+            near_dual(term, each.nearest, multiplier)
+            for term, each, multiplier in zip(
+                cost.composed, self.contacts, multipliers, strict=True
+            )
+        ]
+        self.simple_value = cost.simple.function._value(point)
+        values = [self.simple_value, *(v for v, _ in tangents), *(c.value for c in self.contacts)]
+        self.value = sum(values) + cost.constant
+        self.size = sum(map(abs, values))
+        self.link_value = 0.0
+        self.feasible = all(each.violation is None for each in self.contacts)
+
+    def link(self, value: float, minorant: Minorant, *, smooth: bool = False) -> None:
+        """Add the term through which the other player acts."""
+        self.link_value = value
+        self.size += abs(value)
+        (self.smooth if smooth else self.fixed).append(minorant)
+
+    @property
+    def finite(self) -> bool:
+        """Whether every value and slope is a number."""
+        return math.isfinite(self.size) and all_finite(self.slope)
+
+    @property
+    def minorants(self) -> list[Minorant]:
+        """All the minorants."""
+        return self.smooth + self.fixed
+
+    @cached_property
+    def slope(self) -> Array:
+        """The sum of their slopes."""
+        return total_slope(self.minorants, self.point)
+
+    @cached_property
+    def support(self) -> Minorant:
+        """A minorant of the simple term that nearly touches it and nearly cancels `slope`."""
+        size = max((norm(minorant.slope) for minorant in self.minorants), default=0.0)
+        return through_prox(self.cost.simple, self.point, np.negative(self.slope), size)

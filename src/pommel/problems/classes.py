@@ -1,0 +1,166 @@
+"""The four problem classes. Each checks and splits its input when it is made."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+from pommel._base.arrays import Array, Shape, as_number, as_shape
+from pommel._base.errors import InputError
+from pommel.functions.base import Function
+from pommel.operators import Operator
+from pommel.operators.convert import as_operator
+from pommel.problems.coupling import Coupling
+from pommel.problems.splitting import Cost, as_function, split
+
+Link: TypeAlias = Operator | Coupling
+
+
+class Minimize:
+    """min over x of objective(x).
+
+    Args:
+        objective: Any sum of functions.
+        shape: The shape of x, needed only where no term fixes it.
+    """
+
+    def __init__(self, objective: Function, shape: int | Sequence[int] | None = None) -> None:
+        if objective is None:
+            raise InputError("objective is None; give a sum of Pommel functions")
+        self.objective = as_function(objective, "objective")
+        found = self.objective._shape if shape is None else as_shape(shape)
+        if found is None:
+            raise InputError("no term of objective fixes the shape of x; pass shape=")
+        self.shape: Shape = found
+        self._x = split(objective, found, "objective")
+
+    def __repr__(self) -> str:
+        return f"Minimize({self.objective!r}, shape={self.shape})"
+
+
+class _TwoPlayers:
+    """Two costs and the links between them, bound to shapes that suit them all."""
+
+    def __init__(self, links: dict[str, object], x_cost: Function, y_cost: Function) -> None:
+        self.x_cost = as_function(x_cost, "x_cost")
+        self.y_cost = as_function(y_cost, "y_cost")
+        given = {
+            name: link if isinstance(link, Coupling) else as_operator(link, name)
+            for name, link in links.items()
+        }
+        x_shape, y_shape = _shapes(list(given.values()), self.x_cost._shape, self.y_cost._shape)
+        self.shapes: tuple[Shape, Shape] = x_shape, y_shape
+        self._links = [_bind(link, name, x_shape, y_shape) for name, link in given.items()]
+        self._x: Cost = split(self.x_cost, x_shape, "x_cost", "x: ")
+        self._y: Cost = split(self.y_cost, y_shape, "y_cost", "y: ")
+
+    def __repr__(self) -> str:
+        name = type(self).__name__
+        return f"{name}(x_cost={self.x_cost!r}, y_cost={self.y_cost!r}, shapes={self.shapes})"
+
+
+class Saddle(_TwoPlayers):
+    """min over x, max over y of x_cost(x) + ⟨Ax, y⟩ − y_cost(y).
+
+    Args:
+        A: A matrix or an operator, or a `Coupling` Ψ(x, y) in place of ⟨Ax, y⟩.
+        x_cost: Any sum of functions of x.
+        y_cost: Any sum of functions of y.
+    """
+
+    def __init__(self, A: object, x_cost: Function, y_cost: Function) -> None:
+        super().__init__({"A": A}, x_cost, y_cost)
+
+
+class Nash(_TwoPlayers):
+    """x minimises x_cost(x) + ⟨x_coupling·x, y⟩, and y minimises y_cost(y) + ⟨y_coupling·x, y⟩.
+
+    Methods converge where the game is monotone. The gap is true whether it is or not.
+
+    Args:
+        x_coupling: A matrix or an operator from x to y, or a `Coupling` that x pays.
+        y_coupling: A matrix or an operator from x to y, or a `Coupling` that y pays.
+        x_cost: Any sum of functions of x.
+        y_cost: Any sum of functions of y.
+    """
+
+    def __init__(
+        self, x_coupling: object, y_coupling: object, x_cost: Function, y_cost: Function
+    ) -> None:
+        super().__init__({"x_coupling": x_coupling, "y_coupling": y_coupling}, x_cost, y_cost)
+
+
+class VariationalInequality:
+    """Find z with 0 ∈ F(z) + ∂g(z).
+
+    Args:
+        F: A monotone function from arrays of `shape` to arrays of `shape`.
+        g: Any sum of functions of z, or None.
+        shape: The shape of z, needed only where no term of g fixes it.
+        lipschitz: The Lipschitz constant of F. Methods with a fixed step estimate it otherwise.
+    """
+
+    def __init__(
+        self,
+        F: Callable[[Array], Any],
+        g: Function | None = None,
+        shape: int | Sequence[int] | None = None,
+        *,
+        lipschitz: float | None = None,
+    ) -> None:
+        if not callable(F):
+            raise InputError(f"F must be a function of z, not {type(F).__name__}")
+        self.F = F
+        self.g = as_function(g, "g")
+        found = self.g._shape if shape is None else as_shape(shape)
+        if found is None:
+            raise InputError("no term of g fixes the shape of z; pass shape=")
+        self.shape: Shape = found
+        self._lipschitz = lipschitz
+        if lipschitz is not None:
+            self._lipschitz = as_number(lipschitz, "lipschitz", at_least=0)
+        self._x = split(self.g, found, "g")
+
+    def __repr__(self) -> str:
+        return f"VariationalInequality(g={self.g!r}, shape={self.shape})"
+
+
+Problem: TypeAlias = Minimize | Saddle | Nash | VariationalInequality
+
+
+def _shapes(links: list[Link], x_shape: Shape | None, y_shape: Shape | None) -> tuple[Shape, Shape]:
+    """The shapes of x and y, from the links and from what the costs imply."""
+    for link in links:
+        if isinstance(link, Coupling) and link._shapes is not None:
+            return link._shapes
+    operator = next((link for link in links if isinstance(link, Operator)), None)
+    if operator is None:
+        if x_shape is None or y_shape is None:
+            raise InputError(
+                "the costs do not fix the shapes of x and y; give the Coupling shapes="
+            )
+        return x_shape, y_shape
+    candidates = [x_shape, operator.input_shape]
+    if y_shape is not None and len(y_shape) > 1:
+        candidates.append(operator._input_for(y_shape))
+    fitting = [s for s in candidates if s is not None and math.prod(s) % operator.shape[1] == 0]
+    x_shape = max(fitting, key=len)
+    image_shape = operator._bind(x_shape).output_shape
+    if y_shape is None or math.prod(y_shape) != math.prod(image_shape):
+        return x_shape, image_shape
+    return x_shape, max(image_shape, y_shape, key=len)
+
+
+def _bind(link: Link, name: str, x_shape: Shape, y_shape: Shape) -> Link:
+    if isinstance(link, Coupling):
+        if link._shapes not in (None, (x_shape, y_shape)):
+            raise InputError(f"{name} has shapes {link._shapes}; it needs {(x_shape, y_shape)}")
+        return link
+    rows, columns = math.prod(y_shape), math.prod(x_shape)
+    mismatch = f"{name} has shape {link.shape}; x and y need {(rows, columns)}"
+    try:
+        bound = link._bind(x_shape)
+    except InputError:
+        raise InputError(mismatch) from None
+    if bound.shape[0] != rows:
+        raise InputError(mismatch)
+    return bound if bound.output_shape == y_shape else bound._reshaped(y_shape)

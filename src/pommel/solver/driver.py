@@ -1,0 +1,136 @@
+"""`solve` and `minimize`: check the options, set up a run, and warn if it falls short."""
+
+import math
+import os
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pommel._base.arrays import as_count, as_number
+from pommel._base.errors import ConvergenceWarning, InputError, UnsupportedError
+from pommel.functions.base import Function
+from pommel.kernels.runtime import shared_cores
+from pommel.methods.base import Method
+from pommel.operators.checks import check_adjoint
+from pommel.problems.certificates.certificate import Certificate
+from pommel.problems.classes import Minimize, Problem
+from pommel.problems.model import Model
+from pommel.solver import registry
+from pommel.solver.progress import progress_bar
+from pommel.solver.result import Result, State, Status
+from pommel.solver.run import Limits, Run
+from pommel.solver.starts import from_start
+from pommel.solver.tolerance import DEFAULT_RTOL
+
+
+def solve(
+    problem: Problem,
+    method: str | Method = "auto",
+    *,
+    rtol: float = DEFAULT_RTOL,
+    atol: float = 0.0,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    start: object = None,
+    callback: Callable[[State], object] | None = None,
+    progress: bool = False,
+    checkpoint: str | os.PathLike[str] | None = None,
+) -> Result:
+    """Solve a problem until gap ≤ atol + rtol·scale, where scale is the size of the objective.
+
+    Any other end gives the best point so far with its true certificate. It also warns with
+    `ConvergenceWarning`, unless the end was your own limit, callback or Ctrl-C.
+
+    Args:
+        problem: A `Minimize`, `Saddle`, `Nash` or `VariationalInequality`.
+        method: A method's name, which "restarted-" may precede, or an object of `pommel.methods`.
+        rtol: The relative tolerance.
+        atol: The absolute tolerance.
+        max_iter: The most iterations. With neither limit given, it is 200,000.
+        time_limit: The most seconds.
+        start: An earlier result, a point x, or a pair (x, y).
+        callback: Called with the `State` at each check. It stops the run by returning true.
+        progress: Whether to show a progress bar on standard error.
+        checkpoint: A file to which the run is saved at intervals, and from which it resumes.
+
+    Raises:
+        InputError: For a bad argument, or a method that does not take the problem.
+    """
+    began = time.perf_counter()
+    limits = Limits(
+        as_number(rtol, "rtol", at_least=0),
+        as_number(atol, "atol", at_least=0),
+        None if max_iter is None else as_count(max_iter, "max_iter"),
+        None if time_limit in (None, math.inf) else as_number(time_limit, "time_limit", at_least=0),
+    )
+    if callback is not None and not callable(callback):
+        raise InputError(f"callback must be a function of one argument, not {callback!r}")
+    model, chosen = Model(problem), registry.resolve(method)
+    try:
+        chosen.check(model)
+    except UnsupportedError as reason:
+        raise registry.refusal(chosen, model, reason) from None
+    blocks = None if start is None else from_start(model, start)
+    run = Run(model, chosen, limits, began)
+    run.callback = callback
+    with shared_cores(), np.errstate(all="ignore"), progress_bar(progress) as run.report:
+        check_operators(model)
+        result = run.go(blocks) if checkpoint is None else _go_saving(run, blocks, checkpoint)
+    if not _asked_for(result.status, limits):
+        warnings.warn(result.message, ConvergenceWarning, stacklevel=_user_level())
+    return result
+
+
+def minimize(
+    objective: Function, shape: int | Sequence[int] | None = None, **options: Any
+) -> Result:
+    """Minimise a sum of functions: ``solve(Minimize(objective, shape), **options)``."""
+    return solve(Minimize(objective, shape), **options)
+
+
+def check_operators(model: Model) -> None:
+    """Test the adjoint of each matrix-free operator, since a wrong one voids the certificate."""
+    for name, operator in model._operators:
+        if not operator._trusted:
+            check_adjoint(operator, f"the operator of {name}")
+
+
+def _go_saving(run: Run, start: Any, path: str | os.PathLike[str]) -> Result:
+    """Resume from the checkpoint at `path` if there is one, and keep it up to date."""
+    from pommel.solver.checkpoint import Checkpoint
+
+    checkpoint = Checkpoint(path, run.model)
+    earlier = checkpoint.resume()
+    if earlier is not None:
+        start = from_start(run.model, earlier)
+
+    def save_if_due(run: Run, certificate: Certificate) -> None:
+        if checkpoint.due():
+            checkpoint.save(run.result(Status.INTERRUPTED))
+
+    run.after_check.append(save_if_due)
+    result = run.go(start)
+    if not math.isnan(result.value):
+        checkpoint.save(result)
+    return result
+
+
+def _asked_for(status: Status, limits: Limits) -> bool:
+    if status == Status.ITERATION_LIMIT:
+        return limits.max_iter is not None
+    return status in (Status.SOLVED, Status.TIME_LIMIT, Status.STOPPED, Status.INTERRUPTED)
+
+
+def _user_level() -> int:
+    """The stack level, for `warn`, of the first caller outside the package."""
+    import inspect
+
+    package = str(Path(__file__).parents[1]) + os.sep
+    frame, level = inspect.currentframe(), 0
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    return level

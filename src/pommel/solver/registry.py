@@ -1,0 +1,56 @@
+"""Methods by name."""
+
+import difflib
+
+from pommel._base.errors import InputError, UnsupportedError
+from pommel.methods import he_monteiro_2015, he_monteiro_2016, lan_ouyang, monteiro_svaiter, tseng
+from pommel.methods.auto.choice import Auto
+from pommel.methods.base import Method
+from pommel.methods.restarted import PREFIX, Restarted
+from pommel.problems.model import Model
+
+_PAPERS = he_monteiro_2016, he_monteiro_2015, lan_ouyang, tseng, monteiro_svaiter
+_NAMED: tuple[type[Method], ...] = (Auto, *(each for paper in _PAPERS for each in paper.METHODS))
+
+
+def catalogue() -> list[tuple[str, str]]:
+    """Each method's name, with the problems that it takes."""
+    return [(each.name, each.takes) for each in _NAMED]
+
+
+def resolve(method: object) -> Method:
+    """The method that `method` names or is."""
+    if isinstance(method, Method):
+        return method
+    if isinstance(method, type) and issubclass(method, Method):
+        raise InputError(f"method is a class; call it, as in {method.__name__}()")
+    if not isinstance(method, str):
+        raise InputError(f"method must be a name or an object of pommel.methods, not {method!r}")
+    if method == Auto.name:
+        return Auto()
+    if method.startswith(PREFIX):
+        return Restarted(resolve(method.removeprefix(PREFIX)))
+    classes = {each.name: each for each in _NAMED}
+    if method not in classes:
+        close = difflib.get_close_matches(method.lower(), classes, n=1)
+        hint = f"did you mean {close[0]!r}? " if close else ""
+        raise InputError(
+            f"method {method!r} is unknown; {hint}the methods are {', '.join(classes)}"
+        )
+    return classes[method]()
+
+
+def refusal(method: Method, model: Model, reason: UnsupportedError) -> InputError:
+    """The error for a method that cannot take the problem, with the methods that can."""
+    able = ", ".join(each.name for each in _NAMED if _accepts(each(), model))
+    return InputError(
+        f"method {method.name!r} cannot solve this problem: {reason}. Methods that take it: {able}"
+    )
+
+
+def _accepts(method: Method, model: Model) -> bool:
+    try:
+        method.check(model)
+    except InputError:
+        return False
+    return True

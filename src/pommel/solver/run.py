@@ -1,0 +1,199 @@
+"""The one loop: it steps a method, checks its iterates, and ends the run."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from pommel._base import work
+from pommel._base.arrays import Array
+from pommel._base.errors import BreakdownError
+from pommel.methods.base import Method
+from pommel.problems.certificates.certificate import Certificate
+from pommel.problems.iterate import Iterate
+from pommel.problems.model import Model
+from pommel.solver.judge import Judge
+from pommel.solver.messages import describe
+from pommel.solver.progress import Report
+from pommel.solver.result import Check, Result, State, Status, counts_of
+
+DEFAULT_MAX_ITER = 200_000
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The user's tolerances and limits. None stands for no limit of the user's own."""
+
+    rtol: float
+    atol: float
+    max_iter: int | None = None
+    time_limit: float | None = None
+
+
+class Run:
+    """One method on one problem.
+
+    Attributes:
+        callback: The user's function of each check's state.
+        report: The progress bar.
+        after_check: Called after each check that does not end the run; it may give a verdict.
+        ray: The proof behind a verdict of `infeasible` or `unbounded`.
+    """
+
+    def __init__(self, model: Model, method: Method, limits: Limits, began: float) -> None:
+        self.model, self.method, self.limits = model, method, limits
+        self.callback: Callable[[State], object] | None = None
+        self.report: Report | None = None
+        self.after_check: list[Callable[[Run, Certificate], Status | None]] = []
+        self.ray: Array | None = None
+        self.judge = Judge(model, limits.rtol, limits.atol)
+        self.iterations = 0
+        self.history: list[Check] = []
+        self.deadline = math.inf if limits.time_limit is None else began + limits.time_limit
+        # A step may overrun a little, so that it is seldom broken off and lost.
+        self._grace = min(0.02 + 0.05 * (limits.time_limit or 0.0), 0.25)
+        self.meter = work.Meter(self.deadline + self._grace)
+        self._began = began
+        self._cause = ""
+        self._unchecked: Iterate | None = None
+        self._next_check = 0.0
+
+    def go(self, start: Iterate | None) -> Result:
+        """Run from `start`, or from the cold start, to the end."""
+        try:
+            status = self._loop(start)
+        except work.OutOfTime:
+            status = self._salvage(Status.TIME_LIMIT)
+        except KeyboardInterrupt:
+            status = self._salvage(Status.INTERRUPTED)
+        except BreakdownError as error:
+            self._cause = str(error)
+            status = self._salvage(Status.NUMERICAL_ERROR)
+        if status not in (Status.SOLVED, Status.INTERRUPTED):
+            self.judge.finish(max(self.deadline, time.perf_counter()) + self._grace)
+            if status != Status.STOPPED and self.ray is None and self._meets_tolerance():
+                status = Status.SOLVED
+        return self.result(status)
+
+    def result(self, status: Status) -> Result:
+        """The best point so far, as a result with this status."""
+        best = self.judge.best
+        assert best._point is not None
+        x, y = self.model._points(best._point)
+        cause = self._cause or self.meter.advice
+        return Result(
+            x,
+            y,
+            best.value,
+            best.lower,
+            best.upper,
+            best.residual,
+            best.epsilon,
+            status,
+            describe(status, self.judge, self.iterations, cause),
+            self.method.name,
+            self.iterations,
+            counts_of(self.meter, self.judge.meter),
+            time.perf_counter() - self._began,
+            self.judge.seconds,
+            tuple(self.history),
+            self.ray,
+            best._point,
+        )
+
+    def _loop(self, start: Iterate | None) -> Status:
+        first = self.judge.calibrate(start)
+        tolerance = self.judge.tolerance
+        self.model._allowed = lambda value: tolerance.allowed(replace(tolerance.cold, value=value))
+        status = self._check(first)
+        start = first._point
+        del first
+        limit = DEFAULT_MAX_ITER if self.limits.max_iter is None else self.limits.max_iter
+        if self.limits.max_iter is None and self.limits.time_limit is not None:
+            limit = 2**62
+        if status is not None or start is None:
+            return status or Status.NUMERICAL_ERROR
+        meter, steps = self.meter, self.method.iterate(self.model, start)
+        del start
+        with work.metered(meter):
+            while status is None:
+                meter.iterations_left = limit - self.iterations
+                if meter.iterations_left <= 0:
+                    return self._flush() or Status.ITERATION_LIMIT
+                if time.perf_counter() > self.deadline:
+                    return self._flush() or Status.TIME_LIMIT
+                iterate = next(steps, None)
+                if iterate is None:
+                    return self._flush() or Status.STALLED
+                self.iterations += iterate.steps
+                self._unchecked, due = iterate, iterate.due
+                if due or (due is None and meter.calls + self.iterations >= self._next_check):
+                    status = self._flush()
+        return status
+
+    def _flush(self) -> Status | None:
+        """Check the latest iterate, unless that is done already."""
+        iterate, self._unchecked = self._unchecked, None
+        if iterate is None:
+            return None
+        before = self.judge.meter.calls
+        status = self._check(self.judge.certify(iterate))
+        # This spacing makes the work on checks about equal to the work done after it is needed.
+        price = 12 + 3 * (self.judge.meter.calls - before)
+        done = self.meter.calls + self.iterations
+        self._next_check = done + math.sqrt(3 * price * done)
+        return status
+
+    def _check(self, certificate: Certificate) -> Status | None:
+        certificate, status = self.judge.weigh(certificate, self.iterations)
+        if certificate._point is None or math.isnan(certificate.value):
+            return Status.NUMERICAL_ERROR
+        tolerance = self.judge.tolerance
+        self.model.accuracy = _accuracy(self.judge, certificate)
+        figures = (certificate.value, certificate.lower, certificate.upper, certificate.gap)
+        residuals = (certificate.residual, certificate.epsilon)
+        seconds = time.perf_counter() - self._began
+        check = Check(self.iterations, seconds, self.meter.calls, *figures, *residuals)
+        self.history.append(check)
+        if self.report is not None:
+            self.report(check, tolerance.excess(certificate))
+        if self.callback is not None:
+            x, y = self.model._points(certificate._point)
+            y = None if y is None else y.copy()
+            state = State(x.copy(), y, self.iterations, seconds, *figures, *residuals)
+            if self.callback(state) and status != Status.SOLVED:
+                return Status.STOPPED
+        for hook in self.after_check:
+            if status != Status.SOLVED:
+                status = hook(self, certificate) or status
+        return status
+
+    def _salvage(self, status: Status) -> Status:
+        """After a step was broken off, see whether the last iterate is the best one.
+
+        The step may have overwritten it in part, but a certificate is true of any point.
+        """
+        if self._unchecked is not None and (status != Status.INTERRUPTED or self._checks_are_quick):
+            try:
+                self.judge.weigh(self.judge.certify(self._unchecked), self.iterations)
+            except KeyboardInterrupt:
+                return Status.INTERRUPTED
+        return status
+
+    @property
+    def _checks_are_quick(self) -> bool:
+        return self.judge.seconds < 0.3 * len(self.history)
+
+    def _meets_tolerance(self) -> bool:
+        best = self.judge.best
+        return best._final and self.judge.tolerance.excess(best) <= 1
+
+
+def _accuracy(judge: Judge, certificate: Certificate) -> float:
+    """The gap to aim at. Before the objective has moved, its scale is only a guess."""
+    tolerance = judge.tolerance
+    guess = min(certificate._difference, abs(certificate.value) or math.inf)
+    if guess == math.inf or guess == 0:
+        guess = certificate._magnitude or 1.0
+    allowed = max(tolerance.allowed(certificate), tolerance.rtol * guess)
+    return max(allowed, certificate._rounding) or 1e-15 * guess

@@ -1,0 +1,54 @@
+"""A user's points, as the blocks of a model."""
+
+import math
+
+from pommel._base.arrays import Array, Shape, as_array
+from pommel._base.errors import InputError
+from pommel.problems.iterate import Iterate
+from pommel.problems.model import Model
+from pommel.solver.result import Result
+
+
+def from_start(model: Model, start: object) -> Iterate:
+    """The blocks for `start`: an earlier result, a point, or a pair of points."""
+    start = getattr(start, "result", start)  # an application's result holds the solver's
+    cold = model.start()
+    if isinstance(start, Result):
+        blocks = start._blocks
+        if blocks is not None and _shapes(blocks) == _shapes(cold):
+            return Iterate(blocks.x.copy(), None if blocks.y is None else blocks.y.copy())
+        # Multipliers of other terms than this problem's are of no use.
+        keep = model._second is not None and model._second.own is not None
+        return from_points(model, start.x, start.y if keep else None, "start")
+    if isinstance(start, tuple | list) and len(start) == 2 and _is_pair(model, start):
+        return from_points(model, start[0], start[1], "start")
+    return from_points(model, start, None, "start")
+
+
+def from_points(model: Model, x: object, y: object, name: str = "") -> Iterate:
+    """The blocks that hold x and y, and the cold start's entries for all else."""
+    blocks, first, second = model.start(), model._first, model._second
+    own = first.variable(blocks.x)
+    own[...] = shaped(x, own.shape, name or "x")
+    if y is not None and second is not None and blocks.y is not None:
+        own = blocks.y if second.own is None else second.variable(blocks.y)
+        own[...] = shaped(y, own.shape, f"{name}'s y" if name else "y")
+    return blocks
+
+
+def shaped(point: object, shape: Shape, name: str) -> Array:
+    """`point` as an array of `shape`, which it must have but for being flat."""
+    array = as_array(point, name)
+    if array.shape != shape and (array.size != math.prod(shape) or array.squeeze().ndim > 1):
+        raise InputError(f"{name} has shape {array.shape}; the problem needs {shape}")
+    return array.reshape(shape)
+
+
+def _is_pair(model: Model, start: tuple[object, ...] | list[object]) -> bool:
+    """Whether the first of two items is a whole x, rather than half of one."""
+    size = math.prod(model._first.layout.shapes[0])
+    return start[1] is None or as_array(start[0], "start").size == size
+
+
+def _shapes(blocks: Iterate) -> tuple[Shape, Shape | None]:
+    return blocks.x.shape, None if blocks.y is None else blocks.y.shape
