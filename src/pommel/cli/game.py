@@ -1,0 +1,206 @@
+"""`pommel game`."""
+
+import contextlib
+import functools
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+import typer
+
+from pommel._base.arrays import Array
+from pommel._base.errors import InputError
+from pommel._base.extras import require
+from pommel.cli import options, report
+from pommel.cli.run import Answer, Run
+from pommel.formats.game import Game, read_game
+from pommel.formats.source import read_source
+from pommel.formats.table import Reading
+from pommel.formats.text import shortened
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from pommel.apps.games import GameResult
+
+
+def game(
+    file: Annotated[
+        str,
+        typer.Argument(
+            metavar="FILE", help="A table, .xlsx, .npy, .npz, .mtx or .nfg; - for standard input."
+        ),
+    ],
+    minimize: Annotated[
+        bool, typer.Option("--minimize", help="The numbers are the row player's costs.")
+    ] = False,
+    as_json: options.Json = False,
+    output: options.Output = None,
+    plot: options.Plot = None,
+    method: options.Method = "auto",
+    rtol: options.Rtol = 1e-6,
+    time_limit: options.TimeLimit = None,
+    max_iter: options.MaxIter = None,
+    checkpoint: options.Checkpoint = None,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ADDRESS",
+            help="Solve on this Dask cluster. Its workers read FILE: .npy, or a folder of blocks.",
+        ),
+    ] = None,
+    long: Annotated[
+        bool, typer.Option("--long", help="The three columns are row, column and payoff.")
+    ] = False,
+    fill: Annotated[
+        float | None,
+        typer.Option(callback=options.finite, help="The payoff where the table has none."),
+    ] = None,
+    labels: options.TableLabels = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+    sheet: options.Sheet = None,
+) -> int:
+    """Solve a zero-sum game, given the row player's payoffs."""
+    from pommel.apps.games import solve_matrix_game
+
+    run = Run(as_json, output, plot, method, rtol, time_limit, max_iter, checkpoint)
+    run.check([file])
+    if long and labels:
+        raise InputError("--long and --labels exclude each other")
+    reading = Reading(encoding, options.MARKS[decimal], sheet, labels, long)
+    with _open_game(file, scheduler, reading, fill) as (given, name, notes):
+        payoff = -given.payoff if minimize else given.payoff
+        solved = _Solved(given, solve_matrix_game(payoff, **run.solver_options()), minimize, notes)
+        lines = functools.partial(solved.report, name)
+        return run.deliver(
+            Answer(solved.result.converged, lines, solved.record, solved.figure, solved.table)
+        )
+
+
+@contextlib.contextmanager
+def _open_game(
+    file: str, scheduler: str | None, reading: Reading, fill: float | None
+) -> Iterator[tuple[Game, str, list[str]]]:
+    """The game, the name of its file and the notes on reading it."""
+    if scheduler is None:
+        if os.path.isdir(file):
+            raise InputError(f"{file} is a folder; a folder of row blocks needs --scheduler")
+        source = read_source(file)
+        opened = read_game(source, reading, fill), source.name, source.notes
+        del source  # the file's bytes are not needed during the solve
+        yield opened
+        return
+    if file == "-" or reading != Reading() or fill is not None:
+        raise InputError("--scheduler takes an .npy file or a folder, and no options for tables")
+    require("distributed", "dask")
+    from pommel.operators.distributed import connect, open_blocks
+
+    with connect(scheduler):
+        yield Game(open_blocks(file)), file, []
+
+
+@dataclass(frozen=True)
+class _Side:
+    """One player's part of the answer."""
+
+    role: str
+    name: str | None
+    labels: list[str] | None
+    mix: Array
+    losses: Array
+
+    def label(self, index: int) -> str:
+        return self.labels[index] if self.labels else str(index + 1)
+
+    def by_label(self, values: Array) -> dict[str, float]:
+        return {self.label(index): value for index, value in enumerate(values.tolist())}
+
+    def lines(self, noise: float) -> list[str]:
+        """The mix, likeliest first, then the unused strategies. Losses under `noise` are none."""
+        title = f"{self.role.capitalize()} player"
+        title += f" ({shortened(self.name)})" if self.name else ""
+        order = np.lexsort((self.losses * (self.mix == 0), -self.mix.round(12)))
+        played, unused = np.split(order, [np.count_nonzero(self.mix)])
+        rows = [(title, "plays", "would lose" if len(unused) else "")]
+        for index in played[: report.MOST_LISTED]:
+            rows.append((f"  {shortened(self.label(index))}", report.percent(self.mix[index]), ""))
+        if len(rest := played[report.MOST_LISTED :]):
+            rows.append((f"  and {len(rest):,} more", report.percent(self.mix[rest].sum()), ""))
+        losses = np.where(self.losses > noise, self.losses, 0.0)
+        for index in unused[: report.MOST_LISTED]:
+            rows.append((f"  {shortened(self.label(index))}", "-", f"{losses[index]:.4g}"))
+        if len(rest := unused[report.MOST_LISTED :]):
+            rows.append((f"  and {len(rest):,} more", "-", f"up to {losses[rest[-1]]:.4g}"))
+        return ["", *report.columns(rows, "<>>")]
+
+
+class _Solved:
+    """A solved game in the file's own terms: with `minimize`, the solver saw minus the numbers."""
+
+    def __init__(self, game: Game, result: "GameResult", minimize: bool, notes: list[str]) -> None:
+        self.result, self.minimize, self.notes = result, minimize, notes
+        sign = -1.0 if minimize else 1.0
+        self.value = sign * result.value + 0.0
+        self.lower, self.upper = sorted((sign * result.lower + 0.0, sign * result.upper + 0.0))
+        first, second = game.players or (None, None)
+        self.row = _Side("row", first, game.rows, result.row, result.row_losses)
+        self.column = _Side("column", second, game.columns, result.column, result.column_losses)
+
+    def shown_value(self) -> str:
+        zero = self.result.converged and self.lower <= 0 <= self.upper
+        # A large common offset must not hide the digits that tell the payoffs apart.
+        spread = max(self.row.losses.max(), self.column.losses.max(), 1e6 * self.result.gap)
+        digits = 7 if abs(self.value) <= 1e3 * spread else 12
+        return "0" if zero else f"{self.value:.{digits}g}"
+
+    def report(self, name: str) -> list[str]:
+        result = self.result
+        aims = ("minimises", "maximises") if self.minimize else ("maximises", "minimises")
+        lines = report.paragraph(
+            f"{name}: a {len(result.row):,} x {len(result.column):,} zero-sum game. "
+            f"The row player {aims[0]}, the column player {aims[1]}."
+        )
+        lines += ["", f"Value of the game: {self.shown_value()}"]
+        if not result.converged:
+            low, high = report.bound(self.lower, 7, up=False), report.bound(self.upper, 7)
+            lines[-1] = f"Value of the game: between {low} and {high}"
+        noise = result.gap if result.converged else 0.0
+        lines += self.row.lines(noise) + self.column.lines(noise)
+        guarantee = (
+            f"Guaranteed: neither player can gain more than {report.bound(result.gap)} "
+            "(the gap) by leaving these mixes."
+        )
+        return lines + report.closing([result.result], guarantee, self.notes)
+
+    def record(self) -> dict[str, Any]:
+        return {
+            "status": self.result.status.value,
+            "gap": self.result.gap,
+            "value": self.value,
+            "lower": self.lower,
+            "upper": self.upper,
+            "maximizer": "column" if self.minimize else "row",
+            "row": self.row.by_label(self.row.mix),
+            "column": self.column.by_label(self.column.mix),
+            "row_losses": self.row.by_label(self.row.losses),
+            "column_losses": self.column.by_label(self.column.losses),
+            **report.run_record([self.result.result], self.notes),
+        }
+
+    def table(self) -> Iterator[tuple[str | float, ...]]:
+        yield "player", "strategy", "probability", "loss"
+        for side in (self.row, self.column):
+            for index, pair in enumerate(zip(side.mix.tolist(), side.losses.tolist(), strict=True)):
+                yield side.role, side.label(index), *pair
+
+    def figure(self) -> "Figure":
+        figure = self.result.plot(self.row.labels, self.column.labels)
+        if self.minimize:
+            figure.suptitle(
+                f"Least cost {self.shown_value()}, proved to within "
+                f"{report.bound(self.result.gap)}\nPayoffs are minus the file's costs"
+            )
+        return figure

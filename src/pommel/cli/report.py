@@ -1,0 +1,86 @@
+"""The pieces of a report. It is plain text, so no label can act as markup."""
+
+import decimal
+import math
+import shutil
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from rich.cells import cell_len
+
+from pommel.formats.text import plain
+
+if TYPE_CHECKING:
+    from pommel.solver.result import Result
+
+MOST_LISTED = 20
+_WIDEST = 100
+
+
+def paragraph(text: str, indent: str = "") -> list[str]:
+    """`text` in lines that fit the terminal; those after the first start with `indent`."""
+    width = max(40, min(shutil.get_terminal_size((_WIDEST, 0)).columns, _WIDEST))
+    return textwrap.wrap(
+        plain(text), width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )
+
+
+def columns(rows: Sequence[Sequence[str]], align: str) -> list[str]:
+    """Rows in columns, each aligned as its character of `align` says: "<" or ">"."""
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    lines = []
+    for row in rows:
+        pads = (" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True))
+        cells = zip(row, pads, align, strict=True)
+        lines.append("  ".join(c + p if side == "<" else p + c for c, p, side in cells).rstrip())
+    return lines
+
+
+def count(number: int, noun: str) -> str:
+    """Such as "1 row" and "2,000 rows"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def percent(share: float) -> str:
+    """A share as a percentage, in which only a true zero looks like one."""
+    return "<0.01%" if 0 < share < 0.00005 else f"{share:.2%}"
+
+
+def bound(value: float, digits: int = 2, up: bool = True) -> str:
+    """A bound to a few digits, rounded in the direction that keeps it true."""
+    if not math.isfinite(value):
+        return str(value)
+    context = decimal.Context(digits, decimal.ROUND_CEILING if up else decimal.ROUND_FLOOR)
+    return f"{float(context.create_decimal(repr(value))):.{digits}g}"
+
+
+def closing(results: Sequence["Result"], guarantee: str, notes: Iterable[str]) -> list[str]:
+    """The end of a report: what is proved, how the runs ended, and how the input was treated."""
+    last, run = _decisive(results), run_record(results, notes)
+    if last.converged:
+        end = f"Solved in {count(run['iterations'], 'iteration')}, {run['seconds']:.3f} s."
+    else:
+        end = f"NOT SOLVED ({last.status.value}). {last.message}"
+    lines = ["", *paragraph(guarantee), *paragraph(end)]
+    for note in run["notes"]:
+        lines += paragraph(f"Note: {note}", indent="      ")
+    return lines
+
+
+def run_record(results: Sequence["Result"], notes: Iterable[str]) -> dict[str, Any]:
+    """The keys of the JSON object that tell how the runs went."""
+    last = _decisive(results)
+    return {
+        "status": last.status.value,
+        "method": last.method,
+        "iterations": sum(result.iterations for result in results),
+        "seconds": sum(result.seconds for result in results),
+        "message": last.message,
+        "notes": list(notes),
+    }
+
+
+def _decisive(results: Sequence["Result"]) -> "Result":
+    """The last run that stopped short, or else the first."""
+    return next((result for result in reversed(results) if not result.converged), results[0])

@@ -1,0 +1,157 @@
+"""The three image problems: their operators, and the weights that suit their noise.
+
+The rules for the weights were fitted to the error against clean photographs, over several levels
+of noise. All are proportional to the image's values, so they do not depend on its units.
+"""
+
+import math
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pommel._base.arrays import Array
+from pommel._base.errors import InputError
+from pommel.formats.game import read_game
+from pommel.formats.images import Image, is_image, read_image
+from pommel.formats.source import Source, read_source
+from pommel.formats.table import Reading
+
+if TYPE_CHECKING:
+    from pommel.operators.base import Operator
+
+
+@dataclass(frozen=True)
+class Task:
+    """Find x of little total variation with operator·x near `data`; no operator is the identity.
+
+    `noise` is the estimated standard deviation, and `weight` the one that suits it.
+    """
+
+    data: Array
+    operator: "Operator | None"
+    noise: float
+    weight: float
+    description: str = ""
+
+
+def denoising(source: Source, image: Image) -> Task:
+    data = _finite_values(source, image)
+    noise = _noise(data, image)
+    return Task(data, None, noise, _for_channels(image, 0.7 * noise))
+
+
+def deblurring(source: Source, image: Image, sigma: float | None, kernel: str | None) -> Task:
+    """The blur is a Gaussian of `sigma` pixels or is in the file `kernel`."""
+    from pommel.operators import Convolution
+
+    data = _finite_values(source, image)
+    if kernel is None:
+        assert sigma is not None
+        weights, description = _gaussian(sigma, image.shape), f"Gaussian blur of {sigma:g} pixels"
+    else:
+        weights, description = _read_kernel(kernel, image.shape, source.notes), f"blur of {kernel}"
+    noise, spread = _noise(data, image), float(np.ptp(data))
+    # Even a clean image is rounded, and the blur is never known exactly.
+    level = max(noise, spread / 500)
+    weight = _for_channels(image, 0.1 * level)
+    return Task(data, Convolution(weights, data.shape, "reflect"), noise, weight, description)
+
+
+def inpainting(source: Source, image: Image, mask: str | None) -> Task:
+    """Missing are the pixels that are NaN, and those that are white in the file `mask`."""
+    from pommel.operators import Mask
+
+    data = image.values()
+    unknown = ~np.isfinite(data)
+    missing = np.asarray(unknown.any(axis=-1) if image.colour else unknown)
+    if mask is not None:
+        missing = missing | _read_mask(mask, image.shape)
+    if missing.all() or not missing.any():
+        raise source.error(
+            f"{'every' if missing.any() else 'no'} pixel is marked as missing; "
+            "give --mask FILE, white where pixels are to be filled and black elsewhere"
+        )
+    known = np.broadcast_to(~missing[..., None] if image.colour else ~missing, data.shape)
+    data[~known] = np.nan
+    noise, spread = _noise_among_holes(data, image), float(np.ptp(data[known]))
+    weight = _for_channels(image, max(0.3 * noise, spread / 500))
+    description = f"{missing.sum():,} missing pixels ({missing.mean():.1%})"
+    return Task(np.nan_to_num(data), Mask(known), noise, weight, description)
+
+
+def _finite_values(source: Source, image: Image) -> Array:
+    values = image.values()
+    if not np.isfinite(values).all():
+        index = np.argwhere(~np.isfinite(values))[0].tolist()
+        raise source.error(f"the value at {index} is not finite; 'pommel image inpaint' fills it")
+    return values
+
+
+def _noise(data: Array, image: Image) -> float:
+    from pommel.apps.imaging import estimate_noise
+
+    return estimate_noise(data, -1 if image.colour else None)
+
+
+def _noise_among_holes(data: Array, image: Image) -> float:
+    """The noise, from second differences along one axis: few whole patches survive a mask."""
+    detail = np.abs(np.diff(data, n=2, axis=int(np.argmax(image.shape))))
+    detail = detail[~np.isnan(detail)]
+    median = float(np.median(detail)) if detail.size else 0.0
+    return median / (math.sqrt(6) * NormalDist().inv_cdf(0.75))
+
+
+def _for_channels(image: Image, weight: float) -> float:
+    """A grey image's weight, adapted to a norm over all channels, and cut to three digits."""
+    channels = image.pixels.shape[-1] if image.colour else 1
+    return float(f"{weight * math.sqrt(channels):.3g}")
+
+
+def _gaussian(sigma: float, shape: tuple[int, ...]) -> Array:
+    if sigma > max(shape):
+        raise InputError(f"--sigma {sigma:g} is wider than the image; it is given in pixels")
+    kernel = np.ones(())
+    for length in shape:
+        radius = min(int(4 * sigma + 0.5), length - 1)
+        kernel = np.multiply.outer(
+            kernel, np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2)
+        )
+    return np.asarray(kernel / kernel.sum())
+
+
+def _read_plane(path: str, axes: int) -> tuple[Source, NDArray[Any]]:
+    """A grey array from an image or a table, for use with an image that has `axes` axes."""
+    source = read_source(path)
+    if not is_image(source):
+        matrix = read_game(source, Reading()).payoff
+        return source, matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+    plane = read_image(source, volume=axes == 3)
+    values = _finite_values(source, plane)
+    values = values.mean(axis=-1) if plane.colour else values
+    return source, values if plane.alpha is None else values * Image(plane.alpha).values()
+
+
+def _read_kernel(path: str, shape: tuple[int, ...], notes: list[str]) -> Array:
+    source, kernel = _read_plane(path, len(shape))
+    if kernel.ndim > len(shape):
+        kernel = kernel.squeeze()
+    kernel = kernel.reshape((1,) * (len(shape) - kernel.ndim) + kernel.shape)
+    if kernel.ndim != len(shape) or any(np.greater(kernel.shape, shape)):
+        raise source.error(f"a kernel of shape {kernel.shape} does not fit the image's {shape}")
+    total = float(kernel.sum())
+    if not 1e-9 * np.abs(kernel).sum() < total < math.inf:
+        raise source.error("a blur's kernel must have a positive sum")
+    notes.extend(f"{source.name}: {note}" for note in source.notes)
+    if not math.isclose(total, 1, rel_tol=1e-6):
+        notes.append("The kernel was scaled to a sum of 1.")
+    return np.asarray(kernel / total)
+
+
+def _read_mask(path: str, shape: tuple[int, ...]) -> NDArray[np.bool_]:
+    source, values = _read_plane(path, len(shape))
+    if values.shape != shape:
+        raise source.error(f"the mask has the shape {values.shape}, and the image {shape}")
+    return np.asarray(values > values.max() / 2)

@@ -1,0 +1,132 @@
+"""Telling a table's rows of data from what surrounds them: titles, a header and footnotes."""
+
+import itertools
+import re
+from enum import StrEnum
+
+from pommel.formats.dates import looks_like_date
+from pommel.formats.numbers import is_missing, is_number
+from pommel.formats.rows import SPACES, Row
+from pommel.formats.source import Source
+from pommel.formats.text import quoted
+
+_SAMPLED_CELLS = 40
+_TITLE_ROWS = 100
+# What people write above a column of labels, where the two players' names cross.
+CORNER = re.compile(
+    r"|#|.+\\.+|.+ vs\.? .+|unnamed: 0|id|index|label|name|player|row|strategy|strategies|vs\.?"
+    r"|date|dates|datetime|datum|day|fecha|month|period|time|timestamp|week|year",
+    re.IGNORECASE,
+)
+
+
+class Labels(StrEnum):
+    """Which of a table's first row and first column hold labels."""
+
+    BOTH = "both"
+    ROWS = "rows"
+    COLUMNS = "columns"
+    NONE = "none"
+
+
+def split_off_header(
+    source: Source, rows: list[Row], labels: Labels | None
+) -> tuple[Row | None, list[Row]]:
+    """The row of column labels, unless they are numbers, and the rows from the data on."""
+    usual = max((sum(map(is_number, _leading(row))) for row in rows[-5:] + rows[:5]), default=0)
+    start = next((n for n, row in enumerate(rows[:_TITLE_ROWS]) if _is_data(row, usual)), None)
+    if start is None:
+        raise source.error("found no table of numbers", rows[0].number if rows else None)
+    above = [
+        (row, below.number > row.number + 1)
+        for row, below in itertools.pairwise(rows[: start + 1])
+        if not _is_title(row, below, rows[start], usual)
+    ]
+    header = None if labels in (Labels.ROWS, Labels.NONE) else _choose_header(above, labels)
+    if header is None and labels in (Labels.BOTH, Labels.COLUMNS):
+        header, start = rows[start], start + 1
+    # A row between the header and the first full row of numbers is a broken row of data.
+    if header:
+        broken = [row for row in rows[rows.index(header) + 1 : start] if not _is_units(row)]
+    else:
+        broken = [row for row, _ in above if labels is None or any(map(is_number, _leading(row)))]
+    start = rows.index(broken[0]) if broken else start
+    if skipped := [row for row in rows[:start] if row is not header]:
+        note_skipped(source, skipped, "a title")
+    if start == len(rows):
+        raise source.error("no data below the header", rows[-1].number)
+    return header, rows[start:]
+
+
+def _leading(row: Row) -> list[str]:
+    """The first cells of a row that are not empty."""
+    return [cell for cell in row.cells() if cell][:_SAMPLED_CELLS]
+
+
+def _is_data(row: Row, usual: int) -> bool:
+    """Whether a row is mostly numbers, given the `usual` count of them in a row."""
+    cells = _leading(row)
+    numbers = sum(map(is_number, cells))
+    words = len(cells) - numbers - sum(map(is_missing, cells))
+    if numbers and (is_number(cells[0]) or looks_like_date(cells[0])):
+        return words <= numbers + 1 - is_number(cells[0])
+    return numbers > 0 and 2 * numbers >= usual and words <= numbers + 1
+
+
+def _is_title(row: Row, below: Row, data: Row, usual: int) -> bool:
+    """Whether a row above the first row of `data` can be neither the header nor broken data."""
+    cells = _leading(row)
+    if len(cells) <= 1:
+        return usual > 1 or not cells
+    missing = len(data.cells()) - len(row.cells())
+    fits = missing == 0 or (missing == 1 and not any(map(is_number, cells)))
+    return not fits and (row.separator == SPACES or below.number > row.number + 1)
+
+
+def _choose_header(above: list[tuple[Row, bool]], labels: Labels | None) -> Row | None:
+    """The row with most distinct names, of rows paired with whether an empty row follows."""
+    candidates = [pair for pair in above if labels or not is_number(pair[0].cells()[0])]
+    if not candidates:
+        return None
+    if candidates[0][0].separator == SPACES:
+        return next((row for row, _ in reversed(candidates) if not _is_rule(row)), None)
+    return max(candidates, key=lambda pair: (len(set(pair[0].cells()[1:]) - {""}), not pair[1]))[0]
+
+
+def _is_rule(row: Row) -> bool:
+    cells = row.cells()
+    return all(re.fullmatch("[-=:+]*", cell) for cell in cells) and "--" in "".join(cells[:2])
+
+
+def _is_units(row: Row) -> bool:
+    """Whether a row below the header only annotates it: units, or a rule of dashes."""
+    cells = row.cells()
+    unnamed = CORNER.fullmatch(cells[0]) or cells[0].lower() in ("unit", "units")
+    return _is_rule(row) or (bool(unnamed) and not any(map(is_number, cells)))
+
+
+def note_skipped(source: Source, rows: list[Row], kind: str) -> None:
+    more = f" and {len(rows) - 1} more" if rows[1:] else ""
+    text = quoted(" ".join(_leading(rows[0])))
+    source.notes.append(f"Skipped as {kind}: row {rows[0].number} ({text}){more}.")
+
+
+def without_footer(source: Source, body: list[Row]) -> list[Row]:
+    """Drop lines of prose at the end, if an empty row or a colon sets them off from the data."""
+    end = len(body)
+    while end > 1 and len(body) - end < _TITLE_ROWS and _is_prose(body[end - 1]):
+        end -= 1
+    for first in range(end, len(body)):
+        row = body[first]
+        if row.number > body[first - 1].number + 1 or ": " in " ".join(_leading(row)):
+            note_skipped(source, body[first:], "a footnote")
+            return body[:first]
+    return body
+
+
+def _is_prose(row: Row) -> bool:
+    cells = _leading(row)
+    numbers = sum(map(is_number, cells))
+    if row.separator == SPACES:
+        return 2 * numbers < len(cells) - 1
+    return len(cells) == 1 and not numbers and not looks_like_date(cells[0])

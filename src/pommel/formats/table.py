@@ -1,0 +1,156 @@
+"""The one reader of tables, from text or from a workbook, for games and for prices."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pommel._base.arrays import Array
+from pommel._base.errors import InputError
+from pommel.formats.layout import Layout, find_layout
+from pommel.formats.margins import Labels
+from pommel.formats.numbers import Mark
+from pommel.formats.rows import split_rows
+from pommel.formats.source import Source
+from pommel.formats.text import decode, plain, quoted
+from pommel.formats.values import read_values
+from pommel.formats.workbook import sheet_rows
+
+_SUMMARY = re.compile(r"((grand|row|column) )?(totals?|sum|summe|average|avg|mean)[.:]?", re.I)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What the user says of a table. Whatever is left out is inferred."""
+
+    encoding: str | None = None
+    decimal: Mark | None = None
+    sheet: str | None = None
+    labels: Labels | None = None
+    long: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table's numbers, with NaN where one is missing, and the way back to their cells.
+
+    `keys` has the labels of the rows: no list, one, or two for a long table.
+    """
+
+    source: Source
+    layout: Layout
+    values: Array
+    keys: list[list[str]]
+
+    def cell(self, row: int, column: int) -> str:
+        """The text that `values[row, column]` was read from."""
+        return self.layout.body[row].cells()[self.layout.numbers[column]]
+
+    def error(self, row: int, column: int, cause: str) -> InputError:
+        """An error at `values[row, column]`."""
+        place = self.layout.column(self.layout.numbers[column])
+        return self.source.error(cause, self.layout.body[row].number, place)
+
+    def label_error(self, row: int, cause: str, key: int = 0) -> InputError:
+        """An error at the label of a row."""
+        place = self.layout.column(self.layout.keys[key])
+        return self.source.error(cause, self.layout.body[row].number, place)
+
+    def row_labels(self) -> list[str] | None:
+        """The labels of the rows, if they have any, checked to be distinct."""
+        if not self.keys:
+            return None
+        if fault := _first_fault(self.keys[0]):
+            raise self.label_error(*fault)
+        return self.keys[0]
+
+    def column_labels(self) -> list[str] | None:
+        """The labels of the columns, if they have any, checked to be distinct."""
+        if self.layout.header is None:
+            return None
+        labels = [plain(self.layout.names[index]) for index in self.layout.numbers]
+        if fault := _first_fault(labels):
+            column = str(self.layout.numbers[fault[0]] + 1)
+            raise self.source.error(fault[1], self.layout.header.number, column)
+        return labels
+
+    def part(self, rows: int, columns: list[int]) -> "Table":
+        """The table with only its first `rows` rows and these columns of `values`."""
+        numbers = [self.layout.numbers[column] for column in columns]
+        layout = replace(self.layout, body=self.layout.body[:rows], numbers=numbers)
+        values = np.take(self.values[:rows], columns, axis=1)
+        return Table(self.source, layout, values, [labels[:rows] for labels in self.keys])
+
+
+def read_table(source: Source, reading: Reading, text: str | None = None) -> Table:
+    """Read delimited text or an .xlsx workbook. `text` is the source's, if already decoded."""
+    if source.data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise source.error("an old or password-protected Excel file; save it as .xlsx or .csv")
+    if source.data.startswith(b"PK\x03\x04"):
+        rows = sheet_rows(source, reading.sheet)
+    else:
+        rows = split_rows(source, decode(source, reading.encoding) if text is None else text)
+    layout = find_layout(source, rows, reading.labels, reading.long)
+    values, keys = read_values(source, layout, reading.decimal)
+    if layout.remarks:
+        columns = ", ".join(layout.column(index) for index in layout.remarks[:10])
+        source.notes.append(f"Not read, as it holds no data: column {columns}.")
+    table = Table(source, layout, values, [[plain(cell) for cell in cells] for cells in keys])
+    return table if len(keys) == 2 else _without_totals(_without_spacers(table))
+
+
+def _first_fault(labels: list[str]) -> tuple[int, str] | None:
+    seen = set()
+    for index, label in enumerate(labels):
+        if not label:
+            return index, "the label is empty; give every row and column one"
+        if label in seen:
+            return index, f"the label {quoted(label)} is repeated; make the labels distinct"
+        seen.add(label)
+    return None
+
+
+def _without_spacers(table: Table) -> Table:
+    """Drop the columns of a table with a header that have neither a name nor a number."""
+    names = table.layout.names
+    kept = [
+        column
+        for column, index in enumerate(table.layout.numbers)
+        if not names or names[index] or not np.isnan(table.values[:, column]).all()
+    ]
+    return table if len(kept) in (0, table.values.shape[1]) else table.part(len(table.values), kept)
+
+
+def _without_totals(table: Table) -> Table:
+    """Drop the last rows and columns that are named like totals or means of the rest, and are."""
+    rows, columns = table.values.shape
+    names = [table.layout.names[n] for n in table.layout.numbers] if table.layout.names else []
+    rows = _count_data(table.source, "row", table.keys[0] if table.keys else [], table.values)
+    columns = _count_data(table.source, "column", names, table.values[:rows].T)
+    if (rows, columns) == table.values.shape:
+        return table
+    return table.part(rows, list(range(columns)))
+
+
+def _count_data(source: Source, kind: str, labels: list[str], values: Array) -> int:
+    """How many rows of `values` are left without the summaries at the end."""
+    count = len(labels)
+    while count > 2 and _SUMMARY.fullmatch(labels[count - 1]):
+        count -= 1
+    if not labels or count == len(labels):
+        return len(values)
+    data = values[:count]
+    with np.errstate(all="ignore"):
+        total, size = np.nansum(data, axis=0), np.nansum(np.abs(data), axis=0)
+        present = np.maximum(np.isfinite(data).sum(axis=0), 1)
+        for label, summary in zip(labels[count:], values[count:], strict=True):
+            # Summaries are often rounded to two digits.
+            if all((np.abs(summary * n - total) > 0.02 * size).any() for n in (1, present)):
+                source.notes.append(
+                    f"The {kind} {quoted(label)} is no sum or mean of the others, so it was kept."
+                )
+                return len(values)
+    source.notes.append(
+        f"Skipped as a summary: the {kind} {', '.join(map(quoted, labels[count:]))}."
+    )
+    return count

@@ -1,0 +1,123 @@
+"""Writing images and tables of results. Every file is written atomically."""
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pommel._base.arrays import Array
+from pommel._base.errors import InputError
+from pommel._base.extras import require
+from pommel._base.files import atomic_write
+from pommel.formats.images import Image, full_scale
+from pommel.formats.numbers import is_number
+
+_KINDS = {
+    ".png": "PNG",
+    ".jpg": "JPEG",
+    ".jpeg": "JPEG",
+    ".tif": "TIFF",
+    ".tiff": "TIFF",
+    ".npy": "NPY",
+}
+_JPEG_QUALITY = 95
+
+
+def write_csv(path: Path, rows: Iterable[Sequence[str | float]]) -> None:
+    """Write UTF-8 CSV in which no text can run as a spreadsheet formula."""
+    buffer = io.StringIO()
+    csv.writer(buffer, lineterminator="\n").writerows(map(_inert, row) for row in rows)
+    text = buffer.getvalue()
+    with atomic_write(path) as file:
+        # Excel takes a file for UTF-8 only if it has a byte-order mark.
+        file.write(text.encode("ascii" if text.isascii() else "utf-8-sig"))
+
+
+def _inert(cell: str | float) -> str | float:
+    if isinstance(cell, str) and cell.startswith(tuple("=+-@＝＋－＠")) and not is_number(cell):
+        return "'" + cell
+    return cell
+
+
+def output_type(path: Path, image: Image, notes: list[str]) -> np.dtype[Any]:
+    """The type in which `path` will store an image like `image`; InputError if it cannot."""
+    kind, dtype = _KINDS.get(path.suffix.lower()), image.pixels.dtype
+    if kind is None:
+        raise InputError(f"{path}: the name must end in {', '.join(_KINDS)}")
+    if kind != "NPY":
+        require("tifffile" if kind == "TIFF" else "PIL.Image", "image")
+    if kind == "TIFF" and len(image.shape) == 1:
+        raise InputError(f"{path}: TIFF cannot hold a signal with one axis; write .npy")
+    if kind in ("NPY", "TIFF"):
+        return dtype
+    if len(image.shape) != 2 or (image.colour and image.pixels.shape[-1] != 3):
+        raise InputError(
+            f"{path}: {kind} cannot hold the shape {image.pixels.shape}; write .tif or .npy"
+        )
+    if kind == "JPEG" and image.alpha is not None:
+        raise InputError(f"{path}: JPEG cannot hold the image's alpha; write .png or .tif")
+    if dtype not in (np.uint8, np.uint16):
+        values = image.values()
+        # Noise takes an image in [0, 1] somewhat outside it.
+        if ((values < -1) | (values > 2)).any() or dtype.kind == "i":
+            raise InputError(f"{path}: {kind} cannot hold these {dtype} values; write .tif or .npy")
+    stored = np.dtype(np.uint8 if kind == "JPEG" or dtype == np.uint8 else np.uint16)
+    if stored != dtype:
+        notes.append(
+            f"{kind} cannot hold {dtype}: 0 to 1 was written in {8 * stored.itemsize} bits."
+        )
+    if stored == np.uint16:
+        require("imagecodecs", "image")
+    return stored
+
+
+def write_image(path: Path, values: Array, like: Image, dtype: np.dtype[Any]) -> None:
+    """Write `values`, on the scale of `like.values()`, with the alpha and profile of `like`."""
+    samples = _stored(values, dtype)
+    if like.alpha is not None:
+        alpha = _stored(Image(like.alpha).values(), dtype)
+        samples = np.concatenate([samples.reshape(*like.shape, -1), alpha[..., None]], axis=-1)
+    kind = _KINDS[path.suffix.lower()]
+    with atomic_write(path) as file:
+        if kind == "NPY":
+            np.save(file, samples, allow_pickle=False)
+        elif kind == "TIFF":
+            rgb = like.colour and values.shape[-1] == 3
+            require("tifffile", "image").imwrite(
+                file,
+                samples,
+                photometric="rgb" if rgb else "minisblack",
+                planarconfig="contig" if samples.ndim > len(like.shape) else None,
+                extrasamples=None if like.alpha is None else ["unassalpha"],
+                iccprofile=like.profile,
+            )
+        elif dtype == np.uint16:
+            file.write(_deep_png(samples, like.profile))
+        else:
+            picture = require("PIL.Image", "image").fromarray(samples)
+            picture.save(file, kind, icc_profile=like.profile, quality=_JPEG_QUALITY, subsampling=0)
+
+
+def _stored(values: Array, dtype: np.dtype[Any]) -> NDArray[Any]:
+    if dtype.kind == "f":
+        return values.astype(dtype)
+    bounds = np.iinfo(dtype)
+    scaled = np.rint(values * full_scale(dtype))
+    return np.clip(scaled, bounds.min, bounds.max, out=scaled).astype(dtype, order="C")
+
+
+def _deep_png(samples: NDArray[Any], profile: bytes | None) -> bytes:
+    """A 16-bit PNG, with the colour profile in a chunk after the signature and the header."""
+    data = bytes(require("imagecodecs", "image").png_encode(samples))
+    if profile is None:
+        return data
+    import zlib
+
+    chunk, end_of_header = io.BytesIO(), 33
+    plugin = require("PIL.PngImagePlugin", "image")
+    plugin.putchunk(chunk, b"iCCP", b"ICC Profile\0\0" + zlib.compress(profile))
+    return data[:end_of_header] + chunk.getvalue() + data[end_of_header:]
