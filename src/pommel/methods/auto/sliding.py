@@ -1,0 +1,100 @@
+"""The engine for a costly gradient and a cheap coupling: gradient sliding.
+
+Outside runs restarted accelerated proximal gradient on x_smooth. Its prox covers all the rest,
+coupling included, and is found by warm-started primal-dual steps that never call the gradient.
+This is the structure of Lan and Ouyang's AGS, with no smoothing, and with an inner count that
+follows a relative error test in place of a schedule.
+"""
+
+import math
+from collections.abc import Iterator
+
+from pommel._base import work
+from pommel._base.arrays import EPS, Array, dot
+from pommel.kernels.vectors import distance_squared
+from pommel.methods.auto.proximal_gradient import descend
+from pommel.methods.auto.strongly_convex import Solver, solver_for, specialised
+from pommel.problems.forms import CompositeForm, SaddleForm
+from pommel.problems.iterate import Iterate
+from pommel.problems.model import Model
+
+# A run takes thousands of inner steps, so the compiled ones repay their loading early.
+_COMPILED_FROM = 1 << 11
+# An inner step through the oracles, in multiply-adds of a matrix product: each of its own runs
+# this much slower, and the calls add this many.
+_SLOWDOWN, _OVERHEAD = 4.0, 1e5
+# Sliding pays if a gradient costs this many inner steps. Constraints make the inner problem
+# harder, and need far more.
+_RATIO, _RATIO_WITH_CONSTRAINTS = 8.0, 200.0
+_MOST_INNER_STEPS = 1024
+
+
+def applies(model: Model) -> bool:
+    """Whether a gradient of x_smooth costs much more than a step on the rest of a saddle form."""
+    if not model._has("saddle"):
+        return False
+    form = model.saddle()
+    if not form.x_smooth or form.y_smooth:
+        return False
+    if specialised(form, _is_large(form))[0] is not None:
+        return True
+    ratio = _RATIO if form.y_simple.function._bounded else _RATIO_WITH_CONSTRAINTS
+    return form.x_smooth.cost >= ratio * _inner_cost(form)
+
+
+def iterate(model: Model, start: Iterate) -> Iterator[Iterate]:
+    """Yield one iterate for each outer step."""
+    form = model.saddle()
+    assert start.y is not None
+    solver = solver_for(form, start.y, _is_large(form))
+    prox = _Prox(solver, _fewest_steps(form))
+    for x in descend(CompositeForm(form.x_smooth, form.x_simple), start.x, prox):
+        yield Iterate(x, solver.y)
+
+
+class _Prox:
+    """The prox of all but the smooth part, to a small share of the length of the outer step.
+
+    The inner steps double until their second half moves x by less than that share. It shrinks
+    as the run goes on, because momentum adds up the errors.
+    """
+
+    def __init__(self, solver: Solver, fewest: int) -> None:
+        self._solver, self._fewest, self._calls = solver, fewest, 0
+
+    def __call__(self, base: Array, target: Array, step: float) -> Array:
+        solver = self._solver
+        self._calls += 1
+        share = 0.1 / math.sqrt(1 + self._calls / 100)
+        rounding = (16 * EPS) ** 2 * dot(base, base)
+        solver.aim(base, 1 / step, target)
+        x = self._advance(1 if solver.exact else self._fewest // 2)
+        while not solver.exact and solver.taken < _MOST_INNER_STEPS:
+            earlier, x = x, self._advance(solver.taken)
+            if not distance_squared(x, earlier) > share**2 * distance_squared(x, base) + rounding:
+                break
+        return x
+
+    def _advance(self, count: int) -> Array:
+        self._solver.advance(count)
+        work.inner_step(count)
+        return self._solver.x.copy()
+
+
+def _is_large(form: SaddleForm) -> bool:
+    return math.prod(form.x_simple.shape) >= _COMPILED_FROM
+
+
+def _inner_cost(form: SaddleForm) -> float:
+    """The cost of one inner step, in the units of `x_smooth.cost`."""
+    if specialised(form, _is_large(form))[0] is not None:
+        return 2 * form.coupling.cost
+    return (
+        _SLOWDOWN * (2 * form.coupling.cost + form.x_simple.cost + form.y_simple.cost) + _OVERHEAD
+    )
+
+
+def _fewest_steps(form: SaddleForm) -> int:
+    """Inner steps that cost little beside a gradient are worth taking in any case."""
+    affordable = form.x_smooth.cost / (4 * _inner_cost(form))
+    return 2 ** round(math.log2(min(max(affordable, 16), 64)))

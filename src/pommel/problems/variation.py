@@ -1,0 +1,126 @@
+"""Recognising total variation and a quadratic fit, however they were written."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pommel._base.arrays import Array, Shape
+from pommel.functions import L21, Box, SquaredL2
+from pommel.functions.base import Function
+from pommel.functions.calculus import Zero, unscaled
+from pommel.functions.conjugate import Conjugate
+from pommel.functions.joint import Tilted
+from pommel.kernels.variation import Pixels
+from pommel.operators import Difference, Operator
+from pommel.operators.algebra import Multiple
+from pommel.operators.shaping import Reshaped
+
+# The fewest pixels that repay loading the compiled stencil for one denoising.
+COMPILED_FROM = 1 << 14
+
+
+@dataclass(frozen=True)
+class Variation:
+    """The largest factor·⟨Dx, y⟩ over the y whose dual norm is at most `radius` at each pixel.
+
+    Attributes:
+        shape: The shape of the image x.
+        axes: The axes of the differences D, rising. Any one other axis holds channels.
+        isotropic: Whether a pixel's differences share one Euclidean norm, over all channels.
+    """
+
+    shape: Shape
+    axes: tuple[int, ...]
+    factor: float
+    radius: float
+    isotropic: bool
+
+    @property
+    def is_signal(self) -> bool:
+        """Whether x has one axis."""
+        return len(self.shape) == 1
+
+    @property
+    def fits_stencil(self) -> bool:
+        """Whether x is a picture or a volume, grey or in colour."""
+        return len(self.axes) in (2, 3) and len(self.shape) - len(self.axes) <= 1
+
+    @property
+    def channels_first(self) -> bool:
+        """Whether x already has the stencil's order of axes."""
+        return self.axes[0] == len(self.shape) - len(self.axes)
+
+    def as_stencil(self, array: Pixels) -> Pixels:
+        """A view of x as (channels, slabs, rows, width), or of y with its first axis before that."""
+        layers = array.reshape(-1, *self.shape)
+        if len(self.axes) == len(self.shape):
+            layers = layers[..., None]
+        channel = next(axis for axis in range(layers.ndim - 1) if axis not in self.axes)
+        layers = np.moveaxis(layers, 1 + channel, 1)
+        if len(self.axes) == 2:
+            layers = layers[:, :, :, None]
+        return layers[0] if len(layers) == 1 else layers
+
+
+class Fit(NamedTuple):
+    """core(x) + curvature·½‖x − center‖² + ⟨linear, x⟩ + constant. None stands for zeros."""
+
+    core: Function
+    curvature: float = 0.0
+    center: Array | None = None
+    linear: Array | None = None
+    constant: float = 0.0
+
+    @property
+    def box(self) -> tuple[float, float] | None:
+        """The bounds, if `core` is nothing or a box that is the same for every entry."""
+        if isinstance(self.core, Zero):
+            return -math.inf, math.inf
+        return _uniform_box(self.core)
+
+
+def differences_of(operator: Operator) -> tuple[float, Difference] | None:
+    """The number c and the differences D if `operator` is c·D, up to reshaping."""
+    factor = 1.0
+    while isinstance(operator, Multiple | Reshaped):
+        factor *= operator.factor if isinstance(operator, Multiple) else 1.0
+        operator = operator.inner
+    return (factor, operator) if factor and isinstance(operator, Difference) else None
+
+
+def variation_of(operator: Operator, dual_cost: Function) -> Variation | None:
+    """The total variation that is max over y of ⟨operator·x, y⟩ − dual_cost(y), if it is one."""
+    found = differences_of(operator)
+    if found is None or list(found[1]._axes) != sorted(found[1]._axes):
+        return None
+    factor, differences = found
+    shape, axes = differences.input_shape, differences._axes
+    box = _uniform_box(dual_cost)
+    if box is not None and 0 < box[1] == -box[0] < math.inf:
+        return Variation(shape, axes, factor, box[1], isotropic=False)
+    if not isinstance(dual_cost, Conjugate) or operator.output_shape != differences.output_shape:
+        return None
+    radius, norm = unscaled(dual_cost.function)
+    pixel = (0, *(1 + axis for axis in range(len(shape)) if axis not in axes))
+    if isinstance(norm, L21) and norm._axes == pixel:
+        return Variation(shape, axes, factor, radius, isotropic=len(shape) > 1)
+    return None
+
+
+def fit_of(function: Function) -> Fit:
+    """A bound function with a prox, with its quadratic and linear terms set apart."""
+    weight, core = unscaled(function)
+    if isinstance(core, SquaredL2):
+        return Fit(Zero(), weight, core.center)
+    if isinstance(function, Tilted):
+        tilt = function.curvature, function.center, function.linear, function.constant
+        return Fit(function.function, *tilt)
+    return Fit(function)
+
+
+def _uniform_box(function: Function) -> tuple[float, float] | None:
+    if isinstance(function, Box) and not (np.ptp(function.lower) > 0 or np.ptp(function.upper) > 0):
+        return float(function.lower.flat[0]), float(function.upper.flat[0])
+    return None
