@@ -1,0 +1,59 @@
+"""The engine for matrix games: a stored matrix between two simplices, and nothing else.
+
+A small game is solved by pivots alone, in `small`. A large one, in `large`, takes first-order
+steps until its support has nearly settled, and then pivots on the few strategies still in doubt.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from pommel.functions.calculus import unscaled
+from pommel.functions.simplex import Simplex
+from pommel.methods.auto import halpern
+from pommel.methods.auto.matrix_game import large, small
+from pommel.methods.auto.matrix_game.payoffs import Payoffs
+from pommel.problems.iterate import Iterate
+from pommel.problems.model import Model
+from pommel.problems.parts import SimplePart
+
+
+def applies(model: Model) -> bool:
+    """Whether the problem is a matrix game whose payoffs are at hand."""
+    if not model._has("saddle"):
+        return False
+    form = model.saddle()
+    return (
+        not (form.x_smooth or form.y_smooth)
+        and form.coupling.operator._stored
+        and min(_total(form.x_simple), _total(form.y_simple)) > 0
+    )
+
+
+def iterate(model: Model, start: Iterate) -> Iterator[Iterate]:
+    """Yield the iterates of the method that suits the game's size."""
+    assert start.y is not None
+    form = model.saddle()
+    totals = _total(form.x_simple), _total(form.y_simple)
+    matrix = form.coupling.operator._explicit()
+    is_small = small.suits(*matrix.shape)
+    if is_small and not isinstance(matrix, np.ndarray):
+        matrix = matrix.toarray()
+    payoffs = Payoffs(form.coupling, matrix)
+    order = -1 if payoffs.swapped else 1
+    profile = payoffs.judge(np.concatenate([start.x.ravel(), start.y.ravel()][::order]))
+    solver = small.solve if is_small else large.solve
+    for mixes, steps, due in solver(payoffs, profile, lambda: model.accuracy / math.prod(totals)):
+        x, y = (mixes[player] for player in payoffs.players[::order])
+        x, y = totals[0] * x.reshape(start.x.shape), totals[1] * y.reshape(form.y_simple.shape)
+        start = Iterate(x, y, steps, due)
+        yield start
+    if is_small:  # rounding errors have defeated the pivots
+        yield from halpern.iterate(model, start)
+
+
+def _total(part: SimplePart) -> float:
+    """The total of a part that is a simplex, and 0 for any other."""
+    function = unscaled(part.function)[1]
+    return function.total if type(function) is Simplex else 0.0

@@ -1,0 +1,177 @@
+"""From a rough equilibrium to an exact one, by the parametric simplex method.
+
+The rough point solves a slightly perturbed game exactly, and pivots take the perturbation away.
+Only strategies near the edge of the support, just in or just out, are likely to change sides, so
+the tableau is built for those alone. If another one turns out to be wrong, it joins them and a new
+round starts from the basis reached.
+"""
+
+import math
+
+import numpy as np
+
+from pommel._base.arrays import Array, norm
+from pommel.kernels.tableau import pivot, pivot_in_numpy
+from pommel.methods.auto.matrix_game.basis import Basis
+from pommel.methods.auto.matrix_game.factors import LU, Inverse
+from pommel.methods.auto.matrix_game.payoffs import Flags, Payoffs, Profile
+from pommel.methods.auto.matrix_game.scaling import Scaling
+
+# Primal values are measured against the norm of x, and dual values against that of y.
+_NOISE = 1e-12
+_VIOLATED = 1e-11  # outside the tableau
+_CUSHION = 0.01  # the least margin that a strategy starts with
+_NEAR = 0.3  # a strategy whose margin shrinks to this share is at the edge
+
+
+def support_size(payoffs: Payoffs, profile: Profile) -> int:
+    """The size of a square support like that of `profile`."""
+    return int(min((np.count_nonzero(profile.mixes) + 1) // 2, payoffs.height, payoffs.width))
+
+
+def round_cost(size: int, lines: int) -> float:
+    """The time, in dense float32 entries, to build a tableau of `lines` rows and columns."""
+    return size**3 / 3 + size * (size + lines) * (0.8 * lines + 30) + 5e6
+
+
+def pivot_cost(entries: int) -> float:
+    """The time, likewise, of one pivot."""
+    return 4.0 * entries + 2e4
+
+
+class Crossover:
+    """The walk from `guess` to an optimal basis.
+
+    Args:
+        edge: How many strategies of each player to take from each side of the support's edge.
+            None takes all, and uses NumPy alone.
+
+    Attributes:
+        ended: Whether there is no pivot left to make.
+        spent: The time taken so far, in dense float32 entries.
+    """
+
+    def __init__(
+        self, payoffs: Payoffs, scaling: Scaling, guess: Profile, edge: int | None
+    ) -> None:
+        self.ended, self.spent = False, 0.0
+        self._payoffs, self._scaling, self._value, self._edge = payoffs, scaling, guess.value, edge
+        self._mixes = guess.mixes / scaling.scale
+        self._losses = guess.losses * scaling.scale * scaling.unit
+        self._played = np.zeros(self._mixes.size, dtype=bool)
+        self._ranks = []
+        size = support_size(payoffs, guess)
+        for player in payoffs.players:
+            mix = self._mixes[player]
+            self._ranks.append(player.start + np.lexsort((self._losses[player], -mix)))
+            self._played[self._ranks[-1][:size]] = True
+        self._chosen = np.full(self._mixes.size, edge is None)
+        self._tableau: Array | None = None
+
+    def advance(self, most: int, budget: float = math.inf) -> int:
+        """Make at most `most` pivots, stopping once `spent` passes `budget`. Returns how many."""
+        tableau = self._open() if self._tableau is None else self._tableau
+        price = pivot_cost(tableau.size)
+        most = max(1, int(min(most, (budget - self.spent) / price)))
+        run = pivot_in_numpy if self._edge is None else pivot
+        noise = _NOISE * self._norms[0], _NOISE * self._norms[1]
+        pivots, self._level = run(tableau, self._basic, self._nonbasic, noise, most)
+        self.spent += pivots * price
+        self._read(tableau)
+        if pivots < most or not self._level:
+            self._tableau = None
+            self.ended = self._edge is None or not self._widen()
+        return int(pivots)
+
+    def weights(self) -> Array:
+        """The mixes reached. They are optimal if the walk has ended at μ = 0."""
+        weights: Array = self._mixes * self._scaling.scale
+        for player, size in zip(self._payoffs.players, self._norms, strict=True):
+            weights[player][self._mixes[player] < _NOISE * size] = 0.0
+        return weights
+
+    def solve_on_support(self) -> None:
+        """Take the mixes from a fresh linear solve, free of the pivots' rounding errors."""
+        self._mixes = self._factorise().vertex()
+
+    def _factorise(self) -> Basis:
+        kind = Inverse if self._edge is None else LU
+        return Basis(self._payoffs, self._scaling, self._value, self._played.nonzero()[0], kind)
+
+    def _open(self) -> Array:
+        """Build the tableau, perturbed so that at μ = 1 each strategy has its present margin."""
+        self._basis = basis = self._factorise()
+        self._played = basis.played.copy()
+        if self._edge is not None:
+            self._choose(self._edge)
+        # The cushion is irregular so that no two strategies reach zero at the same μ.
+        irregular = 1 + np.sin(np.arange(self._mixes.size) ** 2.0) / 3
+        self._norms = [norm(self._mixes[player]) for player in self._payoffs.players]
+        cushion = _CUSHION * irregular * np.where(basis.basic, *self._norms)
+        self._margins = np.where(
+            basis.played,
+            np.maximum(self._mixes, 0) + cushion / math.sqrt(basis.size),
+            np.maximum(self._losses, 0) + cushion,
+        )
+        self._basic = (self._chosen & basis.basic).nonzero()[0]
+        self._nonbasic = (self._chosen & ~basis.basic).nonzero()[0]
+        self._tableau = tableau = basis.tableau(self._basic, self._nonbasic)
+        tableau[:-2, -1] = self._margins[self._basic] - tableau[:-2, -2]
+        tableau[-1, :-2] = self._margins[self._nonbasic] - tableau[-2, :-2]
+        self.spent += round_cost(basis.size, self._nonbasic.size)
+        return tableau
+
+    def _choose(self, edge: int) -> None:
+        for ranks in self._ranks:
+            played = self._played[ranks]
+            self._chosen[ranks[played][-edge:]] = self._chosen[ranks[~played][:edge]] = True
+
+    def _read(self, tableau: Array) -> None:
+        """Take the support, the mixes and the tableau's own losses at the present μ."""
+        width, level = self._payoffs.width, self._level
+        primal, dual = np.zeros((2, self._mixes.size))
+        primal[self._basic] = tableau[:-2, -2] + level * tableau[:-2, -1]
+        dual[self._nonbasic] = tableau[-2, :-2] + level * tableau[-1, :-2]
+        self._played[self._basic] = self._basic < width
+        self._played[self._nonbasic] = self._nonbasic >= width
+        self._mixes = np.concatenate([primal[:width], dual[width:]])
+        if self._edge is not None:
+            self._implied = self._basis.complete(primal, dual)
+            self._mixes = np.where(self._chosen, self._mixes, self._implied)
+            self._losses = np.concatenate([dual[:width], primal[width:]])
+
+    def _widen(self) -> bool:
+        """Choose more strategies if some outside the tableau are wrong, or if it had too few."""
+        assert self._edge is not None
+        payoffs, outside = self._payoffs, ~self._chosen
+        self._losses = np.where(outside, self._implied_losses(), self._losses)
+        margins = np.where(self._played, self._mixes, self._losses)
+        if (outside & (margins < -_VIOLATED * np.where(self._basis.basic, *self._norms))).any():
+            shrunk = margins / self._margins
+            for player in payoffs.players:
+                for side in (self._played, ~self._played):
+                    self._add(
+                        player.start, (outside & side & (shrunk < _NEAR))[player], shrunk[player]
+                    )
+            return True
+        if self._level < _VIOLATED or not outside.any():
+            return False
+        self._edge *= 2
+        return True
+
+    def _add(self, first: int, near: Flags, shrunk: Array) -> None:
+        candidates = near.nonzero()[0]
+        self._chosen[first + candidates[shrunk[candidates].argsort()[: self._edge]]] = True
+
+    def _implied_losses(self) -> Array:
+        """The scaled losses of the mixes that the tableau implies, by products with all of A."""
+        payoffs, scale = self._payoffs, self._scaling.scale
+        x, y = np.split(self._implied * scale, [payoffs.width])
+        losses = np.concatenate([payoffs.adjoint(y), -payoffs.apply(x)])
+        scale = scale * self._scaling.unit
+        for player in payoffs.players:
+            # The loss of a strategy in the first support is known, which fixes the value.
+            known = player.start + (scale * self._basis.played)[player].argmax()
+            losses[player] -= losses[known] - self._losses[known] / scale[known]
+        scaled: Array = losses * scale
+        return scaled

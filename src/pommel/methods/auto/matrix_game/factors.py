@@ -1,0 +1,75 @@
+"""Two ways to solve with a basis matrix: one for large games, and one that needs no SciPy."""
+
+import numpy as np
+
+from pommel._base.arrays import Array
+from pommel.methods.auto.matrix_game.payoffs import Indices
+
+_SINGULAR = 1e-9  # the scaled payoffs are near 1
+
+
+class LU:
+    """Gaussian elimination with partial pivoting. It overwrites the matrix."""
+
+    def __init__(self, matrix: Array) -> None:
+        from scipy.linalg import lapack
+
+        # LAPACK reads a matrix stored by rows as its transpose.
+        self._lu, self._swaps, _ = lapack.dgetrf(matrix.T, overwrite_a=True)
+        self._solve = lapack.dgetrs
+
+    def solve(self, rhs: Array, transposed: bool = False) -> Array:
+        """K⁻¹·rhs, or K⁻ᵀ·rhs, in the place of `rhs`."""
+        solution: Array = self._solve(self._lu, self._swaps, rhs, int(not transposed), True)[0]
+        return solution
+
+    def independent(self) -> tuple[Indices, Indices] | None:
+        """The rows and columns whose pivots are sound, or None if all are."""
+        sound = np.abs(self._lu.diagonal()) > _SINGULAR
+        if sound.all():
+            return None
+        order = list(range(sound.size))
+        for i, j in enumerate(self._swaps.tolist()):
+            order[i], order[j] = order[j], order[i]
+        return np.flatnonzero(sound), np.sort(np.array(order)[sound])
+
+
+class Inverse:
+    """The explicit inverse of a small matrix."""
+
+    def __init__(self, matrix: Array) -> None:
+        self._matrix = matrix
+        try:
+            self._inverse = np.linalg.inv(matrix)
+        except np.linalg.LinAlgError:
+            self._inverse = np.full(matrix.shape, np.inf)
+
+    def solve(self, rhs: Array, transposed: bool = False) -> Array:
+        """K⁻¹·rhs, or K⁻ᵀ·rhs. A vector is refined in extended precision, so that ¼ is 0.25."""
+        inverse = self._inverse.T if transposed else self._inverse
+        solution: Array = inverse @ rhs
+        if rhs.ndim == 1:
+            matrix = self._matrix.T if transposed else self._matrix
+            solution += inverse @ (rhs - matrix @ solution.astype(np.longdouble)).astype(np.float64)
+        return solution
+
+    def independent(self) -> tuple[Indices, Indices] | None:
+        """None if the matrix is regular, and else all but a row and a column that it can spare."""
+        if np.abs(self._inverse).max() < _SINGULAR**-1.5:
+            return None
+        left, sizes, right = np.linalg.svd(self._matrix)
+        nullity = max(1, np.count_nonzero(sizes < _SINGULAR))
+        rows, columns = (_spanning(null) for null in (left.T[-nullity:], right[-nullity:]))
+        return rows, columns
+
+
+def _spanning(null: Array) -> Indices:
+    """The lines that are left when each of these null vectors has eliminated one, never line 0."""
+    null = null[:, 1:].copy()
+    kept = np.ones(null.shape[1], dtype=bool)
+    for vector in null:
+        line = np.abs(vector * kept).argmax()
+        kept[line] = False
+        if vector[line]:
+            null -= np.outer(null[:, line], vector / vector[line])
+    return np.flatnonzero(kept) + 1
