@@ -71,7 +71,7 @@ def _factorise_dense(matrix: Array, shift: float) -> None:
 
 
 def _factorise_sparse(matrix: Any, shift: float) -> bool:
-    """Factorise matrix + shift·I as a band matrix, unless that is too costly; say if it was done."""
+    """Factorise matrix + shift·I as a band matrix unless that is costly; say if it was done."""
     from scipy.linalg import cholesky_banded
     from scipy.sparse import csr_array, tril
     from scipy.sparse.csgraph import reverse_cuthill_mckee
@@ -97,7 +97,7 @@ def _factorise_sparse(matrix: Any, shift: float) -> bool:
 
 
 def _probe(operator: Operator, name: str) -> None:
-    """Test Q on a Krylov subspace, by Lanczos's recurrence, where extreme eigenvalues show first."""
+    """Test Q by Lanczos's recurrence, in which extreme eigenvalues show first."""
     shape = operator.input_shape
     current, other = np.random.default_rng(0).standard_normal((2, *shape))
     current /= norm(current)

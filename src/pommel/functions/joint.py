@@ -8,8 +8,8 @@ import numpy as np
 from pommel._base.arrays import Array, Shape, dot
 from pommel.functions.base import ULPS, Function
 from pommel.functions.calculus import ORACLES, TRAITS, Constant, Sum, Zero, inherit, unscaled
+from pommel.functions.intersections import intersect
 from pommel.functions.penalties import join_penalties
-from pommel.functions.polytopes import intersect
 from pommel.functions.quadratic import Linear, SquaredL2
 
 

@@ -10,9 +10,9 @@ from pommel.functions.base import ULPS, Function
 from pommel.functions.calculus import unscaled
 from pommel.functions.data import clip
 from pommel.functions.groups import GroupL2
+from pommel.functions.intersections import intersect_boxes
 from pommel.functions.kinds import BoxedDual
 from pommel.functions.norms import L1
-from pommel.functions.polytopes import intersect_boxes
 from pommel.functions.sets import Box
 
 

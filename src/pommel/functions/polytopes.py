@@ -1,8 +1,6 @@
-"""The intersections of a simplex, a box and one halfspace."""
+"""A simplex cut by a box and a halfspace, and what it shares with a box cut by a halfspace."""
 
 import math
-from collections.abc import Sequence
-from functools import reduce
 
 import numpy as np
 
@@ -16,34 +14,8 @@ from pommel.functions.sets import Box, Halfspace
 from pommel.functions.simplex import Simplex, onto_simplex, sum_rounding
 
 
-def intersect(f: Function, g: Function) -> Function | None:
-    """The intersection of two bound sets, if they are boxes, simplices and at most one halfspace."""
-    parts = [part for s in (f, g) for part in (s.parts if isinstance(s, Polytope) else [s])]
-    boxes = [part for part in parts if isinstance(part, Box)]
-    simplices = [part for part in parts if isinstance(part, Simplex)]
-    cuts = [part for part in parts if isinstance(part, Halfspace)]
-    if len(boxes) + len(simplices) + len(cuts) < len(parts) or len(cuts) > 1:
-        return None
-    box = intersect_boxes(boxes or [_box(-math.inf, math.inf, f._shape)])
-    if not simplices:
-        return CutBox(box, cuts[0]) if cuts else box
-    simplex = simplices[0]
-    if any(abs(other.total - simplex.total) > ULPS * simplex.total for other in simplices):
-        raise InputError("the feasible set is empty: the simplices differ in total; keep one")
-    if not cuts and (box.lower <= 0).all() and (box.upper >= simplex.total).all():
-        return simplex
-    return CutSimplex(simplex, box, cuts[0] if cuts else None)
-
-
-def intersect_boxes(boxes: Sequence[Box]) -> Box:
-    """The intersection of bound boxes."""
-    if len(boxes) == 1:
-        return boxes[0]
-    lower = reduce(np.maximum, [box.lower for box in boxes])
-    return _box(lower, reduce(np.minimum, [box.upper for box in boxes]), boxes[0]._shape)
-
-
-def _box(lower: object, upper: object, shape: Shape | None) -> Box:
+def shaped_box(lower: object, upper: object, shape: Shape | None) -> Box:
+    """A bound box, from bounds that are numbers or have `shape`."""
     return Box(lower, upper)._with(_shape=shape)
 
 
@@ -77,86 +49,16 @@ class Polytope(ConvexSet):
         return ((x > self.lower) & (x < self.upper)).astype(np.float64)
 
     def _least_bound(self, deepest: Array) -> float:
-        """The least ⟨normal, x⟩ on the other parts, which `deepest` attains. It must meet the cut."""
+        """The least ⟨normal, x⟩ on the other parts, at `deepest`. It must meet the cut."""
         assert self.normal is not None
         least = dot(self.normal, deepest)
-        if least > self.bound + ULPS * dot(np.abs(self.normal), np.abs(deepest)):
+        rounding = sum_rounding(deepest.size) * dot(np.abs(self.normal), np.abs(deepest))
+        if least > self.bound + rounding:
             raise InputError(
                 f"the feasible set {self._label} is empty: ⟨a, x⟩ is at least {least:.10g} on the "
                 f"other sets, and b is {self.bound:.10g}; raise b"
             )
         return least
-
-
-class CutBox(Polytope):
-    """A box cut by a halfspace. The projection is clip(v − μ·normal), for the least μ ≥ 0 that fits."""
-
-    normal: Array
-
-    def __init__(self, box: Box, cut: Halfspace) -> None:
-        super().__init__([box, cut], box, cut)
-        self._box = _box(self.lower, self.upper, (self._size,))
-        self._conjugate_finite = box._conjugate_finite
-        self._least = self._least_bound(self._box._corner(-self.normal))
-
-    @property
-    def _diameter(self) -> float:
-        return self._box._diameter
-
-    def _solve(self, v: Array, box: Box, bound: float, least: float) -> tuple[float, Array]:
-        normal, sizes = self.normal, np.abs(self.normal)
-
-        def evaluate(multiplier: float) -> tuple[float, float, Array]:
-            x = box._nearest(v - multiplier * normal)
-            margin = ULPS / 4 * dot(sizes, np.abs(x))
-            excess = dot(normal, x) - max(bound - margin, least)
-            if excess <= margin and (excess >= -margin or not multiplier):
-                return 0.0, 0.0, x
-            moving = normal[(x > box.lower) & (x < box.upper)]
-            return excess, dot(moving, moving), x
-
-        excess, _, x = evaluate(0.0)
-        first = excess / dot(normal, normal)
-        return falling_root(evaluate, first, first, low=0.0) if excess else (0.0, x)
-
-    def _nearest(self, x: Array) -> Array:
-        for _ in range(3):  # further passes remove the rounding that a distant x leaves
-            x = self._solve(x.ravel(), self._box, self.bound, self._least)[1].reshape(x.shape)
-            if self._contains(x, EPS):
-                break
-        return x
-
-    def _conjugate_value(self, v: Array) -> float:
-        # The least, over μ ≥ 0, of μ·bound + the box's support at v − μ·normal. Any μ gives an
-        # upper bound. The best is 0 or a kink, where an entry of v − μ·normal changes sign.
-        v, normal, bound = v.ravel(), self.normal, max(self.bound, self._least)
-        kinks = v[normal != 0] / normal[normal != 0]
-        kinks = np.unique(np.append(kinks[kinks > 0], 0.0))
-
-        def support(multiplier: float) -> tuple[float, float]:
-            """The bound at this multiplier, and its slope to the right."""
-            rest = v - multiplier * normal
-            rest[np.abs(rest) <= ULPS * np.abs(v)] = 0.0
-            corner = self._box._corner(np.where(rest != 0, rest, -normal))
-            slope = bound - dot(normal[normal != 0], corner[normal != 0])
-            value = self._box._conjugate_value(rest)
-            return value + multiplier * (bound + ULPS * abs(bound)), slope
-
-        low, high = 0, len(kinks) - 1
-        while low < high:
-            middle = (low + high) // 2
-            low, high = (middle + 1, high) if support(kinks[middle])[1] < 0 else (low, middle)
-        return float(support(kinks[low])[0])
-
-    def _nearest_dual(self, v: Array) -> Array:
-        # The domain is the polar of the cone of directions in which the set is unbounded.
-        if self._conjugate_finite:
-            return v.copy()
-        lower, upper = np.isfinite(self.lower), np.isfinite(self.upper)
-        cone = Box(np.where(lower, 0, -math.inf), np.where(upper, 0, math.inf))
-        least = dot(self.normal, cone._corner(-self.normal))
-        along = self._solve(v.ravel(), cone, 0.0, least)[0] * self.normal
-        return (along + self._box._nearest_dual(v.ravel() - along)).reshape(v.shape)
 
 
 class CutSimplex(Polytope):
@@ -178,13 +80,18 @@ class CutSimplex(Polytope):
                 f"the feasible set is empty: no x ≥ 0 between lower and upper sums to {total:g}; "
                 "widen the box"
             )
-        super().__init__(parts if cut is None else [*parts, cut], _box(lower, upper, shape), cut)
+        super().__init__(
+            parts if cut is None else [*parts, cut], shaped_box(lower, upper, shape), cut
+        )
         self._capped, self._conjugate_finite = capped, True
         self._spare, self._widths = max(total - least, 0.0), self.upper - self.lower
+        narrowest = np.sort(self._widths).cumsum()
+        self._most_filled = min(int(np.searchsorted(narrowest, self._spare)) + 2, self._size)
         if self.normal is not None:
             self._deepest = self._vertex(-self.normal)
             self._least = self._least_bound(self._deepest)
             self._sizes = np.abs(self.normal)
+            self._thickness = 2 * ULPS * dot(self._sizes, self._deepest)
             # On the simplex a constant in the normal changes nothing, except to add rounding.
             self._middle = float(self.normal.mean())
             self._centred = self.normal - self._middle
@@ -202,11 +109,11 @@ class CutSimplex(Polytope):
         if not self._capped:
             x[v.argmax()] = self.total
             return x
-        order = np.argsort(-v)
-        widths = self._widths[order]
-        full = min(int(np.searchsorted(np.cumsum(widths), self._spare)), len(v) - 1)
+        leading = np.argpartition(v, -self._most_filled)[-self._most_filled :]
+        order = leading[np.argsort(-v[leading])]
+        full = min(int(np.searchsorted(self._widths[order].cumsum(), self._spare)), len(order) - 1)
         x[order[:full]] = self.upper[order[:full]]
-        x[order[full]] += max(self._spare - widths[:full].sum(), 0.0)
+        x[order[full]] += max(self.total - x.sum(), 0.0)
         return x
 
     def _level(self, v: Array, guess: float | None = None) -> tuple[float, Array]:
@@ -253,7 +160,7 @@ class CutSimplex(Polytope):
             x += self._shortfall(x, free := self._free(x))
             margin = self._margin(x)
             excess = self._excess(x, margin)
-            if abs(excess) <= margin / 2:
+            if abs(excess) <= margin / 2 or self._on_face(x):
                 return 0.0, 0.0, x
             moving, drift = self._moving(free)
             fall = dot(moving, moving)
@@ -270,10 +177,12 @@ class CutSimplex(Polytope):
         """Whether a point within the bounds has the total, up to rounding, and meets the cut."""
         if not abs(float(x.sum()) - self.total) <= sum_rounding(x.size) * self.total:
             return False
-        if self.normal is None or dot(self.normal, x) <= self.bound:
-            return True
-        margin = self._margin(x)
-        return self.bound - margin < self._least and self._excess(x, 0.0) <= margin
+        return self.normal is None or dot(self.normal, x) <= self.bound or self._on_face(x)
+
+    def _on_face(self, x: Array) -> bool:
+        """Whether the cut leaves only a face, with no room to aim inside, and x lies on that."""
+        assert self.normal is not None
+        return max(self.bound, dot(self.normal, x)) <= self._least + self._thickness
 
     def _nearest(self, x: Array) -> Array:
         v = x.ravel()
@@ -289,8 +198,10 @@ class CutSimplex(Polytope):
                     v -= excess / dot(moving, moving) * moving
             v = clip(v, self.lower, self.upper)
             if self._holds(v):
-                break
-        return v.reshape(x.shape)
+                return v.reshape(x.shape)
+        if self.normal is None or not np.isfinite(v).all():
+            return v.reshape(x.shape)
+        return self._deepest.reshape(x.shape).copy()  # the cut is within rounding of a vertex
 
     def _conjugate_value(self, v: Array) -> float:
         # The least, over μ ≥ 0, of μ·bound + the support of the other parts at v − μ·normal. Any μ

@@ -21,7 +21,7 @@ def falling_root(
     It ends in finitely many steps on a piecewise linear function.
 
     Args:
-        evaluate: Gives the value at t (0 if that is near enough), minus the slope, and a by-product.
+        evaluate: Gives the value at t (0 if near enough), minus the slope, and a by-product.
         guess: The first t.
         reach: The first stride across a flat stretch, while the bracket is open.
         low: A bound below the root.

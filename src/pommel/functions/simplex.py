@@ -13,11 +13,7 @@ from pommel.kernels.simplex import project_simplex
 
 def onto_simplex(x: Array, total: float) -> Array:
     """The projection of an array of any shape on the entries ≥ 0 that sum to `total`."""
-    if not total:
-        return np.zeros(x.shape)
-    if x.ndim == 1:
-        return project_simplex(x, total)
-    return project_simplex(x.ravel(), total).reshape(x.shape)
+    return project_simplex(x, total) if total else np.zeros(x.shape)
 
 
 def sum_rounding(size: int) -> float:

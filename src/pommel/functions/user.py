@@ -32,7 +32,8 @@ class UserFunction(Function):
     _trusted = False
     _value_of: Callable[[Array], Any] | None = None
 
-    __setattr__ = object.__setattr__  # a subclass may keep state of its own
+    def __setattr__(self, name: str, value: object) -> None:
+        object.__setattr__(self, name, value)  # a subclass may keep state of its own
 
     def value(self, x: Array) -> float:
         """The value at x. A subclass defines this."""
