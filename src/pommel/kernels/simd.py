@@ -120,7 +120,7 @@ class _Walk:
         return [code.gep(self.x, [code.zext(column, self.wide)]) for column in columns]
 
     def _prefetch(self, array: Any, k: Any) -> None:
-        """Ask for the entries `_AHEAD` further on. A prefetch beyond the array's end is harmless."""
+        """Ask for the entries `_AHEAD` further on, which is harmless beyond the end."""
         from numba.core import cgutils
 
         place = self._at(array, k, _AHEAD, self.ir.IntType(8))

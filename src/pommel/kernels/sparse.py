@@ -16,7 +16,7 @@ from pommel.kernels.runtime import kernel, prange
 from pommel.kernels.simd import LANES, lane_scatter, lane_sums
 from pommel.kernels.vectors import add_rows, flat, read_only
 
-COMPILED_FROM = 20_000
+COMPILED_FROM = 40_000
 """The number of nonzeros from which packing pays."""
 
 _PIECE = 128

@@ -19,7 +19,16 @@ FEW_NULL_VECTORS = 4
 class Outer(Protocol):
     """What an operator needs of a smooth function of its output."""
 
+    @property
+    def _lipschitz(self) -> float | None: ...
+
+    @property
+    def _strong_convexity(self) -> float: ...
+
     def _value_and_gradient(self, x: Array) -> tuple[float, Array]: ...
+
+    def _rows(self, span: slice) -> "Outer | None":
+        """The function's terms in x[span], if it is a sum over the first axis of x."""
 
 
 class Operator(ABC):
@@ -78,7 +87,7 @@ class Operator(ABC):
     def __matmul__(self, other: Any) -> Any:
         from pommel.operators.algebra import Product
 
-        if hasattr(other, "matvec") or hasattr(other, "tocsr"):
+        if any(hasattr(other, mark) for mark in ("matvec", "tocsr")):
             return Product(self, other)
         array = as_array(other, "x")
         return self._bind(array.shape)._apply(array)
@@ -110,11 +119,6 @@ class Operator(ABC):
     @abstractmethod
     def _adjoint(self, y: Array) -> Array:
         """Kᵀy, unchecked. The result is a new array that the caller may overwrite."""
-
-    def _normal(self, x: Array, offset: Array | None = None) -> tuple[Array, Array]:
-        """Kx and Kᵀ(Kx − offset), in one pass over the matrix where that is faster."""
-        image = self._apply(x)
-        return image, self._adjoint(image if offset is None else image - offset)
 
     def _gradient_through(
         self, outer: Outer, x: Array, offset: Array | None = None

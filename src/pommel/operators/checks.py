@@ -7,11 +7,13 @@ import numpy as np
 from pommel._base.arrays import dot, norm
 from pommel._base.errors import InputError
 from pommel.operators.base import Operator
+from pommel.operators.resources import reserved
 
 # Room for an operator that works in float32 inside.
 _TOLERANCE = 1e-5
 
 
+@reserved()
 def check_adjoint(operator: Operator, name: str) -> None:
     """Raise `InputError` unless ⟨Kx, y⟩ = ⟨x, Kᵀy⟩ on two seeded pairs. It takes four products.
 

@@ -15,12 +15,18 @@ from pommel.operators.matrix_free import MatrixFree
 def as_operator(thing: Any, name: str) -> Operator:
     """Check `thing`, the argument called `name`, and return it as an operator.
 
-    A contiguous float64 array and a canonical float64 CSR or CSC matrix are used in place, not copied.
+    Float64 data are used in place if they are a contiguous array, or canonical CSR or CSC.
     """
     if isinstance(thing, Operator):
         return thing
     if is_sparse(thing):
         return SparseMatrix(_compressed(thing, name))
+    if is_dask(thing):
+        from pommel.operators.distributed.matrix import RemoteMatrix
+
+        return RemoteMatrix(thing, name)
+    if hasattr(thing, "to_dask_array"):
+        raise InputError(f"{name} is a Dask table; pass {name}.to_dask_array(lengths=True)")
     if hasattr(thing, "matvec"):
         return MatrixFree(thing, name)
     if callable(thing):
@@ -39,6 +45,11 @@ def is_sparse(thing: object) -> bool:
     """Whether `thing` is a SciPy sparse array or matrix. It does not import SciPy."""
     sparse = sys.modules.get("scipy.sparse")
     return sparse is not None and bool(sparse.issparse(thing))
+
+
+def is_dask(thing: object) -> bool:
+    """Whether `thing` is a Dask array. It does not import Dask."""
+    return isinstance(thing, getattr(sys.modules.get("dask.array"), "Array", ()))
 
 
 def require_matrix(shape: tuple[int, ...], name: str) -> None:

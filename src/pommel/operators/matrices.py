@@ -9,11 +9,8 @@ import numpy as np
 
 from pommel._base.arrays import Array
 from pommel.kernels import dense, sparse
-from pommel.operators.base import Operator
+from pommel.operators.base import Operator, Outer
 from pommel.operators.shaping import Columns
-
-# Below this many nonzeros Aᵀ is packed too. Above it products wait on memory either way.
-_ONE_PACKING_FROM = 4_000_000
 
 
 class StoredMatrix(Operator):
@@ -84,12 +81,19 @@ class DenseMatrix(StoredMatrix):
         image: Array = np.abs(self._rows.T if transposed else self._rows) @ np.abs(x)
         return image
 
-    def _normal(self, x: Array, offset: Array | None = None) -> tuple[Array, Array]:
-        # Four rows must stay in cache between their two uses.
-        if not self._compiled or self._flipped or x.size > 1 << 16:
-            return super()._normal(x, offset)
-        offset = np.broadcast_to(0.0 if offset is None else offset, self.output_shape)
-        return dense.normal(self._rows, x, offset)
+    def _gradient_through(
+        self, outer: Outer, x: Array, offset: Array | None = None
+    ) -> tuple[float, Array]:
+        """One pass over the matrix for least squares, if four rows fit in the cache."""
+        fused = self._compiled and not self._flipped and x.size <= 1 << 16
+        # Only w·½‖z − c‖², up to a constant, is as strongly convex as it is smooth.
+        weight = outer._lipschitz
+        if not (fused and weight and weight == outer._strong_convexity):
+            return super()._gradient_through(outer, x, offset)
+        centre = outer._value_and_gradient(np.zeros(self.output_shape))[1] / -weight
+        image, slope = dense.normal(self._rows, x, centre if offset is None else centre + offset)
+        value = outer._value_and_gradient(image if offset is None else image - offset)[0]
+        return value, weight * slope
 
     @cached_property
     def _absolute_norm(self) -> float:
@@ -102,6 +106,10 @@ class SparseMatrix(StoredMatrix):
     def __init__(self, matrix: Any) -> None:
         super().__init__(matrix, matrix.format == "csc", sparse.COMPILED_FROM)
         self._compiled &= max(matrix.shape) < 2**32
+        # Aᵀy by scattering saves a second packing. It is as fast once the matrix overflows the
+        # second-level cache, if rows are long; and once it overflows the third, in any case.
+        long_rows = matrix.nnz >= 64 * self._rows.shape[0]
+        self._one_packing = matrix.nnz >= (300_000 if long_rows else 4_000_000)
 
     @cached_property
     def matrix(self) -> Any:
@@ -124,7 +132,7 @@ class SparseMatrix(StoredMatrix):
         if not self._compiled:
             image: Array = (self._transpose if transposed else self._rows) @ x
             return image
-        if transposed and self._cost >= _ONE_PACKING_FROM:
+        if transposed and self._one_packing:
             return sparse.multiply_transposed(self._packed, x, self._rows.shape[1])
         return sparse.multiply(self._packed_transpose if transposed else self._packed, x)
 

@@ -9,6 +9,7 @@ import numpy as np
 from pommel._base import work
 from pommel._base.arrays import Array, Shape, dot, norm
 from pommel._base.errors import BreakdownError
+from pommel.operators.resources import reserved
 
 Map: TypeAlias = Callable[[Array], Array]
 
@@ -30,6 +31,7 @@ def estimate_norm(apply: Map, adjoint: Map, shape: Shape, *, accurate: bool = Fa
     return math.sqrt(largest_eigenvalue(gram, shape, accurate=accurate)) * scale
 
 
+@reserved()
 def largest_eigenvalue(apply: Map, shape: Shape, *, accurate: bool = False) -> float:
     """The largest eigenvalue of a symmetric positive semidefinite map on arrays of `shape`.
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pommel._base.arrays import Array, Shape
-from pommel.operators.base import FEW_NULL_VECTORS, Compound, Operator
+from pommel.operators.base import FEW_NULL_VECTORS, Compound, Operator, Outer
 
 
 class Reshaped(Compound):
@@ -25,11 +25,15 @@ class Reshaped(Compound):
     def _adjoint(self, y: Array) -> Array:
         return self.inner._adjoint(y.reshape(self.inner.output_shape)).reshape(self.input_shape)
 
-    def _normal(self, x: Array, offset: Array | None = None) -> tuple[Array, Array]:
-        if offset is not None:
-            offset = np.broadcast_to(offset, self.output_shape).reshape(self.inner.output_shape)
-        image, back = self.inner._normal(x.reshape(self.inner.input_shape), offset)
-        return image.reshape(self.output_shape), back.reshape(self.input_shape)
+    def _gradient_through(
+        self, outer: Outer, x: Array, offset: Array | None = None
+    ) -> tuple[float, Array]:
+        if self.output_shape != self.inner.output_shape:
+            return super()._gradient_through(outer, x, offset)
+        value, slope = self.inner._gradient_through(
+            outer, x.reshape(self.inner.input_shape), offset
+        )
+        return value, slope.reshape(self.input_shape)
 
     def _explicit(self) -> Any:
         return self.inner._explicit()

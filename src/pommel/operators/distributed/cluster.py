@@ -1,0 +1,234 @@
+"""Products on a `dask.distributed` cluster, which survive the loss of workers.
+
+Tiles are the results of tasks, so the scheduler makes them again when a worker dies. Requests go
+through one actor on each worker, which is several times faster than a task. Dask does not restore
+actors, so these own nothing: they look tiles up in the worker's store. After any failure the
+client asks where the tiles are now, starts new actors and repeats the request.
+"""
+
+import sys
+import time
+import uuid
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from pommel._base import work
+from pommel._base.errors import InputError
+from pommel.operators.distributed.tiles import Place, Request, Sums, collect
+
+_ATTEMPTS = 8
+
+
+class ClusterError(ConnectionError):
+    """The cluster can no longer hold the matrix: its workers or its scheduler are gone."""
+
+
+class _Moved(Exception):
+    """A worker, or a tile that it held, is no longer where it was."""
+
+
+def current_client() -> Any:
+    """The caller's `distributed.Client`, or None if there is none."""
+    distributed = sys.modules.get("distributed")
+    try:
+        client = None if distributed is None else distributed.get_client()
+    except ValueError:
+        return None
+    if client is not None and client.asynchronous:
+        raise InputError("the Dask client is asynchronous; make it with asynchronous=False")
+    return client
+
+
+@contextmanager
+def connect(address: str, timeout: float = 10.0) -> Iterator[Any]:
+    """Make a client of the scheduler at `address` the current one, for this block."""
+    from distributed import Client
+
+    try:
+        client = Client(address, timeout=timeout)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"no Dask scheduler answers at {address!r} ({error})") from None
+    with client:
+        yield client
+
+
+def locate(client: Any, futures: Sequence[Any]) -> list[Sequence[str]]:
+    """Wait until all `futures` are in memory, and return the workers that hold each.
+
+    Dask would wait for workers for ever. This waits for the setting `pommel.worker-timeout`.
+    """
+    import dask
+    from distributed import KilledWorker
+
+    patience = dask.utils.parse_timedelta(dask.config.get("pommel.worker-timeout", "30s"))
+    pause, last_seen = 0.005, time.monotonic()
+    while True:
+        if _workers(client):
+            last_seen = time.monotonic()
+        elif time.monotonic() - last_seen > patience:
+            raise ClusterError(
+                f"the Dask cluster has had no workers for {patience:g} s; start some and run "
+                "again, which resumes from the checkpoint if one was given"
+            )
+        for future in futures:
+            if future.status == "error" and not isinstance(future.exception(), KilledWorker):
+                future.result()
+            if future.status in ("error", "cancelled"):
+                raise ClusterError(
+                    "a block of the matrix was lost and Dask could not make it again; give the "
+                    "workers more memory, and build the array from files, not scattered data"
+                )
+        if all(future.status == "finished" for future in futures):
+            holders = client.who_has(futures)
+            places = [holders.get(future.key, ()) for future in futures]
+            if all(places):
+                return places
+        work.poll()
+        time.sleep(pause)
+        pause = min(1.5 * pause, 0.1)
+
+
+def _workers(client: Any) -> dict[str, int]:
+    try:
+        if client.status == "running":
+            return dict(client.nthreads())
+    except OSError:
+        pass
+    raise ClusterError("the connection to the Dask scheduler is closed; reconnect and run again")
+
+
+class Station:
+    """The actor on a worker. It answers requests about the tiles stored there under `keys`."""
+
+    def __init__(self, keys: "_Keys") -> None:
+        from concurrent.futures import ThreadPoolExecutor
+
+        from distributed import get_worker
+
+        self._worker = get_worker()
+        self._keys = keys.keys
+        self._constants: dict[int | None, dict[Place, Any]] = {}
+        self._threads = ThreadPoolExecutor(self._worker.state.nthreads)
+
+    def ask(self, request: Request) -> Sums | None:
+        """The sum of the tiles' answers, or None if a tile has left this worker."""
+        constants = self._constants.setdefault(request.token, request.constants)
+        request = replace(request, constants=constants)
+
+        def answer(key: str) -> dict[Any, Any]:
+            try:
+                tile = self._worker.data[key]
+            except KeyError:
+                raise _Moved from None
+            return request.answer(tile)
+
+        try:
+            return collect(self._threads.map(answer, self._keys))
+        except _Moved:
+            return None
+
+
+class _Keys:
+    """Task keys, hidden from Dask, which would replace them with the tasks' results."""
+
+    def __init__(self, keys: list[str]) -> None:
+        self.keys = keys
+
+
+@dataclass
+class _Post:
+    """The client's record of one station."""
+
+    address: str
+    places: list[Place]
+    future: Any
+    actor: Any = None
+    tokens: set[int | None] = field(default_factory=set)
+
+
+class ClusterTiles:
+    """Runs requests on the workers of `client`, given each tile as a delayed task."""
+
+    def __init__(self, client: Any, recipes: dict[Place, Any]) -> None:
+        self._client = client
+        self._tiles = dict(zip(recipes, client.compute(list(recipes.values())), strict=True))
+        self._posts: list[_Post] = []
+
+    def ask(self, request: Request) -> Sums:
+        """Answer `request` over all tiles, in one round trip unless a worker is lost."""
+        for attempt in range(_ATTEMPTS):
+            try:
+                self._posts = self._posts or self._plan()
+                return self._round_trip(request)
+            except _Moved:
+                self._cancel([post.future for post in self._posts])
+                self._posts = []
+                time.sleep(0.02 * 2**attempt)
+        raise ClusterError(
+            f"Dask workers were lost {_ATTEMPTS} times in one product; see their logs, give them "
+            "more memory, and run again"
+        )
+
+    def close(self) -> None:
+        """Take the tiles and the actors off the cluster."""
+        self._cancel([post.future for post in self._posts] + list(self._tiles.values()))
+        self._posts, self._tiles = [], {}
+
+    def _cancel(self, futures: list[Any]) -> None:
+        if futures and self._client.status == "running":
+            with suppress(OSError):
+                self._client.cancel(futures)
+
+    def _plan(self) -> list[_Post]:
+        held: dict[str, list[Place]] = {}
+        holders = locate(self._client, list(self._tiles.values()))
+        for place, addresses in zip(self._tiles, holders, strict=True):
+            held.setdefault(min(addresses, key=lambda a: len(held.get(a, ()))), []).append(place)
+        posts = []
+        for address, places in held.items():
+            keys = _Keys([self._tiles[place].key for place in places])
+            name = f"pommel-station-{uuid.uuid4().hex}"
+            future = self._client.submit(Station, keys, actor=True, workers=[address], key=name)
+            posts.append(_Post(address, places, future))
+        return posts
+
+    def _round_trip(self, request: Request) -> Sums:
+        for post in self._posts:
+            post.actor = self._wait(post, post.future) if post.actor is None else post.actor
+        replies = []
+        for post in self._posts:
+            if post.future.status != "finished":
+                raise _Moved
+            try:
+                replies.append(
+                    post.actor.ask(request.cut(post.places, request.token not in post.tokens))
+                )
+            except (ValueError, RuntimeError):  # Dask's words for an actor that is lost
+                raise _Moved from None
+        sums = Sums()
+        for post, reply in zip(self._posts, replies, strict=True):
+            answer = self._wait(post, reply)
+            if answer is None:
+                raise _Moved
+            post.tokens.add(request.token)
+            sums.merge(answer)
+        return sums
+
+    def _wait(self, post: _Post, pending: Any) -> Any:
+        """The result of `pending`, for as long as the scheduler still knows the post's worker."""
+        from concurrent.futures import CancelledError
+
+        from distributed import KilledWorker
+
+        while True:
+            try:
+                return pending.result(timeout=0.5)
+            except TimeoutError:
+                lost = post.future.status not in ("pending", "finished")
+                if post.address not in _workers(self._client) or lost:
+                    raise _Moved from None
+                work.poll()
+            except (OSError, CancelledError, KilledWorker):
+                raise _Moved from None
