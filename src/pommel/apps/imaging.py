@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from pommel._base.arrays import Shape, as_array, as_number, as_shape
 from pommel._base.errors import InputError
 from pommel.functions import L21, Function, LeastSquares, SquaredL2
+from pommel.functions.data import same_entries
 from pommel.operators import Difference
 from pommel.operators.convert import as_operator
 from pommel.problems.classes import Minimize
@@ -84,9 +85,8 @@ def reconstruct(
             f"data has {measured.size} entries, but operator gives {measure.shape[0]}; "
             "give one for each measurement"
         )
-    if measured.squeeze().ndim > 1 and len(measure.output_shape) > 1:
-        if measured.shape != measure.output_shape:
-            raise InputError(f"data has shape {measured.shape}; give {measure.output_shape}")
+    if not same_entries(measured.shape, measure.output_shape):
+        raise InputError(f"data has shape {measured.shape}; give it {measure.output_shape}")
     misfit = LeastSquares(measure, measured.reshape(measure.output_shape))
     return solve(Minimize(misfit + penalty, shape), **options)
 

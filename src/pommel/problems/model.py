@@ -11,6 +11,7 @@ from pommel.functions.calculus import unscaled
 from pommel.operators import Operator
 from pommel.problems import reduction
 from pommel.problems.block import Block
+from pommel.problems.certificates import denoising
 from pommel.problems.certificates.certificate import Certificate, unknown
 from pommel.problems.certificates.certifier import Certifier
 from pommel.problems.classes import Minimize, Nash, Problem, Saddle, VariationalInequality
@@ -44,6 +45,7 @@ class Model:
         self._first = Block(problem._x, y_cost)
         self._second = Block(y_cost, problem._x) if y_cost or problem._x.composed else None
         self._certifier = Certifier(problem)
+        self._denoising = denoising.recognise(problem)
 
     @property
     def stated(self) -> bool:
@@ -89,6 +91,8 @@ class Model:
 
     def certify(self, iterate: Iterate, sharp: bool = False) -> Certificate:
         """The certificate of an iterate. `sharp` spends more work on the bounds."""
+        if self._denoising and (fused := self._denoising.certify(iterate.x, iterate.y)):
+            return replace(fused, _point=Iterate(iterate.x, iterate.y))
         first, second = self._first, self._second
         x, y_multipliers = first.split(iterate.x)
         y, x_multipliers = (None, []) if second is None else second.split(iterate.y)

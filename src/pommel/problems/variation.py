@@ -53,7 +53,7 @@ class Variation:
         return self.axes[0] == len(self.shape) - len(self.axes)
 
     def as_stencil(self, array: Pixels) -> Pixels:
-        """A view of x as (channels, slabs, rows, width), or of y with its first axis before that."""
+        """A view of x as (channels, slabs, rows, width), or of y with one more axis in front."""
         layers = array.reshape(-1, *self.shape)
         if len(self.axes) == len(self.shape):
             layers = layers[..., None]

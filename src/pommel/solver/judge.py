@@ -35,7 +35,8 @@ class Judge:
         """Take the scale from the cold start. Return the certificate of the run's own start."""
         cold = self.certify(self._model.start())
         first = cold if start is None else self.certify(start)
-        self.tolerance = replace(self.tolerance, cold=first if math.isnan(cold.value) else cold)
+        measure = replace(first if math.isnan(cold.value) else cold, _point=None)
+        self.tolerance = replace(self.tolerance, cold=measure)
         self._sharpened_excess = self.tolerance.excess(first)
         if self._sharpened_excess > 1 and cold._final and self.tolerance.excess(cold) <= 1:
             return cold
@@ -61,7 +62,9 @@ class Judge:
             return certificate, Status.NUMERICAL_ERROR
         tolerance = self.tolerance
         if tolerance.improves(certificate, self.best):
-            self.best = _kept(certificate)
+            self.best = certificate  # frees the old point before the new one is copied
+            if not (certificate._final and tolerance.excess(certificate) <= 1):
+                self.best = _kept(certificate)
         if tolerance.improves(certificate, self._milestone, 0.98):
             self._milestone, self._milestone_at = replace(certificate, _point=None), iterations
         excess = tolerance.excess(certificate)
@@ -73,7 +76,7 @@ class Judge:
             if 0 < excess < math.inf and self._sharpened_excess < math.inf:
                 self._gain = self._sharpened_excess / excess
         if excess <= 1 and certificate._final:
-            self.best = certificate if certificate is self.best else _kept(certificate)
+            self.best = certificate  # no copy, since the method is not resumed
             return certificate, Status.SOLVED
         return certificate, Status.STALLED if self._stalled(iterations) else None
 

@@ -12,6 +12,7 @@ from pommel.apps.portfolio.labels import aligned, first_labels, labels_of
 from pommel.functions import Function, LeastSquares, Quadratic
 from pommel.operators import Diagonal
 from pommel.operators.convert import as_operator
+from pommel.operators.matrices import DenseMatrix
 
 
 class Risk(NamedTuple):
@@ -41,18 +42,17 @@ class FactorModel:
         specific: ArrayLike | None = None,
     ) -> None:
         labels = first_labels(loadings=loadings, specific=specific)
-        root = as_array(loadings, "loadings")
-        if root.ndim not in (1, 2):
-            raise InputError(f"loadings must be assets × factors, not of shape {root.shape}")
-        root = root.reshape(len(root), -1).T
-        factors, size = root.shape
+        column = np.ndim(loadings) == 1
+        exposure = as_operator(as_array(loadings, "loadings")[:, None] if column else loadings, "loadings")
+        size, factors = exposure.shape
+        root: object = DenseMatrix(exposure.matrix.T) if isinstance(exposure, DenseMatrix) else exposure.T
         if factor_covariance is not None:
             names = labels_of(loadings, "loadings", axis=1)
             if names is None:
                 names = labels_of(factor_covariance, "factor_covariance")
             given = aligned(factor_covariance, names, "factor_covariance")
-            root = _factor_root(given, factors) @ root
-        variance = 2.0 * LeastSquares(np.array(root, order="C"))
+            root = np.ascontiguousarray((exposure @ _factor_root(given, factors).T).T)
+        variance = 2.0 * LeastSquares(root)
         if specific is not None:
             variance = variance + _specific_variance(aligned(specific, labels, "specific"), size)
         self._risk = Risk(variance, size, labels)

@@ -64,7 +64,7 @@ def _steadily(solver: Solver) -> Iterator[Iterate]:
 
 
 def _in_stages(model: Model, solver: Fused, size: float) -> Iterator[Iterate]:
-    """Run to where the gap should meet `model.accuracy`, estimate it there, and go on."""
+    """Run to where the gap should meet the tolerance, estimate it there, and go on."""
     pixels = math.prod(solver.variation.shape)
     weight = abs(solver.variation.factor) * solver.variation.radius
     # What rounding each pixel to float32 adds to the variation and to the fit.
@@ -75,12 +75,14 @@ def _in_stages(model: Model, solver: Fused, size: float) -> Iterator[Iterate]:
     while True:
         count = work.batch(wanted)
         solver.advance(count)
-        gap, penalty = solver.estimate()
-        due = gap <= model.accuracy or solver.taken >= checked_at + patience
+        gap, fit, penalty = solver.estimate()
+        goal = model.accuracy if checked_at else min(model.accuracy, model._allowed(fit + penalty))
+        due = gap <= goal or solver.taken >= checked_at + patience
         checked_at = solver.taken if due else checked_at
         yield Iterate(solver.x, solver.y, steps=count, due=due)
 
-        goal, floor = model.accuracy, noise + 6 * _SINGLE_EPS * penalty
+        goal = model.accuracy if due else goal
+        floor = noise + 6 * _SINGLE_EPS * penalty
         if solver.single and goal < floor:
             if gap <= 2 * floor:
                 solver.promote()

@@ -214,13 +214,14 @@ class Fused(Solver):
             stencil.advance(*arrays, steps, limits, self.variation.isotropic)
             self._record(len(steps))
 
-    def estimate(self) -> tuple[float, float]:
-        """The gap, in the working precision, and the weighted variation of x."""
+    def estimate(self) -> tuple[float, float, float]:
+        """The gap, the fit and the weighted variation, in the working precision."""
         variation, box = self.variation, np.array(self._box, self._f.dtype)
         reach = variation.factor / self._modulus
         sums = stencil.measure(self._f, self._x, self._p, reach, box, variation.isotropic)
         penalty = abs(variation.factor) * variation.radius * sums.variation
-        return penalty - variation.factor * sums.pairing + self._modulus * sums.misfit, penalty
+        gap = penalty - variation.factor * sums.pairing + self._modulus * sums.misfit
+        return gap, self._modulus * sums.fit, penalty
 
     @property
     def x(self) -> Array:
