@@ -38,7 +38,9 @@ from pommel.problems.certificates.certificate import Certificate
 from pommel.problems.classes import Minimize, Nash, Saddle, VariationalInequality
 from pommel.problems.coupling import Coupling
 from pommel.solver.certify import certify
+from pommel.solver.compare import Comparison, compare
 from pommel.solver.driver import minimize, solve
 from pommel.solver.result import Result, Status
+from pommel.solver.storage import load
 
 __version__ = "0.1.0"

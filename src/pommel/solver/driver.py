@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from pommel._base.arrays import as_count, as_number
-from pommel._base.errors import ConvergenceWarning, InputError, UnsupportedError
+from pommel._base.errors import ConvergenceWarning, InputError
 from pommel.functions.base import Function
 from pommel.kernels.runtime import shared_cores
 from pommel.methods.base import Method
@@ -20,6 +20,7 @@ from pommel.problems.certificates.certificate import Certificate
 from pommel.problems.classes import Minimize, Problem
 from pommel.problems.model import Model
 from pommel.solver import registry
+from pommel.solver.divergence import DivergenceWatch
 from pommel.solver.progress import progress_bar
 from pommel.solver.result import Result, State, Status
 from pommel.solver.run import Limits, Run
@@ -70,13 +71,12 @@ def solve(
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function of one argument, not {callback!r}")
     model, chosen = Model(problem), registry.resolve(method)
-    try:
-        chosen.check(model)
-    except UnsupportedError as reason:
-        raise registry.refusal(chosen, model, reason) from None
+    registry.require(chosen, model)
     blocks = None if start is None else from_start(model, start)
     run = Run(model, chosen, limits, began)
     run.callback = callback
+    if isinstance(problem, Minimize):
+        run.after_check.append(DivergenceWatch())
     with shared_cores(), np.errstate(all="ignore"), progress_bar(progress) as run.report:
         check_operators(model)
         result = run.go(blocks) if checkpoint is None else _go_saving(run, blocks, checkpoint)

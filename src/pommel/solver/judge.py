@@ -37,9 +37,12 @@ class Judge:
         first = cold if start is None else self.certify(start)
         measure = replace(first if math.isnan(cold.value) else cold, _point=None)
         self.tolerance = replace(self.tolerance, cold=measure)
-        self._sharpened_excess = self.tolerance.excess(first)
-        if self._sharpened_excess > 1 and cold._final and self.tolerance.excess(cold) <= 1:
+        excess = self.tolerance.excess(first)
+        if excess > 1 and cold._final and self.tolerance.excess(cold) <= 1:
             return cold
+        # A warm start may be an answer that only a sharpened certificate accepts.
+        self._sharpened_excess = excess
+        self._gain = 1.0 if start is None else math.inf
         return first
 
     def certify(self, iterate: Iterate, sharp: bool = False) -> Certificate:
@@ -73,8 +76,8 @@ class Judge:
             certificate = self.certify(certificate._point, sharp=True)
             self._sharpened_excess, self._sharpened_at = excess, iterations
             excess = tolerance.excess(certificate)
-            if 0 < excess < math.inf and self._sharpened_excess < math.inf:
-                self._gain = self._sharpened_excess / excess
+            measured = 0 < excess < math.inf and self._sharpened_excess < math.inf
+            self._gain = self._sharpened_excess / excess if measured else 1.0
         if excess <= 1 and certificate._final:
             self.best = certificate  # no copy, since the method is not resumed
             return certificate, Status.SOLVED
@@ -95,7 +98,9 @@ class Judge:
     @property
     def at_rounding_level(self) -> bool:
         """Whether the best gap is within a small multiple of its allowance for rounding."""
-        return self.best._difference <= 1e3 * self.best._rounding
+        best = self.best
+        residuals = all(error <= 1e-13 * size for error, size in best._conditions)
+        return residuals and best._difference <= 1e3 * best._rounding
 
     def _worth_sharpening(self, certificate: Certificate, excess: float, iterations: int) -> bool:
         if excess <= self._gain or (excess <= 1 and iterations >= 1.2 * self._sharpened_at):

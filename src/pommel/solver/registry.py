@@ -40,6 +40,14 @@ def resolve(method: object) -> Method:
     return classes[method]()
 
 
+def require(method: Method, model: Model) -> None:
+    """Raise `InputError` unless the method takes the problem, and name the methods that do."""
+    try:
+        method.check(model)
+    except UnsupportedError as reason:
+        raise refusal(method, model, reason) from None
+
+
 def refusal(method: Method, model: Model, reason: UnsupportedError) -> InputError:
     """The error for a method that cannot take the problem, with the methods that can."""
     able = ", ".join(each.name for each in _NAMED if _accepts(each(), model))

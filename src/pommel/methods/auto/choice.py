@@ -13,6 +13,7 @@ _ENGINES = (
     "matrix_game",
     "denoising",
     "sliding",
+    "working_set",
     "quadratic_program",
     "proximal_gradient",
     "halpern",

@@ -5,7 +5,7 @@ in x is carried along by linear combination, so that a step costs one product ea
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 from pommel._base.arrays import Array, all_finite, dot, norm
@@ -37,9 +37,16 @@ def iterate(model: Model, start: Iterate) -> Iterator[Iterate]:
     return (Iterate(scales * x) for x in steps)
 
 
-def descend(form: CompositeForm, x: Array) -> Iterator[Array]:
-    """Yield the points of accelerated proximal gradient from x."""
-    oracle = _Quadratic(form.smooth) if form.smooth.quadratic else _General(form.smooth)
+def descend(
+    form: CompositeForm, x: Array, prox: Callable[[Array, Array, float], Array] | None = None
+) -> Iterator[Array]:
+    """Yield the points of accelerated proximal gradient from x.
+
+    `prox(base, target, step)` may stand in for the simple part's prox at `target`, which is a
+    gradient step from `base`.
+    """
+    prox = prox or (lambda base, target, step: form.simple.prox(target, step))
+    oracle = _oracle_for(form.smooth)
     carried = oracle.carry(x)
     base = oracle.tangent(x, carried)
     rule = Backtracking(_first_guess(form, base), decay=0.9)
@@ -47,7 +54,7 @@ def descend(form: CompositeForm, x: Array) -> Iterator[Array]:
     while True:
         for lipschitz in rule.trials():
             step = 1 / lipschitz
-            moved = form.simple.prox(combine(1.0, base.point, -step, base.gradient), step)
+            moved = prox(base.point, combine(1.0, base.point, -step, base.gradient), step)
             moved_carried = oracle.carry(moved)
             if oracle.passes(rule, base, moved, moved_carried):
                 break
@@ -101,6 +108,27 @@ class _Quadratic(_General):
 
     def is_finite(self, tangent: Tangent) -> bool:
         return True
+
+
+class _Remote(_General):
+    """Carries nothing, since a round trip gives a whole gradient for the price of a product."""
+
+    def carry(self, x: Array) -> list[Array]:
+        return []
+
+    def tangent(self, x: Array, carried: list[Array]) -> Tangent:
+        return Tangent(x, *self._smooth.value_and_gradient(x))
+
+    def passes(self, rule: Backtracking, base: Tangent, x: Array, carried: list[Array]) -> bool:
+        value, gradient = self._smooth.value_and_gradient(x)
+        return rule.descends(base, x, lambda: value, lambda: gradient)
+
+
+def _oracle_for(smooth: SmoothPart) -> _General:
+    if smooth.quadratic:
+        return _Quadratic(smooth)
+    remote = any(term.operator is not None and term.operator._remote for term in smooth.terms)
+    return _Remote(smooth) if remote else _General(smooth)
 
 
 def _first_guess(form: CompositeForm, base: Tangent) -> float:
