@@ -1,4 +1,4 @@
-"""The `pommel` command. Each subcommand has a module, which loads the solver only when it runs."""
+"""The `pommel` command. Each subcommand has a module."""
 
 from pommel.cli.app import main
 

@@ -13,6 +13,7 @@ import typer
 from pommel._base.arrays import Array
 from pommel._base.errors import InputError
 from pommel._base.extras import require
+from pommel.apps.games import GameResult, solve_matrix_game
 from pommel.cli import options, report
 from pommel.cli.run import Answer, Run
 from pommel.formats.game import Game, read_game
@@ -22,8 +23,6 @@ from pommel.formats.text import shortened
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from pommel.apps.games import GameResult
 
 
 def game(
@@ -64,8 +63,6 @@ def game(
     sheet: options.Sheet = None,
 ) -> int:
     """Solve a zero-sum game, given the row player's payoffs."""
-    from pommel.apps.games import solve_matrix_game
-
     run = Run(as_json, output, plot, method, rtol, time_limit, max_iter, checkpoint)
     run.check([file])
     if long and labels:
@@ -122,14 +119,16 @@ class _Side:
         """The mix, likeliest first, then the unused strategies. Losses under `noise` are none."""
         title = f"{self.role.capitalize()} player"
         title += f" ({shortened(self.name)})" if self.name else ""
-        order = np.lexsort((self.losses * (self.mix == 0), -self.mix.round(12)))
+        losses = np.where(self.losses > noise, self.losses, 0.0)
+        # Rounded, so that ties keep the file's order.
+        ranks = (losses / (losses.max() or 1.0)).round(6) * (self.mix == 0)
+        order = np.lexsort((ranks, -self.mix.round(9), self.mix == 0))
         played, unused = np.split(order, [np.count_nonzero(self.mix)])
         rows = [(title, "plays", "would lose" if len(unused) else "")]
         for index in played[: report.MOST_LISTED]:
             rows.append((f"  {shortened(self.label(index))}", report.percent(self.mix[index]), ""))
         if len(rest := played[report.MOST_LISTED :]):
             rows.append((f"  and {len(rest):,} more", report.percent(self.mix[rest].sum()), ""))
-        losses = np.where(self.losses > noise, self.losses, 0.0)
         for index in unused[: report.MOST_LISTED]:
             rows.append((f"  {shortened(self.label(index))}", "-", f"{losses[index]:.4g}"))
         if len(rest := unused[report.MOST_LISTED :]):
@@ -140,7 +139,7 @@ class _Side:
 class _Solved:
     """A solved game in the file's own terms: with `minimize`, the solver saw minus the numbers."""
 
-    def __init__(self, game: Game, result: "GameResult", minimize: bool, notes: list[str]) -> None:
+    def __init__(self, game: Game, result: GameResult, minimize: bool, notes: list[str]) -> None:
         self.result, self.minimize, self.notes = result, minimize, notes
         sign = -1.0 if minimize else 1.0
         self.value = sign * result.value + 0.0

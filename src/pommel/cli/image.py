@@ -12,17 +12,17 @@ import typer
 
 from pommel._base.errors import InputError
 from pommel._base.extras import require
+from pommel.apps import imaging
 from pommel.cli import options, report, restoration
 from pommel.cli.restoration import Task
-from pommel.cli.run import Answer, Run
+from pommel.cli.run import Answer, Run, interrupt_held
 from pommel.formats.images import Image, full_scale, read_image
 from pommel.formats.source import Source, read_source
 from pommel.formats.writers import output_type, write_image
+from pommel.solver.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from pommel.solver.result import Result
 
 _RTOL = 1e-4  # a smaller gap changes an image by less than the eye sees
 
@@ -132,8 +132,6 @@ def _restore(
     volume: bool,
     pose: Callable[[Source, Image], Task],
 ) -> int:
-    from pommel.apps import imaging
-
     run.check(inputs, image=out)
     source = read_source(inputs[0])
     image = read_image(source, volume)
@@ -150,7 +148,8 @@ def _restore(
         result = imaging.reconstruct(
             task.operator, task.data, task.weight, task.data.shape, **solver
         )
-    write_image(out, result.x, image, dtype)
+    with interrupt_held():
+        write_image(out, result.x, image, dtype)
     done = _Restored(image, task, result, weight is None, source.notes)
     lines = functools.partial(done.report, source.name, out)
     return run.deliver(Answer(result.converged, lines, done.record, done.figure))
@@ -160,7 +159,7 @@ def _restore(
 class _Restored:
     image: Image
     task: Task
-    result: "Result"
+    result: Result
     automatic: bool
     notes: list[str]
 

@@ -5,22 +5,21 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import numpy as np
 import typer
 
 from pommel._base.errors import InputError
+from pommel.apps import portfolio as library
+from pommel.apps.portfolio import PortfolioResult
 from pommel.cli import options, report
-from pommel.cli.run import Answer, Run, in_option_names
+from pommel.cli.run import Answer, Run, in_option_names, interrupt_held
 from pommel.formats.numbers import parse_number
 from pommel.formats.prices import History, read_history
 from pommel.formats.source import read_source
 from pommel.formats.table import Reading, read_table
 from pommel.formats.text import shortened
-
-if TYPE_CHECKING:
-    from pommel.apps.portfolio import PortfolioResult
 
 _FRONTIER_POINTS = 50
 _FRONTIER_ROWS = 11
@@ -93,8 +92,6 @@ def portfolio(
     sheet: options.Sheet = None,
 ) -> int:
     """Find the long-only portfolio of least risk, given past prices."""
-    from pommel.apps import portfolio as library
-
     run = Run(as_json, output, plot, method, rtol, time_limit, max_iter, checkpoint)
     run.check([file])
     frontier = frontier or points is not None
@@ -124,7 +121,10 @@ def portfolio(
     found: Sequence[PortfolioResult]
     with in_option_names("min_return", "max_weight"):
         if frontier:
-            found = curve = library.frontier(covariance, mean, points or _FRONTIER_POINTS, **solver)
+            # Ctrl-C between two solves is held until the next one, which can end cleanly.
+            with interrupt_held() as solver["callback"]:
+                points = points or _FRONTIER_POINTS
+                found = curve = library.frontier(covariance, mean, points, **solver)
         else:
             found = [library.min_variance(covariance, mean, min_return, **solver)]
     solved = _Solved(history, found, frontier, source.notes)
@@ -157,7 +157,7 @@ class _Solved:
     """One portfolio, or those along a frontier, the one of least risk first."""
 
     history: History
-    found: Sequence["PortfolioResult"]
+    found: Sequence[PortfolioResult]
     frontier: bool
     notes: list[str]
 

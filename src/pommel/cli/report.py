@@ -5,24 +5,27 @@ import math
 import shutil
 import textwrap
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from rich.cells import cell_len
 
 from pommel.formats.text import plain
-
-if TYPE_CHECKING:
-    from pommel.solver.result import Result
+from pommel.solver.result import Result
 
 MOST_LISTED = 20
 _WIDEST = 100
 
 
-def paragraph(text: str, indent: str = "") -> list[str]:
-    """`text` in lines that fit the terminal; those after the first start with `indent`."""
+def paragraph(text: str, lead: str = "") -> list[str]:
+    """`text` in lines that fit the terminal; the first starts with `lead`, and the rest align."""
     width = max(40, min(shutil.get_terminal_size((_WIDEST, 0)).columns, _WIDEST))
     return textwrap.wrap(
-        plain(text), width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+        plain(text),
+        width,
+        initial_indent=lead,
+        subsequent_indent=" " * len(lead),
+        break_long_words=False,
+        break_on_hyphens=False,
     )
 
 
@@ -55,7 +58,7 @@ def bound(value: float, digits: int = 2, up: bool = True) -> str:
     return f"{float(context.create_decimal(repr(value))):.{digits}g}"
 
 
-def closing(results: Sequence["Result"], guarantee: str, notes: Iterable[str]) -> list[str]:
+def closing(results: Sequence[Result], guarantee: str, notes: Iterable[str]) -> list[str]:
     """The end of a report: what is proved, how the runs ended, and how the input was treated."""
     last, run = _decisive(results), run_record(results, notes)
     if last.converged:
@@ -64,11 +67,11 @@ def closing(results: Sequence["Result"], guarantee: str, notes: Iterable[str]) -
         end = f"NOT SOLVED ({last.status.value}). {last.message}"
     lines = ["", *paragraph(guarantee), *paragraph(end)]
     for note in run["notes"]:
-        lines += paragraph(f"Note: {note}", indent="      ")
+        lines += paragraph(note, lead="Note: ")
     return lines
 
 
-def run_record(results: Sequence["Result"], notes: Iterable[str]) -> dict[str, Any]:
+def run_record(results: Sequence[Result], notes: Iterable[str]) -> dict[str, Any]:
     """The keys of the JSON object that tell how the runs went."""
     last = _decisive(results)
     return {
@@ -81,6 +84,6 @@ def run_record(results: Sequence["Result"], notes: Iterable[str]) -> dict[str, A
     }
 
 
-def _decisive(results: Sequence["Result"]) -> "Result":
+def _decisive(results: Sequence[Result]) -> Result:
     """The last run that stopped short, or else the first."""
     return next((result for result in reversed(results) if not result.converged), results[0])

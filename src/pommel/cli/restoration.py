@@ -7,20 +7,19 @@ of noise. All are proportional to the image's values, so they do not depend on i
 import math
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pommel._base.arrays import Array
 from pommel._base.errors import InputError
+from pommel.apps.imaging import estimate_noise
 from pommel.formats.game import read_game
 from pommel.formats.images import Image, is_image, read_image
 from pommel.formats.source import Source, read_source
 from pommel.formats.table import Reading
-
-if TYPE_CHECKING:
-    from pommel.operators.base import Operator
+from pommel.operators import Convolution, Mask, Operator
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,7 @@ class Task:
     """
 
     data: Array
-    operator: "Operator | None"
+    operator: Operator | None
     noise: float
     weight: float
     description: str = ""
@@ -45,8 +44,6 @@ def denoising(source: Source, image: Image) -> Task:
 
 def deblurring(source: Source, image: Image, sigma: float | None, kernel: str | None) -> Task:
     """The blur is a Gaussian of `sigma` pixels or is in the file `kernel`."""
-    from pommel.operators import Convolution
-
     data = _finite_values(source, image)
     if kernel is None:
         assert sigma is not None
@@ -62,8 +59,6 @@ def deblurring(source: Source, image: Image, sigma: float | None, kernel: str | 
 
 def inpainting(source: Source, image: Image, mask: str | None) -> Task:
     """Missing are the pixels that are NaN, and those that are white in the file `mask`."""
-    from pommel.operators import Mask
-
     data = image.values()
     unknown = ~np.isfinite(data)
     missing = np.asarray(unknown.any(axis=-1) if image.colour else unknown)
@@ -91,8 +86,6 @@ def _finite_values(source: Source, image: Image) -> Array:
 
 
 def _noise(data: Array, image: Image) -> float:
-    from pommel.apps.imaging import estimate_noise
-
     return estimate_noise(data, -1 if image.colour else None)
 
 

@@ -4,7 +4,9 @@ import contextlib
 import json
 import math
 import os
+import signal
 import sys
+import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -80,18 +82,47 @@ class Run:
     def deliver(self, answer: Answer) -> int:
         """Print the answer and write its files. Returns the exit code."""
         # Neither a closed pipe nor a full disk may cost the user the other copy of the answer.
-        try:
-            if self.output and self.output.suffix.lower() == ".csv" and answer.table:
-                write_csv(self.output, answer.table())
-            elif self.output:
-                with atomic_write(self.output) as file:
-                    file.write(strict_json(answer.record()).encode() + b"\n")
-            if self.plot:
-                _save_figure(self.plot, answer)
-        finally:
-            text = strict_json(answer.record()) if self.as_json else "\n".join(answer.report())
-            print(text, flush=True)
+        with interrupt_held():
+            try:
+                self._write_files(answer)
+            finally:
+                text = strict_json(answer.record()) if self.as_json else "\n".join(answer.report())
+                print(text, flush=True)
         return SOLVED if answer.converged else STOPPED_SHORT
+
+    def _write_files(self, answer: Answer) -> None:
+        if self.output and self.output.suffix.lower() == ".csv" and answer.table:
+            write_csv(self.output, answer.table())
+        elif self.output:
+            with atomic_write(self.output) as file:
+                file.write(strict_json(answer.record()).encode() + b"\n")
+        if self.plot:
+            _save_figure(self.plot, answer)
+
+
+@contextlib.contextmanager
+def interrupt_held() -> Iterator[Callable[[object], None]]:
+    """Hold back the first Ctrl-C. Gives a callback for `solve` that lets it through."""
+    held = False
+
+    def hold(number: int, frame: object) -> None:
+        nonlocal held
+        held = True
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    def release(state: object) -> None:
+        if held:
+            raise KeyboardInterrupt
+
+    usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if not usual or threading.current_thread() is not threading.main_thread():
+        yield release
+        return
+    signal.signal(signal.SIGINT, hold)
+    try:
+        yield release
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @contextlib.contextmanager

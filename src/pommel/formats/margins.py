@@ -77,7 +77,8 @@ def _is_title(row: Row, below: Row, data: Row, usual: int) -> bool:
     """Whether a row above the first row of `data` can be neither the header nor broken data."""
     cells = _leading(row)
     if len(cells) <= 1:
-        return usual > 1 or not cells
+        above_labels = row.cells() == ["", *cells] and len(data.cells()) == 2
+        return not cells or (usual > 1 and not above_labels)
     missing = len(data.cells()) - len(row.cells())
     fits = missing == 0 or (missing == 1 and not any(map(is_number, cells)))
     return not fits and (row.separator == SPACES or below.number > row.number + 1)
