@@ -1,7 +1,7 @@
-"""Blocks of a CSR matrix. SciPy's indexing is the twin.
+"""Blocks of a matrix stored by rows. NumPy's and SciPy's indexing are the twins.
 
-A block is given by its `rows`, and by `place`: each column's position in the block, or the
-block's width for a column left out. Such entries go to a spare cell, so no loop has a branch.
+For a CSR matrix, `place` holds each column's position in the block, or the block's width for a
+column left out. Entries of such columns go to a spare cell, so that no loop has a branch.
 """
 
 from typing import Any
@@ -14,28 +14,44 @@ from pommel.kernels.runtime import kernel
 from pommel.kernels.vectors import read_only
 
 
-def places(columns: NDArray[np.intp], width: int) -> NDArray[np.uint32]:
-    """The array `place` for these columns of a matrix that has `width` of them."""
+def dense_block(
+    matrix: Any,
+    rows: NDArray[np.intp],
+    columns: NDArray[np.intp],
+    shifts: Array,
+    scales: tuple[Array, Array],
+    dtype: Any,
+) -> NDArray[Any]:
+    """The array of (matrix[rows[i], columns[j]] − shifts[i])·scales[0][i]·scales[1][j].
+
+    A column of a CSR matrix that is listed twice is right only in its last place.
+    """
+    out = np.empty((rows.size, columns.size), dtype=dtype)
+    if isinstance(matrix, np.ndarray):
+        _from_dense(read_only(matrix), rows, columns.astype(np.uint32), shifts, *scales, out)
+    else:
+        place = _places(columns, matrix.shape[1])
+        _from_sparse(*_arrays(matrix), rows, place, shifts, *scales, out)
+    return out
+
+
+def sparse_block(matrix: Any, rows: NDArray[np.intp], columns: NDArray[np.intp]) -> Any:
+    """A block of a CSR matrix, in CSR form. Its indices are sorted if `columns` rise."""
+    (pointers, indices, data), place = _arrays(matrix), _places(columns, matrix.shape[1])
+    # Room for whole rows. Pages that are never touched take no memory.
+    room = int(np.diff(pointers)[rows].sum()) + 1
+    starts = np.zeros(rows.size + 1, dtype=pointers.dtype)
+    kept, values = np.empty(room, dtype=indices.dtype), np.empty(room)
+    _compress(pointers, indices, data, rows, place, columns.size, starts, kept, values)
+    for array in (kept, values):
+        array.resize(starts[-1], refcheck=False)
+    return type(matrix)((values, kept, starts), shape=(rows.size, columns.size))
+
+
+def _places(columns: NDArray[np.intp], width: int) -> NDArray[np.uint32]:
     place = np.full(width, columns.size, dtype=np.uint32)
     place[columns] = np.arange(columns.size)
     return place
-
-
-def dense_block(matrix: Any, rows: NDArray[np.intp], place: Any, width: int) -> Array:
-    """The block as a new array."""
-    out = np.zeros((rows.size, width + 1))
-    _take_dense(*_arrays(matrix), rows, place, out)
-    return out[:, :-1]
-
-
-def sparse_block(matrix: Any, rows: NDArray[np.intp], place: Any, width: int) -> Any:
-    """The block as a new CSR matrix. Its indices are sorted if `place` rises."""
-    pointers, indices, data = _arrays(matrix)
-    starts = np.zeros(rows.size + 1, dtype=pointers.dtype)
-    _count(pointers, indices, rows, place, width, starts)
-    columns, values = np.empty(starts[-1] + 1, dtype=indices.dtype), np.empty(starts[-1] + 1)
-    _take_sparse(pointers, indices, data, rows, place, width, columns, values)
-    return type(matrix)((values[:-1], columns[:-1], starts), shape=(rows.size, width))
 
 
 def _arrays(matrix: Any) -> tuple[Any, Any, Array]:
@@ -43,35 +59,53 @@ def _arrays(matrix: Any) -> tuple[Any, Any, Array]:
 
 
 @kernel
-def _take_dense(pointers: Any, indices: Any, data: Array, rows: Any, place: Any, out: Any) -> None:
+def _from_dense(
+    matrix: Array, rows: Any, columns: Any, shifts: Array, down: Array, across: Array, out: Any
+) -> None:
     for i in range(rows.size):
-        for k in range(np.uint64(pointers[rows[i]]), np.uint64(pointers[rows[i] + 1])):
-            out[i, place[np.uint64(indices[k])]] = data[k]
+        line, shift, scale = matrix[rows[i]], shifts[i], down[i]
+        for j in range(columns.size):
+            out[i, j] = (line[columns[j]] - shift) * scale * across[j]
 
 
 @kernel
-def _count(pointers: Any, indices: Any, rows: Any, place: Any, width: int, starts: Any) -> None:
-    count = 0
+def _from_sparse(
+    pointers: Any,
+    indices: Any,
+    data: Array,
+    rows: Any,
+    place: Any,
+    shifts: Array,
+    down: Array,
+    across: Array,
+    out: Any,
+) -> None:
+    line = np.zeros(across.size + 1)
     for i in range(rows.size):
         for k in range(np.uint64(pointers[rows[i]]), np.uint64(pointers[rows[i] + 1])):
-            count += place[np.uint64(indices[k])] < width
-        starts[i + 1] = count
+            line[place[np.uint64(indices[k])]] = data[k]
+        shift, scale = shifts[i], down[i]
+        for j in range(across.size):
+            out[i, j] = (line[j] - shift) * scale * across[j]
+            line[j] = 0.0
 
 
 @kernel
-def _take_sparse(
+def _compress(
     pointers: Any,
     indices: Any,
     data: Array,
     rows: Any,
     place: Any,
     width: int,
-    columns: Any,
+    starts: Any,
+    kept: Any,
     values: Array,
 ) -> None:
     end = np.uint64(0)
-    for row in rows:
-        for k in range(np.uint64(pointers[row]), np.uint64(pointers[row + 1])):
+    for i in range(rows.size):
+        for k in range(np.uint64(pointers[rows[i]]), np.uint64(pointers[rows[i] + 1])):
             column = place[np.uint64(indices[k])]
-            columns[end], values[end] = column, data[k]
+            kept[end], values[end] = column, data[k]
             end += np.uint64(column < width)
+        starts[i + 1] = end

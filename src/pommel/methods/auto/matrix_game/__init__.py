@@ -36,20 +36,16 @@ def iterate(model: Model, start: Iterate) -> Iterator[Iterate]:
     assert start.y is not None
     form = model.saddle()
     totals = _total(form.x_simple), _total(form.y_simple)
-    matrix = form.coupling.operator._explicit()
-    is_small = small.suits(*matrix.shape)
-    if is_small and not isinstance(matrix, np.ndarray):
-        matrix = matrix.toarray()
-    payoffs = Payoffs(form.coupling, matrix)
+    payoffs = Payoffs(form.coupling, form.coupling.operator._explicit())
     order = -1 if payoffs.swapped else 1
     profile = payoffs.judge(np.concatenate([start.x.ravel(), start.y.ravel()][::order]))
-    solver = small.solve if is_small else large.solve
+    solver = small.solve if payoffs.small else large.solve
     for mixes, steps, due in solver(payoffs, profile, lambda: model.accuracy / math.prod(totals)):
         x, y = (mixes[player] for player in payoffs.players[::order])
         x, y = totals[0] * x.reshape(start.x.shape), totals[1] * y.reshape(form.y_simple.shape)
         start = Iterate(x, y, steps, due)
         yield start
-    if is_small:  # rounding errors have defeated the pivots
+    if payoffs.small:  # rounding errors have defeated the pivots
         yield from halpern.iterate(model, start)
 
 

@@ -52,9 +52,9 @@ class Basis:
         self._t, self._s = (scaling.scale[player] for player in payoffs.players)
         rows, columns = payoffs.split(support)
         while True:
-            matrix = np.empty((rows.size + 1, rows.size + 1))
+            # The first row and column are there twice, to make room for the border.
+            matrix = self._block(*(np.concatenate([a[:1], a]) for a in (rows, columns)))
             matrix[0, 0], matrix[0, 1:], matrix[1:, 0] = 0.0, -self._t[columns], -self._s[rows]
-            self._fill(matrix[1:, 1:], rows, columns)
             work.record(payoffs.coupling.label, "solves")
             self._factors = kind(matrix)
             part = self._factors.independent()
@@ -85,12 +85,13 @@ class Basis:
 
         right = np.zeros((size, nonbasic.size + 2), order="F")
         right[0, :idle], right[0, -2] = -self._t[idle_columns], 1.0
-        self._fill(right[1:, :idle], self._rows, idle_columns)
+        right[1:, :idle] = self._block(self._rows, idle_columns)
         right[place[width + played_rows], np.arange(idle, nonbasic.size)] = 1.0
         solved = self._factors.solve(right)
-        left = np.empty((idle_rows.size, size + idle))
+        left = self._block(
+            idle_rows, np.concatenate([self._columns[:1], self._columns, idle_columns])
+        )
         left[:, 0] = -self._s[idle_rows]
-        self._fill(left[:, 1:], idle_rows, np.concatenate([self._columns, idle_columns]))
 
         tableau = np.zeros((basic.size + 2, nonbasic.size + 2))
         tableau[:played], tableau[-2] = -solved[place[played_columns]], -solved[0]
@@ -118,11 +119,7 @@ class Basis:
         mixes[self._payoffs.width + self._rows] = self._factors.solve(rhs, transposed=True)[1:]
         return mixes
 
-    def _fill(self, out: Array, rows: Indices, columns: Indices) -> None:
-        """Write a block of M."""
-        sign = self._payoffs.sign
-        down, across = sign * self._unit * self._s[rows, None], self._t[columns]
-        for band, block in self._payoffs.bands(rows, columns):
-            block -= sign * self._value
-            block *= down[band]
-            np.multiply(block, across, out=out[band])
+    def _block(self, rows: Indices, columns: Indices) -> Array:
+        """A block of M."""
+        scales = self._unit * self._s[rows], self._t[columns]
+        return self._payoffs.block(rows, columns, np.full(rows.size, self._value), scales)

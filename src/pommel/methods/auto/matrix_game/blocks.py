@@ -47,7 +47,7 @@ class Cutter:
     def __init__(self, payoffs: Payoffs, size: float) -> None:
         self._payoffs, self._size = payoffs, size
         self._density = payoffs.matrix.size / (payoffs.height * payoffs.width)
-        self._means = payoffs.sign * payoffs.apply(np.full(payoffs.width, 1 / payoffs.width))
+        self._means = payoffs.apply(np.full(payoffs.width, 1 / payoffs.width))
 
     def whole(self) -> tuple[Block, Block]:
         """The block of all strategies, and that of its squared entries."""
@@ -57,7 +57,7 @@ class Cutter:
         if self._fills(*shape):
             entries = self._singles(*payoffs.split(everything))
             return (
-                self._dense(everything, entries, payoffs.sign * self._size),
+                self._dense(everything, entries, self._size),
                 self._dense(everything, entries * entries, 1.0),
             )
         matrix = payoffs.matrix
@@ -75,9 +75,8 @@ class Cutter:
         rows, columns = payoffs.split(strategies)
         shape = rows.size, columns.size
         if self._fills(*shape):
-            return self._dense(strategies, self._singles(rows, columns), payoffs.sign * self._size)
-        place = submatrix.places(columns, payoffs.width)
-        packed = sparse.pack(submatrix.sparse_block(payoffs.matrix, rows, place, columns.size))
+            return self._dense(strategies, self._singles(rows, columns), self._size)
+        packed = sparse.pack(submatrix.sparse_block(payoffs.matrix, rows, columns))
         return Block(
             strategies,
             shape,
@@ -92,11 +91,8 @@ class Cutter:
         return bool(self._density * (_SPARSE_PRICE if height * width < _BEYOND_CACHE else 3) >= 1)
 
     def _singles(self, rows: Indices, columns: Indices) -> Any:
-        entries = np.empty((rows.size, columns.size), dtype=np.float32)
-        for band, block in self._payoffs.bands(rows, columns):
-            block -= self._means[rows[band], None]
-            np.multiply(block, 1 / self._size, out=entries[band], casting="same_kind")
-        return entries
+        scales = np.full(rows.size, 1 / self._size), np.ones(columns.size)
+        return self._payoffs.block(rows, columns, self._means[rows], scales, np.float32)
 
     def _dense(self, strategies: Indices, entries: Any, factor: float) -> Block:
         products: list[Product] = [partial(_times, entries), partial(_times, entries.T)]

@@ -59,10 +59,11 @@ class Crossover:
         self._mixes = guess.mixes / scaling.scale
         self._losses = guess.losses * scaling.scale * scaling.unit
         self._played = np.zeros(self._mixes.size, dtype=bool)
-        self._ranks = []
+        self._ranks, self._norms = [], []
         size = support_size(payoffs, guess)
         for player in payoffs.players:
             mix = self._mixes[player]
+            self._norms.append(norm(mix))
             self._ranks.append(player.start + np.lexsort((self._losses[player], -mix)))
             self._played[self._ranks[-1][:size]] = True
         self._chosen = np.full(self._mixes.size, edge is None)
@@ -84,15 +85,18 @@ class Crossover:
         return int(pivots)
 
     def weights(self) -> Array:
-        """The mixes reached. They are optimal if the walk has ended at μ = 0."""
-        weights: Array = self._mixes * self._scaling.scale
-        for player, size in zip(self._payoffs.players, self._norms, strict=True):
-            weights[player][self._mixes[player] < _NOISE * size] = 0.0
-        return weights
+        """The mixes reached, up to a factor. They are optimal if the walk has ended at μ = 0."""
+        return self._unscaled(self._mixes)
 
-    def solve_on_support(self) -> None:
-        """Take the mixes from a fresh linear solve, free of the pivots' rounding errors."""
-        self._mixes = self._factorise().vertex()
+    def solve_on_support(self) -> Array:
+        """The same from a fresh linear solve, free of the pivots' rounding errors."""
+        return self._unscaled(self._factorise().vertex())
+
+    def _unscaled(self, mixes: Array) -> Array:
+        weights = mixes * self._scaling.scale
+        for player, size in zip(self._payoffs.players, self._norms, strict=True):
+            weights[player][mixes[player] < _NOISE * size] = 0.0
+        return weights
 
     def _factorise(self) -> Basis:
         kind = Inverse if self._edge is None else LU
@@ -106,7 +110,6 @@ class Crossover:
             self._choose(self._edge)
         # The cushion is irregular so that no two strategies reach zero at the same μ.
         irregular = 1 + np.sin(np.arange(self._mixes.size) ** 2.0) / 3
-        self._norms = [norm(self._mixes[player]) for player in self._payoffs.players]
         cushion = _CUSHION * irregular * np.where(basis.basic, *self._norms)
         self._margins = np.where(
             basis.played,

@@ -26,6 +26,7 @@ class Descent:
         profile: The last point judged.
         anchor: The point at which the last epoch began.
         restarting: Whether that epoch is over. The next one begins at `profile`.
+        whole: The block of all strategies.
         scaling: The equilibration in use.
         steps: The steps taken so far.
         spent: The time taken so far, in dense float32 entries.
@@ -35,8 +36,8 @@ class Descent:
         self._payoffs, width = payoffs, payoffs.width
         size = float(np.abs(start.losses).max()) or abs(start.value) or 1.0
         self._cutter = Cutter(payoffs, size)
-        self._whole, squares = self._cutter.whole()
-        self._block = block = self._whole
+        self.whole, squares = self._cutter.whole()
+        self._block = block = self.whole
 
         def moments(of_columns: bool, mix: Array) -> tuple[Array, Array]:
             mean, square = ((b.adjoint if of_columns else b.apply)(mix) for b in (block, squares))
@@ -76,7 +77,7 @@ class Descent:
                 rule.begin(error)
             self.restarting = stretch > self._norm or (not fresh and rule.due(error, self.steps))
         self.profile = self._payoffs.judge(epoch.proposal())
-        self.spent += taken * price + 4 * self._whole.cost
+        self.spent += taken * price + 4 * self.whole.cost
         if stretch > self._norm:  # the steps were too long
             self._norm = _NORM_MARGIN * stretch
             self.profile = min(self.anchor, self.profile, key=lambda profile: profile.gap)
@@ -91,7 +92,7 @@ class Descent:
         losses[self._payoffs.width :] *= self._weight
         gain = -sum(losses[player].min() for player in self._payoffs.players)
         gain_within = -sum(part.min() for part in np.split(losses[held], [self._block.shape[1]]))
-        missed = gain > 2 * gain_within and self._block is not self._whole
+        missed = gain > 2 * gain_within and self._block is not self.whole
         missed |= np.count_nonzero(mixes[held]) < np.count_nonzero(mixes)
         if missed:
             self._spare *= 2
@@ -102,8 +103,8 @@ class Descent:
         wanted = np.union1d(wanted, held) if missed else wanted
         entries = math.prod(part.size for part in self._payoffs.split(wanted))
         if missed or entries < _WORTH_CUTTING * math.prod(self._block.shape):
-            self._block = self._whole  # which frees the old block first
-            if entries < _WORTH_CUTTING * math.prod(self._whole.shape):
+            self._block = self.whole  # which frees the old block first
+            if entries < _WORTH_CUTTING * math.prod(self.whole.shape):
                 self._block = self._cutter.cut(wanted)
                 self.spent += 20 * self._block.cost
             self._norm = self._estimate_norm(2)

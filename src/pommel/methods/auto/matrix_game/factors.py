@@ -5,7 +5,8 @@ import numpy as np
 from pommel._base.arrays import Array
 from pommel.methods.auto.matrix_game.payoffs import Indices
 
-_SINGULAR = 1e-9  # the scaled payoffs are near 1
+# The scaled payoffs are near 1. A pivot may overstate the least singular value by far.
+_LEAST_PIVOT, _LEAST_SINGULAR_VALUE = 1e-5, 1e-9
 
 
 class LU:
@@ -25,7 +26,7 @@ class LU:
 
     def independent(self) -> tuple[Indices, Indices] | None:
         """The rows and columns whose pivots are sound, or None if all are."""
-        sound = np.abs(self._lu.diagonal()) > _SINGULAR
+        sound = np.abs(self._lu.diagonal()) > _LEAST_PIVOT
         if sound.all():
             return None
         order = list(range(sound.size))
@@ -55,10 +56,10 @@ class Inverse:
 
     def independent(self) -> tuple[Indices, Indices] | None:
         """None if the matrix is regular, and else all but a row and a column that it can spare."""
-        if np.abs(self._inverse).max() < _SINGULAR**-1.5:
+        if np.abs(self._inverse).max() * _LEAST_SINGULAR_VALUE < 1:
             return None
         left, sizes, right = np.linalg.svd(self._matrix)
-        nullity = max(1, np.count_nonzero(sizes < _SINGULAR))
+        nullity = max(1, np.count_nonzero(sizes < _LEAST_SINGULAR_VALUE))
         rows, columns = (_spanning(null) for null in (left.T[-nullity:], right[-nullity:]))
         return rows, columns
 

@@ -19,6 +19,8 @@ from pommel.methods.auto.matrix_game.descent import LONGEST_SILENCE, Descent
 from pommel.methods.auto.matrix_game.payoffs import Payoffs, Profile, Stage
 
 _LEAST_EDGE = 10
+_LEAST_STEPS = 20  # before these, a support that stands still has not yet begun to move
+_PRODUCTS_A_CHECK = 300
 _NEGLIGIBLE = 1e8  # a cost of a few milliseconds
 _LEAST_MEMORY = 1 << 23  # float64 numbers that a crossover may use, however small the matrix
 
@@ -26,19 +28,21 @@ _LEAST_MEMORY = 1 << 23  # float64 numbers that a crossover may use, however sma
 def solve(payoffs: Payoffs, start: Profile, accuracy: Callable[[], float]) -> Iterator[Stage]:
     """Yield a stage after each epoch, and within long ones."""
     descent = Descent(payoffs, start)
-    tried_at = 0.0
+    spacing = _PRODUCTS_A_CHECK * descent.whole.cost + _NEGLIGIBLE
+    next_try, checked_at, polished = 0.0, 0.0, False
     while True:
         steps = descent.advance()
-        may_cross = descent.restarting and descent.spent > 2 * tried_at
-        plan = _plan(payoffs, descent, accuracy()) if may_cross else None
-        if plan is not None:
-            yield Stage(descent.profile.mixes, steps, False)
-            exact = _cross_over(payoffs, descent, *plan)
-            steps, tried_at = 1, descent.spent
-            if exact is not None and exact.gap < descent.profile.gap:
-                descent.profile = exact
-        profile = descent.profile
-        yield Stage(profile.mixes, steps, True if profile.gap <= accuracy() else None)
+        ripe = descent.restarting and descent.steps >= _LEAST_STEPS and descent.spent > next_try
+        if ripe or (descent.profile.gap <= accuracy() and not polished):
+            polished = descent.profile.gap <= accuracy()
+            plan = _plan(payoffs, descent, accuracy())
+            if plan is not None:
+                yield Stage(descent.profile.mixes, steps, False)
+                descent.profile, spent = _cross_over(payoffs, descent, *plan, accuracy())
+                steps, next_try = 1, 2 * descent.spent + spent
+        due = descent.profile.gap <= accuracy() or descent.spent - checked_at > spacing
+        checked_at = descent.spent if due else checked_at
+        yield Stage(descent.profile.mixes, steps, due)
 
 
 def _plan(payoffs: Payoffs, descent: Descent, accuracy: float) -> tuple[int, float] | None:
@@ -50,7 +54,7 @@ def _plan(payoffs: Payoffs, descent: Descent, accuracy: float) -> tuple[int, flo
     profile, spent = descent.profile, descent.spent
     size = support_size(payoffs, profile)
     changed = np.count_nonzero((profile.mixes > 0) != (descent.anchor.mixes > 0))
-    edge = int(2 * changed) + _LEAST_EDGE
+    edge = int(min(2 * changed, size / 2)) + _LEAST_EDGE
     lines = [min(edge, size) + min(edge, side - size) for side in (payoffs.height, payoffs.width)]
     if (size + max(lines)) ** 2 > max(payoffs.matrix.size, _LEAST_MEMORY):
         return None
@@ -63,12 +67,24 @@ def _plan(payoffs: Payoffs, descent: Descent, accuracy: float) -> tuple[int, flo
         avoidable = cost - round_cost(size, _LEAST_EDGE)
         remaining = spent * (profile.gap / accuracy) ** 0.5 if accuracy else np.inf
         worthwhile = avoidable <= 0.6 * spent and cost <= max(spent, min(remaining, 16 * spent))
-    return (edge, 3 * cost + spent) if worthwhile else None
+    return (edge, 2 * cost + spent) if worthwhile else None
 
 
-def _cross_over(payoffs: Payoffs, descent: Descent, edge: int, budget: float) -> Profile | None:
-    """The end of a crossover, or None if it overruns its budget. Pivots are inner iterations."""
-    walk = Crossover(payoffs, descent.scaling, descent.profile, edge)
-    while not walk.ended and walk.spent < budget:
-        work.inner_step(walk.advance(10**9, min(budget, walk.spent + LONGEST_SILENCE)))
-    return payoffs.judge(walk.weights()) if walk.ended else None
+def _cross_over(
+    payoffs: Payoffs, descent: Descent, edge: int, budget: float, accuracy: float
+) -> tuple[Profile, float]:
+    """The best profile that crossovers reach within the budget, and their cost.
+
+    Pivots count as inner iterations. A walk from a nearly singular basis can end short of the
+    accuracy, and another then starts from its end.
+    """
+    best, spent = descent.profile, 0.0
+    while spent < budget:
+        walk = Crossover(payoffs, descent.scaling, best, edge)
+        while not walk.ended and spent + walk.spent < budget:
+            work.inner_step(walk.advance(10**9, min(budget - spent, walk.spent + LONGEST_SILENCE)))
+        before, spent = best, spent + walk.spent
+        best = min(payoffs.judge(walk.weights()), before, key=lambda profile: profile.gap)
+        if not accuracy < best.gap < before.gap / 2:
+            break
+    return best, spent

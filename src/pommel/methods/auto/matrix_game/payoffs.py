@@ -4,7 +4,6 @@ Strategies are numbered through both players, the columns first and then the row
 vector holds a number for each.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
@@ -18,7 +17,7 @@ from pommel.problems.parts import LinearPart
 Indices: TypeAlias = NDArray[np.intp]
 Flags: TypeAlias = NDArray[np.bool_]
 
-_BAND = 1 << 15  # entries that stay in cache while they are shifted and scaled
+_SMALL_WORK, _SMALL_SIZE = 4e6, 200_000
 
 
 @dataclass(frozen=True)
@@ -52,15 +51,24 @@ class Payoffs:
 
     A = sign·matrix, and `matrix` is stored by rows. If the user's matrix is stored by columns,
     the players swap roles, which needs no copy: A is then minus its transpose.
+
+    Attributes:
+        small: Whether pivots in NumPy take a small part of the time that loading Numba would.
+        players: The slices of the columns and of the rows among all strategies.
     """
 
     def __init__(self, coupling: LinearPart, matrix: Any) -> None:
         self.coupling = coupling
-        self.dense = isinstance(matrix, np.ndarray)
-        self.swapped = not matrix.flags.c_contiguous if self.dense else matrix.format == "csc"
+        self.small = matrix.shape[0] * matrix.shape[1] < min(
+            _SMALL_WORK / min(matrix.shape), _SMALL_SIZE
+        )
+        dense = isinstance(matrix, np.ndarray)
+        self.swapped = not matrix.flags.c_contiguous if dense else matrix.format == "csc"
         self.sign = -1.0 if self.swapped else 1.0
         matrix = matrix.T if self.swapped else matrix
-        self.matrix = matrix if self.dense else matrix.tocsr()
+        if not dense:
+            matrix = matrix.toarray() if self.small else matrix.tocsr()
+        self.matrix = matrix
         self.height, self.width = matrix.shape
         self.players = slice(0, self.width), slice(self.width, None)
 
@@ -94,15 +102,20 @@ class Payoffs:
         first_row = strategies.searchsorted(self.width)
         return strategies[first_row:] - self.width, strategies[:first_row]
 
-    def bands(self, rows: Indices, columns: Indices) -> Iterator[tuple[slice, Array]]:
-        """A block of `matrix` as new dense bands of rows, each with its place in the block."""
-        place = None if self.dense else submatrix.places(columns, self.width)
-        stride = max(1, _BAND // (self.width if self.dense else columns.size + 1))
-        for first in range(0, rows.size, stride):
-            band = slice(first, first + stride)
-            if not self.dense:
-                yield band, submatrix.dense_block(self.matrix, rows[band], place, columns.size)
-            elif columns.size == self.width and (columns[1:] > columns[:-1]).all():
-                yield band, self.matrix.take(rows[band], 0)
-            else:
-                yield band, self.matrix.take(rows[band], 0).take(columns, 1)
+    def block(
+        self,
+        rows: Indices,
+        columns: Indices,
+        shifts: Array,
+        scales: tuple[Array, Array],
+        dtype: Any = np.float64,
+    ) -> NDArray[Any]:
+        """The array of (A[rows[i], columns[j]] − shifts[i])·scales[0][i]·scales[1][j]."""
+        down, across = scales
+        if self.swapped:
+            shifts, down = -shifts, -down
+        if not self.small:
+            return submatrix.dense_block(self.matrix, rows, columns, shifts, (down, across), dtype)
+        entries = self.matrix.take(rows, 0).take(columns, 1) - shifts[:, None]
+        block: NDArray[Any] = entries * down[:, None] * across
+        return block

@@ -15,14 +15,9 @@ _ROUNDS = 3
 _PIVOTS_A_CHECK = 32
 
 
-def suits(height: int, width: int) -> bool:
-    """Whether pivots in NumPy take a small part of the time that loading Numba would."""
-    return height * width * min(height, width, 200) <= 4e6 and height * width < 200_000
-
-
 def solve(payoffs: Payoffs, start: Profile, accuracy: Callable[[], float]) -> Iterator[Stage]:
     """Pivot to an optimal basis and solve on its support, again if that was not enough."""
-    scaling, profile = _exact_scaling(payoffs), start
+    scaling, profile = _exact_scaling(payoffs), _guess(payoffs, start)
     for _ in range(_ROUNDS):
         walk = Crossover(payoffs, scaling, profile, None)
         for _ in range(payoffs.height + payoffs.width):
@@ -32,10 +27,20 @@ def solve(payoffs: Payoffs, start: Profile, accuracy: Callable[[], float]) -> It
             profile = payoffs.judge(walk.weights())
             # The exact answer is near, so a point that is merely good enough is held back.
             yield Stage(profile.mixes, pivots, None if profile.gap > accuracy() else False)
-        walk.solve_on_support()
-        mixes = payoffs.normalised(walk.weights())
+        mixes = payoffs.normalised(walk.solve_on_support())
         yield Stage(mixes, max(pivots, 1), True)
-        profile = payoffs.judge(mixes)
+        # The support may be too nearly singular for a solve, and the pivots' own answer better.
+        profile = min(map(payoffs.judge, (mixes, walk.weights())), key=lambda found: found.gap)
+        yield Stage(profile.mixes, 1, True)
+
+
+def _guess(payoffs: Payoffs, start: Profile) -> Profile:
+    """`start`, or in place of a cold start, each player's safest pure strategy."""
+    if not start.mixes.all() or start.mixes[0] != 1 / payoffs.width:
+        return start
+    matrix, pure = payoffs.sign * payoffs.matrix, np.zeros(start.mixes.size)
+    pure[[matrix.max(axis=0).argmin(), payoffs.width + matrix.min(axis=1).argmax()]] = 1.0
+    return Profile(pure, start.value, start.losses - start.losses.min(), start.gap)
 
 
 def _exact_scaling(payoffs: Payoffs) -> Scaling:
