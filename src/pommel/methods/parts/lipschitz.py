@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from typing import TypeAlias
 
+from pommel._base import work
 from pommel._base.arrays import Array, norm
 from pommel._base.errors import BreakdownError
 
@@ -12,8 +13,8 @@ Map: TypeAlias = Callable[[Array], Array]
 # Room for rounding: beside the constant, and beside the terms that a difference is formed from.
 SLACK = 1e-6
 _NOISE = 1e-11
-# A stated constant is far too large if this many calls show under this share of it.
-_PATIENCE, _NEGLIGIBLE = 300, 1e-5
+# A stated constant is suspect if this many calls show under this share of it.
+_PATIENCE, _NEGLIGIBLE = 8, 1e-4
 
 
 class Underestimate(Exception):
@@ -67,8 +68,8 @@ class Lipschitz:
         self._steepest = max(self._steepest, change / distance)
         due = self._stated and self._comparisons == _PATIENCE
         if due and 0 < self._steepest < _NEGLIGIBLE * self.value:
-            raise BreakdownError(
-                f"the Lipschitz constant of {self._name} is far too large: it is "
+            work.advise(
+                f"the Lipschitz constant of {self._name} looks far too large: it is "
                 f"{self.value / self._steepest:.3g} times what the iterates show, so the fixed "
                 "step is too short; give a smaller constant or none, or use method='auto'"
             )

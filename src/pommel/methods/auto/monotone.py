@@ -1,0 +1,86 @@
+"""The engine for monotone inclusions: Nash games, general couplings, variational inequalities.
+
+It alternates two kinds of stretch. Extragradient steps with a restart at their mean converge on
+every monotone problem, and find the step and the weight between the blocks. Anderson's
+extrapolation is far faster wherever the problem is nearly affine, as it is once the active
+constraints are known; its answer is kept only if it beats every earlier one.
+"""
+
+from collections.abc import Generator, Iterator
+
+from pommel.methods.auto.anderson import Anderson
+from pommel.methods.auto.sampler import Sample, Sampler
+from pommel.methods.parts.restarts import RestartRule
+from pommel.problems.iterate import Iterate
+from pommel.problems.model import Model
+
+# Extragradient steps between two looks at their mean.
+_PERIOD = 10
+# An error has fallen once it is this share of the last; it has blown up at this multiple.
+_PROGRESS, _BLOW_UP = 0.9, 10.0
+# Extrapolation is given up after this many steps without progress.
+_PATIENCE = 30
+
+
+def applies(model: Model) -> bool:
+    """Every problem is an inclusion."""
+    return True
+
+
+def iterate(model: Model, start: Iterate) -> Iterator[Iterate]:
+    """Yield one iterate for each extragradient or extrapolated step."""
+    sampler = Sampler(model, start)
+    rule, steps = RestartRule(), 0
+    current = record = sampler.first
+    while True:
+        base = current
+        current, steps = yield from _averaged(sampler, current, rule, steps)
+        sampler.rebalance(base, current)
+        record = min(record, current, key=sampler.error)
+        best = yield from _extrapolated(sampler, current)
+        if sampler.error(best) < _PROGRESS * sampler.error(record):
+            current = record = best
+
+
+def _averaged(
+    sampler: Sampler, current: Sample, rule: RestartRule, steps: int
+) -> Generator[Iterate, None, tuple[Sample, int]]:
+    """Extragradient steps until a restart is due. Return the better of the last and their mean."""
+    rule.begin(sampler.error(current))
+    mean, total = current.point, 0.0
+    while True:
+        for _ in range(_PERIOD if steps else 2):
+            step, middle, current = sampler.extragradient(current, eager=steps < _PERIOD)
+            steps, total = steps + 1, total + step
+            mean = mean + step / total * (middle.point - mean)
+            yield sampler.iterate(current)
+        centre = sampler.at(mean)
+        error, best = min((sampler.error(centre), 0), (sampler.error(current), 1))
+        if rule.due(error, steps):
+            return (centre, current)[best], steps
+
+
+def _extrapolated(sampler: Sampler, start: Sample) -> Generator[Iterate, None, Sample]:
+    """Anderson's method on the forward-backward step, for as long as its residual falls."""
+    history = Anderson(start.point.size)
+    best, target = start, sampler.forward(start)
+    least = milestone = float("inf")
+    idle = 0
+    while idle < _PATIENCE:
+        sample = sampler.backward(target)
+        residual = sampler.residual(sample, target)
+        error = float(residual @ residual) ** 0.5
+        idle += 1
+        if error < _PROGRESS * milestone:
+            milestone, idle = error, 0
+        if error < least:
+            best, least, best_residual = sample, error, residual
+        if error < _BLOW_UP * least:
+            target = history.extrapolate(sampler.forward(sample), residual)
+        elif best is start or least == 0:
+            break
+        else:
+            history.clear()
+            target = history.extrapolate(sampler.forward(best), best_residual)
+        yield sampler.iterate(best)
+    return best

@@ -1,0 +1,164 @@
+"""Evaluations of a monotone field, with a step for each block that adapts to what they show."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pommel._base.arrays import EPS, Array, norm
+from pommel._base.errors import BreakdownError
+from pommel.methods.parts.inclusion import blocks_of
+from pommel.methods.parts.monotonicity import MonotonicityWatch, prox_curvature
+from pommel.methods.parts.restarts import rebalanced
+from pommel.problems.iterate import Iterate
+from pommel.problems.model import Model
+
+# The step times the local Lipschitz constant: at most the first, and aimed at the second.
+_LIMIT, _AIM = 0.95, 0.8
+# How much a step may grow at once, at first and later, and how much in all.
+_EAGER_GROWTH, _GROWTH, _WHOLE_GROWTH = 4.0, 1.1, 1e30
+_MOST_TRIALS = 200
+
+
+class Sample(NamedTuple):
+    """A point of the domain, F there along the domain's affine hull, and F's whole length."""
+
+    point: Array
+    force: Array
+    size: float
+
+
+class Sampler:
+    """The inclusion 0 ∈ F(z) + ∂g(z), with the steps η/ω for x and η·ω for y.
+
+    F is evaluated in the domain of g only.
+
+    Attributes:
+        first: The sample at the start.
+    """
+
+    def __init__(self, model: Model, start: Iterate) -> None:
+        self._form = model.inclusion()
+        self._layout = self._form.layout
+        self._parts = [block.simple for block in blocks_of(model)]
+        self._monotonicity = MonotonicityWatch(model)
+        self._curvature = prox_curvature(model)
+        self._stiffness = 0.0  # the size of F's terms per unit of z, once a step is known
+        self.first = self.at(self._form.join(start.x, start.y).copy())
+        if not math.isfinite(self.first.size):
+            raise BreakdownError("a gradient or F is not finite at the start; give another start")
+        steps = self._first_steps()
+        self._step = math.sqrt(steps[0]) * math.sqrt(steps[-1])
+        self._longest = _WHOLE_GROWTH * self._step
+        self._set_weight(math.sqrt(steps[-1]) / math.sqrt(steps[0]))
+
+    def at(self, point: Array) -> Sample:
+        """Evaluate F."""
+        whole = self._form.field(point)
+        pieces = zip(self._parts, self._layout.split(whole), strict=True)
+        force = self._layout.join([part.tangent(piece) for part, piece in pieces])
+        size = norm(whole)
+        if math.isfinite(size) and self._stiffness:
+            terms = size + self._stiffness * norm(point)
+            self._monotonicity.observe(point, force + self._curvature * point, terms)
+        return Sample(point, force, size)
+
+    def forward(self, sample: Sample) -> Array:
+        """The explicit step z − λF(z)."""
+        return sample.point - self._step * self._shares * sample.force
+
+    def backward(self, target: Array) -> Sample:
+        """The sample at the prox of `target`."""
+        return self.at(self._prox(target))
+
+    def residual(self, sample: Sample, target: Array) -> Array:
+        """The member of F + ∂g at `backward(target)`, flat and weighted."""
+        subgradient = (target - sample.point) / (self._step * self._shares)
+        return ((sample.force + subgradient) * self._roots).ravel()
+
+    def error(self, sample: Sample) -> float:
+        """The weighted length of a forward-backward step, per unit of step."""
+        if not math.isfinite(sample.size):
+            return math.inf
+        return norm((self._prox(self.forward(sample)) - sample.point) / self._roots) / self._step
+
+    def extragradient(self, base: Sample, eager: bool) -> tuple[float, Sample, Sample]:
+        """Korpelevich's step, shortened until it is safe: its length, its middle and its end."""
+        for _ in range(_MOST_TRIALS):
+            step = self._step
+            middle = self.backward(self.forward(base))
+            distance = norm((middle.point - base.point) / self._roots)
+            change = norm((middle.force - base.force) * self._roots)
+            change -= 16 * EPS * norm(base.force * self._roots)
+            ratio = step * change / distance if distance > 0 and not change <= 0 else 0.0
+            if math.isfinite(middle.size) and ratio <= _LIMIT:
+                end = self.backward(self.forward(middle._replace(point=base.point)))
+                if math.isfinite(end.size):
+                    growth = _EAGER_GROWTH if eager else _GROWTH
+                    self._step = min(step * _AIM / max(ratio, _AIM / growth), self._longest)
+                    return step, middle, end
+            self._step *= max(_AIM / ratio, 0.1) if ratio > _LIMIT else 0.1
+            if self._step == 0:
+                break
+        raise BreakdownError(
+            "no step is short enough: a gradient or F is not finite, or not continuous, near "
+            "the current point; test it with pommel.check"
+        )
+
+    def rebalance(self, old: Sample, new: Sample) -> None:
+        """Move each block's step towards the ratio of its move to the change in its force."""
+        moves = [norm(piece) for piece in self._layout.split(new.point - old.point)]
+        changes = [norm(piece) for piece in self._layout.split(new.force - old.force)]
+        if min(changes) > 0 and min(moves) > 0:
+            x_ease, y_ease = moves[0] / changes[0], moves[-1] / changes[-1]
+            self._set_weight(rebalanced(self._weight, math.sqrt(x_ease), math.sqrt(y_ease)))
+
+    def iterate(self, sample: Sample) -> Iterate:
+        """The sample's point as an answer."""
+        return Iterate(*self._form.split(sample.point))
+
+    def _prox(self, target: Array) -> Array:
+        pieces = zip(self._parts, self._layout.split(target), self._factors, strict=False)
+        return self._layout.join([p.prox(piece, self._step * f) for p, piece, f in pieces])
+
+    def _set_weight(self, weight: float) -> None:
+        self._weight, self._factors = weight, (1 / weight, weight)
+        pairs = zip(self._parts, self._factors, strict=False)
+        self._shares = self._layout.join([np.full(part.shape, factor) for part, factor in pairs])
+        self._roots = np.sqrt(self._shares)
+        self._stiffness = max(self._factors) / self._step
+
+    def _first_steps(self) -> list[float]:
+        """Each block's likely distance from the solution, over the force that such moves cause.
+
+        No choice of units for either block changes the iterates that follow from these steps.
+        """
+        points, forces = map(self._layout.split, (self.first.point, self.first.force))
+        rates = np.array([self._rates(index) for index in range(len(points))]).T
+        pulls = np.empty(len(points))
+        for index, (part, point) in enumerate(zip(self._parts, points, strict=True)):
+            step = 1e-6 / (rates[index].sum() + part.strong_convexity or 1.0)
+            pulls[index] = norm(part.prox(point - step * forces[index], step) - point) / step
+        distances = np.empty(len(points))
+        for index, part in enumerate(self._parts):
+            stiffness = rates[:, index] + part.strong_convexity * (np.arange(len(points)) == index)
+            guesses = [part.diameter, *(pulls[stiffness > 0] / stiffness[stiffness > 0])]
+            distances[index] = min((g for g in guesses if 0 < g < math.inf), default=1.0)
+        loads = zip(distances, rates @ distances, pulls, strict=True)
+        return [float(distance / (load or pull or 1.0)) for distance, load, pull in loads]
+
+    def _rates(self, index: int) -> list[float]:
+        """How fast each block's force changes under a short random move of block `index`."""
+        part, pieces = self._parts[index], list(self._layout.split(self.first.point))
+        start = pieces[index]
+        direction = np.random.default_rng(0).standard_normal(part.shape)
+        length = norm(start) or (part.diameter if math.isfinite(part.diameter) else 1.0)
+        direction *= 1e-3 * length / norm(direction)
+        for move in (direction, -direction):
+            pieces[index] = part.nearest(start + move)
+            distance = norm(pieces[index] - start)
+            if distance > 1e-6 * norm(move):
+                change = self.at(self._layout.join(pieces)).force - self.first.force
+                if math.isfinite(norm(change)):
+                    return [norm(piece) / distance for piece in self._layout.split(change)]
+        return [0.0] * len(pieces)
