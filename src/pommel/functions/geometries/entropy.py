@@ -129,15 +129,21 @@ class CutSimplexEntropy(Geometry):
         return self.simplex.radius(center)
 
     def _project(self, mirror: Array, step: float) -> Point:
+        mirror = self.simplex._tilt(mirror, step)
+
         def excess(multiplier: float) -> float:
-            shifted = self.simplex._project(mirror - multiplier * self.normal, step)
+            shifted = self.simplex._weights(mirror - multiplier * self.normal, step)
             return dot(self.normal, shifted.x) - self.level
 
-        free = self.simplex._project(mirror, step)
-        if dot(self.normal, free.x) <= self.level:
-            return free
-        multiplier = least_multiplier(excess, self.simplex.total / float(self.normal.max()))
-        return self.simplex._project(mirror - multiplier * self.normal, step)
+        # A large multiplier has coarse roundings, which a second, small one mends.
+        for _ in range(2):
+            point = self.simplex._weights(mirror, step)
+            if dot(self.normal, point.x) <= self.level * (1 + 8 * EPS):
+                return point
+            guess = self.simplex.total / (float(self.normal.max()) or 1.0)
+            mirror = mirror - least_multiplier(excess, guess) * self.normal
+            mirror -= mirror.max()
+        return self.simplex._weights(mirror, step)
 
 
 class SpectraplexEntropy(_Entropy):

@@ -1,12 +1,10 @@
 """Algorithm 1: accelerated gradient sliding."""
 
-import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
 from typing import ClassVar, Literal, NamedTuple
-
-import numpy as np
 
 from pommel._base import work
 from pommel._base.arrays import Array, as_positive
@@ -14,14 +12,14 @@ from pommel._base.errors import UnsupportedError
 from pommel.functions.geometries.base import Point
 from pommel.methods.base import Method
 from pommel.methods.lan_ouyang.parameters import COROLLARIES, Call
-from pommel.methods.lan_ouyang.split import Oracle, Split
+from pommel.methods.lan_ouyang.split import Split
+from pommel.methods.parts.lipschitz import Underestimate
 from pommel.methods.parts.objective import (
     GEOMETRIES,
     GeometryName,
     Objective,
     check_choice,
     check_objective,
-    require_finite,
 )
 from pommel.problems.iterate import Iterate
 from pommel.problems.model import Model
@@ -64,8 +62,8 @@ class AGS(Sliding):
 
     Each outer step takes one gradient of f, and then about √(M/L) accelerated inner steps with a
     gradient of h each. After k outer steps the objective is within 9L·V(x₀, x*)/(k(k + 1)) of its
-    least value: (2.47), whatever M is. Of several smooth terms, h takes those with the largest
-    constants. On a saddle problem h is the smoothed maximum over y, as in Proposition 3.1, and y
+    least value: (2.47), whatever M is. Of several smooth terms, h takes the steep and cheap
+    ones. On a saddle problem h is the smoothed maximum over y, as in Proposition 3.1, and y
     is the weighted mean of its maximisers.
 
     Args:
@@ -103,33 +101,28 @@ def slide(
     """Algorithm 1. It begins again from its last iterate whenever it has to raise a constant."""
     while True:
         split.forget()
-        center = split.objective.geometry.lift(start)
-        mean, dual = center.x, None
-        outer, inner = split.constants()
-        for k in count(1):
-            call = parameters(k, outer, inner)
-            calling = split.outer
-            with np.errstate(all="ignore"):
-                try:
-                    slope = split.outer.gradient((1 - call.gamma) * mean + call.gamma * center.x)
-                    if math.isfinite(slope.sum()) or k == 1:
-                        calling = split.inner
-                        center, target, y = _prox_ag(
-                            split, require_finite(slope), mean, center, call
-                        )
-                        mean = (1 - call.lambda_) * mean + call.lambda_ * target
-                        failed: Oracle | None = split.disproved(mean)
-                    else:
-                        failed = calling
-                except OverflowError:
-                    failed = calling
-            if failed is not None:
-                failed.rule.reject()
-                break
-            if y is not None:
-                dual = y if dual is None else (1 - call.gamma) * dual + call.gamma * y
-            start = mean
-            yield Iterate(mean, dual, details=Progress(k, center, outer, inner))
+        with suppress(Underestimate):
+            for iterate in _outer_steps(split, start, parameters):
+                start = iterate.x
+                yield iterate
+
+
+def _outer_steps(
+    split: Split, start: Array, parameters: Callable[[int, float, float], Call]
+) -> Iterator[Iterate]:
+    """(2.2) to (2.5), where `mean` is x̄ and `center` is x."""
+    center = split.objective.geometry.lift(start)
+    mean, dual = center.x, None
+    outer, inner = split.constants()
+    for k in count(1):
+        call = parameters(k, outer, inner)
+        slope = split.outer.gradient((1 - call.gamma) * mean + call.gamma * center.x)
+        center, target, y = _prox_ag(split, slope, mean, center, call)
+        mean = (1 - call.lambda_) * mean + call.lambda_ * target
+        split.verify(mean)
+        if y is not None:
+            dual = y if dual is None else (1 - call.gamma) * dual + call.gamma * y
+        yield Iterate(mean, dual, details=Progress(k, center, outer, inner))
 
 
 def _prox_ag(

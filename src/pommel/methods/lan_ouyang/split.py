@@ -2,12 +2,17 @@
 
 import math
 from collections import deque
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
 
 from pommel._base.arrays import EPS, Array, norm
 from pommel.functions.geometries.base import Geometry
 from pommel.methods.parts.backtracking import Backtracking, Tangent
 from pommel.methods.parts.constants import flat_constant, is_guessed, is_stated, smoothness
-from pommel.methods.parts.objective import Objective
+from pommel.methods.parts.lipschitz import Underestimate
+from pommel.methods.parts.objective import Objective, require_finite
 from pommel.problems.parts import SmoothPart
 
 # M/L where there is no f, which costs a fifth more steps than M/L = ∞; and the most ever used.
@@ -23,35 +28,38 @@ class Oracle:
         self.calls: deque[tuple[Array, Array]] = deque(maxlen=2)
 
     def gradient(self, x: Array) -> Array:
-        """The gradient at x."""
-        self.calls.append((x, self.part.gradient(x)))
-        return self.calls[-1][1]
+        """The gradient at x. One that overflows disproves the step that led there."""
+        slope = np.array(math.inf)
+        with np.errstate(all="ignore"), suppress(OverflowError):
+            slope = self.part.gradient(x)
+        if not math.isfinite(norm(slope)) and self.calls:
+            self._reject()
+        self.calls.append((x, require_finite(slope)))
+        return slope
 
-    def bears(self, x: Array, geometry: Geometry, unit: float = 1.0) -> bool:
-        """Whether `unit` times the constant suits the calls so far, and the new iterate x."""
-
-        def squared(move: Array) -> float | None:
-            return None if geometry.euclidean and unit == 1 else unit * geometry.squared_norm(move)
-
-        if not self.calls:
-            return True
-        last, slope = self.calls[-1]
-        if not math.isfinite(norm(slope)):
-            return self.rule.holds(math.inf, 0.0, 0.0)
+    def verify(self, x: Array, geometry: Geometry, unit: float = 1.0) -> None:
+        """Test `unit` times the constant on the last two calls, or on the way to x if guessed."""
+        (before, slope_before), (last, slope) = self.calls[0], self.calls[-1]
         if is_guessed(self.part):
-            base = Tangent(last, self.part.value(last), slope)
-            return self.rule.descends(base, x, lambda: self.part.value(x), None, squared(x - last))
-        move = last - self.calls[0][0]
-        if norm(move) <= math.sqrt(EPS) * norm(last):
-            return True
-        return self.rule.bounds_secant(*self.calls[0], last, slope, squared(move))
+            base, value = Tangent(last, self.part.value(last), slope), partial(self.part.value, x)
+            holds = self.rule.descends(base, x, value, None, unit * geometry.squared_norm(x - last))
+        else:
+            squared = unit * geometry.squared_norm(last - before)
+            unseen = norm(last - before) <= math.sqrt(EPS) * norm(last)
+            holds = unseen or self.rule.bounds_secant(before, slope_before, last, slope, squared)
+        if not holds:
+            self._reject()
+
+    def _reject(self) -> None:
+        self.rule.reject()
+        raise Underestimate
 
 
 class Split:
     """The two oracles of gradient sliding, for a start at x.
 
     On a saddle problem h is the smoothed maximum, and the inner constant is ‖K‖². Otherwise h
-    holds the terms with the largest constants. `outer` and `inner` override the estimates.
+    holds the steep and cheap terms, and a lone term is f. `outer` and `inner` override the estimates.
     """
 
     def __init__(
@@ -84,12 +92,10 @@ class Split:
         self.inner.calls.append((x, gradient))
         return gradient, y
 
-    def disproved(self, x: Array) -> Oracle | None:
-        """The oracle whose constant fails on the way to the new iterate x, if one does."""
-        geometry = self.objective.geometry
-        if not self.inner.bears(x, geometry, self._unit):
-            return self.inner
-        return None if self.outer.bears(x, geometry) else self.outer
+    def verify(self, x: Array) -> None:
+        """Raise a constant and `Underestimate` if the steps to the new iterate x disprove it."""
+        self.inner.verify(x, self.objective.geometry, self._unit)
+        self.outer.verify(x, self.objective.geometry)
 
     def forget(self) -> None:
         """Compare nothing with the calls so far."""
@@ -103,18 +109,22 @@ class Split:
 
 
 def _divide(smooth: SmoothPart) -> tuple[SmoothPart, SmoothPart]:
-    """f and h, cut where cost(f)·√L + cost(h)·√M is least. A lone term is f."""
-    if len(smooth.terms) < 2:
+    """f and h. Of the cuts by constant and by cost, the one with the least work is taken."""
+    count = len(smooth.terms)
+    if count < 2:
         return smooth, smooth.select([])
-    parts = [smooth.select([index]) for index in range(len(smooth.terms))]
-    order = sorted(range(len(parts)), key=lambda index: parts[index].lipschitz)
+    parts = [smooth.select([index]) for index in range(count)]
 
-    def effort(side: list[int]) -> float:
-        return sum(parts[i].cost for i in side) * math.sqrt(sum(parts[i].lipschitz for i in side))
+    def effort(sides: tuple[list[int], list[int]]) -> float:
+        """The counts (2.44) and (2.45), times what each gradient costs."""
+        outer, inner = (math.sqrt(sum(parts[i].lipschitz for i in side)) for side in sides)
+        outer_cost, inner_cost = (sum(parts[i].cost for i in side) for side in sides)
+        return outer_cost * outer + inner_cost * (outer + max(inner, outer))
 
-    cut = min(range(1, len(parts)), key=lambda cut: effort(order[:cut]) + effort(order[cut:]))
-    f, h = (
-        parts[side[0]] if len(side) == 1 else smooth.select(side)
-        for side in (order[:cut], order[cut:])
+    orders = (
+        sorted(range(count), key=lambda index: parts[index].lipschitz),
+        sorted(range(count), key=lambda index: -parts[index].cost),
     )
+    cuts = [(order[:cut], order[cut:]) for order in orders for cut in range(1, count)]
+    f, h = (parts[s[0]] if len(s) == 1 else smooth.select(s) for s in min(cuts, key=effort))
     return f, h

@@ -42,7 +42,7 @@ class Stages(View):
         self.rule = Backtracking(constant, fixed=states_constants(model))
         # The anchor, the inexact gradient there and its error: for this step and the last.
         self.sample: tuple[Array, Array, float] | None = None
-        self.previous = self.sample
+        self.previous: tuple[Array, Array, float] | None = None
 
     def eta(self, step: float) -> float:
         """η of (23), the error in y that is always good enough."""

@@ -64,7 +64,7 @@ class Backtracking:
             seen = f"show one of at least {self.curvature:.6g}"
             raise BreakdownError(
                 f"the Lipschitz constant {self.lipschitz:.6g} is too small: the iterates "
-                f"{seen if math.isfinite(self.curvature) else 'overflow'}, so the fixed step is "
+                f"{seen if math.isfinite(self.curvature) else 'contradict it'}, so the fixed step is "
                 "too long; give a larger constant or none, or use method='auto'"
             )
         self.lipschitz *= 2
@@ -74,21 +74,24 @@ class Backtracking:
                 "does not belong to the value; test the function with pommel.check"
             )
 
+    def note(self, curvature: float) -> None:
+        """Advise against a fixed constant for as long as every curvature seen is far below it."""
+        if self.fixed and curvature > self._steepest:
+            self._steepest = curvature
+            work.advise(
+                f"the Lipschitz constant {self.lipschitz:.6g} seems far too large: the iterates "
+                f"show one of about {curvature:.3g}, so the fixed step is too short; give a "
+                "smaller constant or none, or use method='auto'"
+                if curvature < _NEGLIGIBLE * self.lipschitz
+                else ""
+            )
+
     def holds(self, excess: float, allowance: float, size: float) -> bool:
         """Whether excess ≤ L·allowance, up to the rounding of terms as large as `size`."""
         noise = ROUNDING * size
         finite = math.isfinite(excess) and math.isfinite(allowance) and math.isfinite(noise)
         clear = finite and allowance > 0 and max(excess, self.lipschitz * allowance) > noise
         self.curvature = excess / allowance if clear else math.nan
-        if self.fixed and self.curvature > self._steepest:
-            self._steepest = self.curvature
-            work.advise(
-                f"the Lipschitz constant {self.lipschitz:.6g} seems far too large: the iterates "
-                f"show one of {self.curvature:.3g}, so the fixed step is too short; give a smaller "
-                "constant or none, or use method='auto'"
-                if self.curvature < _NEGLIGIBLE * self.lipschitz
-                else ""
-            )
         return finite and excess <= self.lipschitz * allowance + noise
 
     def descends(
@@ -117,10 +120,10 @@ class Backtracking:
                 size = abs(reached) + abs(base.value) + slope * length
                 margin = abs(excess - self.lipschitz * allowance / 2)
                 if gradient is None or not math.isfinite(excess) or margin > ROUNDING * size:
-                    return self.holds(excess, allowance / 2, size)
+                    return self._bounds(excess, allowance / 2, size)
                 # A least-squares gradient is formed from terms as large as ‖A‖·‖residual‖.
                 slope += norm(ahead := gradient()) + math.sqrt(self.lipschitz * abs(reached))
-                return self.holds(dot(ahead - base.gradient, move), allowance, slope * norm(move))
+                return self._bounds(dot(ahead - base.gradient, move), allowance, slope * norm(move))
             except OverflowError:
                 return self.holds(math.inf, 0.0, 0.0)
 
@@ -140,4 +143,9 @@ class Backtracking:
         distance = norm(move)
         slope = norm(gradient) + norm(base_gradient) + self.lipschitz * (norm(base) + distance)
         allowance = distance * distance if squared is None else squared
-        return self.holds(dot(gradient - base_gradient, move), allowance, slope * distance)
+        return self._bounds(dot(gradient - base_gradient, move), allowance, slope * distance)
+
+    def _bounds(self, excess: float, allowance: float, size: float) -> bool:
+        passed = self.holds(excess, allowance, size)
+        self.note(self.curvature)
+        return passed

@@ -1,5 +1,6 @@
 """Algorithm 4: Nemirovski's prox method, with a prox term."""
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from pommel._base.arrays import Array, dot, norm
 from pommel.functions.geometries.base import Geometry, Point
 from pommel.functions.geometries.choice import geometry_of
 from pommel.functions.geometries.constants import operator_bound
+from pommel.methods.parts.backtracking import Backtracking
 from pommel.methods.parts.constants import flat_constant, smoothness, states_constants
 from pommel.methods.parts.monotonicity import MonotonicityWatch, prox_curvature
 from pommel.methods.parts.objective import (
@@ -21,7 +23,7 @@ from pommel.methods.parts.objective import (
     require_finite,
 )
 from pommel.methods.tseng.common import TsengMethod
-from pommel.methods.tseng.cuts import Average, Cuts
+from pommel.methods.tseng.cuts import Average, Cut, Cuts
 from pommel.problems.iterate import Iterate
 from pommel.problems.model import Model
 
@@ -81,15 +83,12 @@ class MirrorProx(TsengMethod):
                     field_y = form.field(y)
                     cuts.add(y, field_y, y)
                     next_x, cut = cuts.project(x.mirror - step * field_y, step)
-                    # (45), with the cuts' multipliers: ℓ(y; y) − ℓ(x⁺; y) ≤ L·D(x⁺, x).
-                    values = geometry.value(y), geometry.value(next_x.x)
-                    excess = dot(field_y, y - next_x.x) + values[0] - values[1]
-                    excess -= lipschitz * cuts.excess(cut, next_x.x)
-                    size = (norm(field_y) + lipschitz * norm(x.mirror)) * norm(y)
-                    size += abs(values[0]) + abs(values[1])
-                    if rule.holds(excess, geometry.divergence(next_x, x), size):
+                    if _passes(rule, cuts, cut, x, y, field_y, next_x):
                         break
                 cuts.kept.clear()
+                rule.curvature = math.nan  # a failure of (45) does not measure the constant
+            if rule.fixed and (distance := norm(y - x.x)):
+                rule.note(norm(field_y - field_x) / distance)
             for point, image in ((x.x, field_x), (y, field_y)):
                 size = norm(image) + lipschitz * norm(point)
                 monotonicity.observe(point, image + moduli * point, size)
@@ -101,6 +100,17 @@ class MirrorProx(TsengMethod):
                 alternative=Iterate(*form.split(y)),
                 details=Progress(x, average.mean, average.weight),
             )
+
+
+def _passes(
+    rule: Backtracking, cuts: Cuts, cut: Cut, x: Point, y: Array, field_y: Array, next_x: Point
+) -> bool:
+    """(45), with the cuts' multipliers: ⟨F(y), y − x⁺⟩ + P(y) − P(x⁺) ≤ L·D(x⁺, x)."""
+    geometry, lipschitz = cuts.geometry, rule.lipschitz
+    at_y, at_next = geometry.value(y), geometry.value(next_x.x)
+    excess = dot(field_y, y - next_x.x) + at_y - at_next - lipschitz * cuts.excess(cut, next_x.x)
+    size = (norm(field_y) + lipschitz * norm(x.mirror)) * norm(y) + abs(at_y) + abs(at_next)
+    return rule.holds(excess, geometry.divergence(next_x, x), size)
 
 
 def _constant(model: Model, geometry: Geometry) -> float:
