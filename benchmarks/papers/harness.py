@@ -56,11 +56,22 @@ class Run:
     reached: bool
 
 
-def run_until(problem, method, stop, *, every=1, accuracy=None, iterations=math.inf, seconds=None):
+def run_until(
+    problem,
+    method,
+    stop=lambda iterate: False,
+    *,
+    every=1,
+    accuracy=None,
+    iterations=math.inf,
+    seconds=None,
+    setup=True,
+):
     """Run `method` until `stop(iterate)`, tried at each `every`-th iteration, or until a limit.
 
     Neither the work nor the time of `stop` is counted. `accuracy` is the absolute gap aimed at,
-    for methods whose parameters depend on it. The time includes estimates of constants.
+    for methods whose parameters depend on it. Without `setup`, neither is what the method does
+    before it returns its generator.
     """
     began = time.process_time()
     model = Model(problem)
@@ -69,7 +80,11 @@ def run_until(problem, method, stop, *, every=1, accuracy=None, iterations=math.
     done, reached = 0, False
     last = model.start()
     with work.metered(work.Meter()) as meter:
-        for last in method.iterate(model, model.start()):
+        steps = method.iterate(model, model.start())
+        if not setup:
+            began = time.process_time()
+            meter.counts.clear()
+        for last in steps:
             done += last.steps
             paused = time.process_time()
             spent = paused - began
