@@ -59,7 +59,8 @@ class Split:
     """The two oracles of gradient sliding, for a start at x.
 
     On a saddle problem h is the smoothed maximum, and the inner constant is ‖K‖². Otherwise h
-    holds the steep and cheap terms, and a lone term is f. `outer` and `inner` override the estimates.
+    holds the steep and cheap terms, and a lone term is f. `outer` and `inner` override the
+    estimates.
     """
 
     def __init__(

@@ -61,11 +61,13 @@ class Backtracking:
         """Double the constant, or say why the method cannot go on."""
         work.poll()
         if self.fixed:
-            seen = f"show one of at least {self.curvature:.6g}"
+            seen = "contradict it"
+            if math.isfinite(self.curvature):
+                seen = f"show one of at least {self.curvature:.6g}"
             raise BreakdownError(
-                f"the Lipschitz constant {self.lipschitz:.6g} is too small: the iterates "
-                f"{seen if math.isfinite(self.curvature) else 'contradict it'}, so the fixed step is "
-                "too long; give a larger constant or none, or use method='auto'"
+                f"the Lipschitz constant {self.lipschitz:.6g} is too small: the iterates {seen}, "
+                "so the fixed step is too long; give a larger constant or none, or use "
+                "method='auto'"
             )
         self.lipschitz *= 2
         if not math.isfinite(self.lipschitz):
