@@ -20,8 +20,8 @@ class Restarted(Method):
 
     The measure is the gap, or the residual where the gap is infinite, and its cost counts as the
     method's work. On problems with an error bound, such as games and linear programs, this turns
-    a rate of 1/k or 1/k² into a linear one. A smoothing method aims at a tenth of the current gap
-    in each stretch.
+    a rate of 1/k or 1/k² into a linear one. Smoothing methods gain less: each stretch aims at a
+    tenth of the current gap, but their dual average starts from nothing every time.
 
     Args:
         method: The method to restart.

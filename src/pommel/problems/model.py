@@ -1,5 +1,6 @@
 """A problem as methods see it during one run."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
@@ -41,6 +42,7 @@ class Model:
         self.accuracy = 0.0
         # The gap that would count as solved at a given value, for engines that time their checks.
         self._allowed: Callable[[float], float] = lambda value: self.accuracy
+        self._last_gap = math.inf  # that of the latest general certificate, for the same purpose
         y_cost = problem._y if isinstance(problem, Saddle | Nash) else None
         self._first = Block(problem._x, y_cost)
         self._second = Block(y_cost, problem._x) if y_cost or problem._x.composed else None
@@ -105,6 +107,7 @@ class Model:
             y = second.pieces[0].nearest(y)
             point.y = second.layout.join([y, *x_multipliers])
         certificate = self._certifier.certify(x, y, x_multipliers, y_multipliers, sharp)
+        self._last_gap = certificate.gap
         return replace(certificate, _point=point)
 
     @property

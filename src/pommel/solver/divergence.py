@@ -66,7 +66,9 @@ def _feasibility(run: Run, cost: Cost) -> Result | None:
         if domain is None and not term.function._finite:
             return None
         if domain is not None:
-            sets.append(domain if term.operator is None else Composed(domain, term.operator, term.offset))
+            sets.append(
+                domain if term.operator is None else Composed(domain, term.operator, term.offset)
+            )
     now = time.perf_counter()
     left = None if run.deadline == math.inf else max(run.deadline - now, 0.0)
     limits = replace(run.limits, rtol=1e-9, atol=0.0, max_iter=20_000, time_limit=left)

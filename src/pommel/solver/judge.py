@@ -4,7 +4,10 @@ import math
 import time
 from dataclasses import replace
 
+import numpy as np
+
 from pommel._base import work
+from pommel._base.arrays import norm
 from pommel.problems.certificates.certificate import Certificate, unknown
 from pommel.problems.iterate import Iterate
 from pommel.problems.model import Model
@@ -28,6 +31,7 @@ class Judge:
         self.best = replace(unknown(), _point=model.start())
         self.tolerance = Tolerance(model.problem, rtol, atol, self.best)
         self._milestone, self._milestone_at = self.best, 0
+        self._largest = np.zeros(2)
         # How much sharpening last gained, and the excess and iteration at which it was tried.
         self._gain, self._sharpened_excess, self._sharpened_at = 1.0, math.inf, 0
 
@@ -53,10 +57,11 @@ class Judge:
                 certificate = self._model.certify(iterate, sharp)
         finally:
             self.seconds += time.perf_counter() - began
-        if iterate.alternative is not None:
-            other = self.certify(iterate.alternative, sharp)
+        snapped = None if sharp or certificate.gap < math.inf else self._snapped(iterate)
+        for candidate in filter(None, (iterate.alternative, snapped)):
+            other = self.certify(candidate, sharp)
             if self.tolerance.improves(other, certificate):
-                return other
+                certificate = other
         return certificate
 
     def weigh(self, certificate: Certificate, iterations: int) -> tuple[Certificate, Status | None]:
@@ -102,6 +107,19 @@ class Judge:
         residuals = all(error <= 1e-13 * size for error, size in best._conditions)
         return residuals and best._difference <= 1e3 * best._rounding
 
+    def _snapped(self, iterate: Iterate) -> Iterate | None:
+        """The iterate with zero for a block that is vanishing, if one is.
+
+        A residual is relative to its own terms, so near a solution of zero only zero passes.
+        """
+        sizes = np.array([norm(iterate.x), 0.0 if iterate.y is None else norm(iterate.y)])
+        self._largest = np.fmax(self._largest, sizes)
+        gone = (sizes > 0) & (sizes < 1e-9 * self._largest)
+        if not gone.any():
+            return None
+        y = iterate.y if iterate.y is None or not gone[1] else np.zeros_like(iterate.y)
+        return Iterate(np.zeros_like(iterate.x) if gone[0] else iterate.x, y)
+
     def _worth_sharpening(self, certificate: Certificate, excess: float, iterations: int) -> bool:
         if excess <= self._gain or (excess <= 1 and iterations >= 1.2 * self._sharpened_at):
             return True
@@ -110,8 +128,9 @@ class Judge:
         return iterations >= 4 * self._sharpened_at + 200
 
     def _stalled(self, iterations: int) -> bool:
-        if self.best._final and self.best.gap <= 2.5 * self.best._rounding:
-            return True
+        best = self.best
+        if best.gap <= 16 * best._rounding and self.tolerance.allowed(best) < 2 * best._rounding:
+            return True  # the allowance alone exceeds the tolerance
         idle = iterations - self._milestone_at
         if self.at_rounding_level and math.isfinite(self.best.gap):
             return idle > 200 + self._milestone_at // 2

@@ -4,6 +4,8 @@ import importlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from pommel.methods.auto.newton import finishing
+from pommel.methods.auto.program import Program
 from pommel.methods.base import Method
 from pommel.problems.iterate import Iterate
 from pommel.problems.model import Model
@@ -12,9 +14,10 @@ from pommel.problems.model import Model
 _ENGINES = (
     "matrix_game",
     "denoising",
+    "eigenvalue",
     "sliding",
     "working_set",
-    "quadratic_program",
+    "columns",
     "proximal_gradient",
     "halpern",
     "monotone",
@@ -39,6 +42,8 @@ class Auto(Method):
             except ModuleNotFoundError:
                 continue
             if hasattr(engine, "applies") and engine.applies(model):
+                if Program.fits(model):
+                    return finishing(engine.iterate, model, start)
                 steps: Iterator[Iterate] = engine.iterate(model, start)
                 return steps
         raise AssertionError("the last engine takes every problem that the others leave")

@@ -10,17 +10,19 @@ feasible, so that is what is yielded, and what a restart anchors on.
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import count
 
-import numpy as np
-
-from pommel._base.arrays import Array, norm
+from pommel._base.arrays import Array
 from pommel.kernels.vectors import halpern
+from pommel.methods.auto import three_operator
 from pommel.methods.auto.primal_dual import PrimalDualStep
 from pommel.methods.auto.scaling import saddle_scales, stretched_saddle
 from pommel.methods.parts.restarts import RestartRule
+from pommel.problems.forms import SaddleForm
 from pommel.problems.iterate import Iterate
 from pommel.problems.model import Model
+from pommel.problems.parts import SimplePart
 
 _LOOK_EVERY = 10
 
@@ -36,25 +38,30 @@ def iterate(model: Model, start: Iterate) -> Iterator[Iterate]:
     form, pieces = model.saddle(), model._second.pieces
     scales = saddle_scales(form, pieces)
     if scales is None:
-        yield from _anchored(PrimalDualStep(form, pieces, start.x, start.y), start.x, start.y)
+        yield from _opened(form, pieces, start.x, start.y)
         return
     x, y = start.x / scales[0], start.y / scales[1]
-    step = PrimalDualStep(*stretched_saddle(form, pieces, *scales), x, y)
-    for scaled in _anchored(step, x, y):
-        for each in filter(None, (scaled, scaled.alternative)):
-            each.x, each.y = each.x * scales[0], scales[1] * each.y
-        yield scaled
+    for scaled in _opened(*stretched_saddle(form, pieces, *scales), x, y):
+        assert scaled.y is not None
+        yield replace(scaled, x=scaled.x * scales[0], y=scaled.y * scales[1])
+
+
+def _opened(form: SaddleForm, pieces: list[SimplePart], x: Array, y: Array) -> Iterator[Iterate]:
+    """The anchored iteration, after the quicker opening where that suits."""
+    step = PrimalDualStep(form, pieces, x, y)
+    if three_operator.suits(form):
+        x, y = yield from three_operator.attempt(form, step, x, y)
+    yield from _anchored(step, x, y)
 
 
 def _anchored(step: PrimalDualStep, x: Array, y: Array) -> Iterator[Iterate]:
     rule, total = RestartRule(), 0
-    largest, vanished = (norm(x), norm(y)), (False, False)
     while True:
         x_anchor, y_anchor, x, y = x, y, x.copy(), y.copy()
         for k in count(1):
             x_next, y_next = step(x, y)
             total += 1
-            yield Iterate(x_next, y_next, alternative=_snapped(x_next, y_next, vanished))
+            yield Iterate(x_next, y_next)
             if k == 1:
                 first = step.error(x, y, x_next, y_next)
                 rule.begin(first)
@@ -70,13 +77,3 @@ def _anchored(step: PrimalDualStep, x: Array, y: Array) -> Iterator[Iterate]:
             halpern(x, x_next, x_anchor, k)
             halpern(y, y_next, y_anchor, k)
         x, y = x_next, y_next
-        sizes = norm(x), norm(y)
-        largest = max(largest[0], sizes[0]), max(largest[1], sizes[1])
-        vanished = (0 < sizes[0] < 1e-10 * largest[0], 0 < sizes[1] < 1e-10 * largest[1])
-
-
-def _snapped(x: Array, y: Array, vanished: tuple[bool, bool]) -> Iterate | None:
-    """The pair with a vanishing block set to zero: no relative residual passes short of that."""
-    if not any(vanished):
-        return None
-    return Iterate(np.zeros_like(x) if vanished[0] else x, np.zeros_like(y) if vanished[1] else y)

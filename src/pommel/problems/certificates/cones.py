@@ -45,7 +45,9 @@ def mended(ray: Array, cones: list[Cone]) -> Array | None:
         return ray
     if not all(cone.operator._stored for cone in cones):
         return None
-    reach = sum(c.operator._absolute_adjoint(np.ones(c.operator.output_shape)).ravel() for c in cones)
+    reach = sum(
+        c.operator._absolute_adjoint(np.ones(c.operator.output_shape)).ravel() for c in cones
+    )
     for sizes in (np.abs(ray), np.abs(ray) * reach):
         for share in (1e-3, 1e-6, 1e-10):
             trial = _projected(np.where(sizes > share * sizes.max(), ray, 0.0), cones)

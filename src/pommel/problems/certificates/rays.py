@@ -47,7 +47,9 @@ def infeasibility_ray(cost: Cost, direction: Array) -> Array | None:
     ]
 
     def proves(ray: Array) -> bool:
-        parts = [own._conjugate_value(own._nearest_dual(stack._apply(ray.reshape(stack.input_shape))))]
+        parts = [
+            own._conjugate_value(own._nearest_dual(stack._apply(ray.reshape(stack.input_shape))))
+        ]
         size = 0.0
         for term, each, u in zip(cost.composed, sets, admitted(ray), strict=True):
             if each is not None:
