@@ -1,4 +1,4 @@
-"""One small problem of each shape, stated in Pommel and in CVXPY. `unit` multiplies the objective."""
+"""A small problem of each shape, in Pommel and in CVXPY. `unit` multiplies the objective."""
 
 from functools import cache
 

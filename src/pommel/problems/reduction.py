@@ -1,6 +1,5 @@
 """The reduction of each problem class to the standard forms."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -166,14 +165,14 @@ def _pressure(
 
     def constants() -> tuple[float, float]:
         x, y = (player.function._start() for player in players)
-        in_x = lambda: secant_norm(lambda u: gradient(u, y), x, x.shape)  # noqa: E731
-        in_y = lambda: secant_norm(lambda v: gradient(x, v), y, y.shape)  # noqa: E731
-        own = link._constants.get("xx" if on_x else "yy", math.nan)
-        other = link._constants.get("xy", math.nan)
-        estimate_own, estimate_other = (in_x, in_y) if on_x else (in_y, in_x)
-        return (
-            estimate_own() if math.isnan(own) else own,
-            estimate_other() if math.isnan(other) else other,
-        )
+
+        def constant(name: str, in_x: bool) -> float:
+            if name in link._constants:
+                return link._constants[name]
+            if in_x:
+                return secant_norm(lambda u: gradient(u, y), x, x.shape)
+            return secant_norm(lambda v: gradient(x, v), y, y.shape)
+
+        return constant("xx" if on_x else "yy", on_x), constant("xy", not on_x)
 
     return gradient, constants

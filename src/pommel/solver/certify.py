@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from pommel._base.errors import InputError
-from pommel.kernels.runtime import shared_cores
 from pommel.methods.auto.choice import Auto
+from pommel.operators.resources import reserved
 from pommel.problems.certificates.certificate import Certificate
 from pommel.problems.classes import Minimize, Nash, Problem, Saddle, VariationalInequality
 from pommel.problems.iterate import Iterate
@@ -46,7 +46,7 @@ def certify(problem: Problem, x: object, y: object = None) -> Certificate:
     lacking = len(model._first.pieces) > 1 or (
         bool(problem._x.composed) and (two_players or y is None)
     )
-    with shared_cores(), np.errstate(all="ignore"):
+    with reserved(), np.errstate(all="ignore"):
         check_operators(model)
         certificate = model.certify(blocks, sharp=True)
         if lacking and certificate._point is not None:

@@ -13,9 +13,9 @@ import numpy as np
 from pommel._base.arrays import as_count, as_number
 from pommel._base.errors import ConvergenceWarning, InputError
 from pommel.functions.base import Function
-from pommel.kernels.runtime import shared_cores
 from pommel.methods.base import Method
 from pommel.operators.checks import check_adjoint
+from pommel.operators.resources import reserved
 from pommel.problems.certificates.certificate import Certificate
 from pommel.problems.classes import Minimize, Problem
 from pommel.problems.model import Model
@@ -77,7 +77,7 @@ def solve(
     run.callback = callback
     if isinstance(problem, Minimize):
         run.after_check.append(DivergenceWatch())
-    with shared_cores(), np.errstate(all="ignore"), progress_bar(progress) as run.report:
+    with reserved(), np.errstate(all="ignore"), progress_bar(progress) as run.report:
         check_operators(model)
         result = run.go(blocks) if checkpoint is None else _go_saving(run, blocks, checkpoint)
     if not _asked_for(result.status, limits):

@@ -69,15 +69,13 @@ class Judge:
         if math.isnan(certificate.value):
             return certificate, Status.NUMERICAL_ERROR
         tolerance = self.tolerance
-        if tolerance.improves(certificate, self.best):
-            self.best = certificate  # frees the old point before the new one is copied
-            if not (certificate._final and tolerance.excess(certificate) <= 1):
-                self.best = _kept(certificate)
         if tolerance.improves(certificate, self._milestone, 0.98):
             self._milestone, self._milestone_at = replace(certificate, _point=None), iterations
         excess = tolerance.excess(certificate)
         if not certificate._final and self._worth_sharpening(certificate, excess, iterations):
             assert certificate._point is not None
+            if tolerance.improves(certificate, self.best):  # in case sharpening is broken off
+                self.best = _kept(certificate)
             certificate = self.certify(certificate._point, sharp=True)
             self._sharpened_excess, self._sharpened_at = excess, iterations
             excess = tolerance.excess(certificate)
@@ -86,6 +84,9 @@ class Judge:
         if excess <= 1 and certificate._final:
             self.best = certificate  # no copy, since the method is not resumed
             return certificate, Status.SOLVED
+        if tolerance.improves(certificate, self.best):
+            self.best = certificate  # frees the old point before the new one is copied
+            self.best = _kept(certificate)
         return certificate, Status.STALLED if self._stalled(iterations) else None
 
     def finish(self, deadline: float) -> None:

@@ -61,7 +61,7 @@ class Tolerance:
             return not math.isnan(new.value)
         if math.isfinite(new.gap) and math.isfinite(old.gap):
             return new.gap < factor * old.gap
-        scale = min(self.scale(new), self.scale(old)) or self.scale(new) or self.scale(old)
+        scale = max(self.scale(new), self.scale(old))
         return _distance(new, scale) < factor * _distance(old, scale)
 
     @property

@@ -105,7 +105,7 @@ class _ProximalStep:
         matrix[np.diag_indices_from(matrix)] += 1 / tau
         record("Newton", "solves")
         try:
-            direction = np.linalg.solve(matrix, -gradient)
+            direction: Array = np.asarray(np.linalg.solve(matrix, -gradient), dtype=np.float64)
         except np.linalg.LinAlgError:
             return False
         descent = -dot(gradient, direction)

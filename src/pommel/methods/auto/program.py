@@ -101,7 +101,7 @@ class Program:
             record(self._cost.simple.label, "proxes")
             tail = point[edge:].reshape(shape), steps[edge:].reshape(shape)
             point[edge:] = self._core._conjugate_prox(*tail).ravel()
-        return point / self._row_scales
+        return np.asarray(point / self._row_scales)
 
     def dual_slopes(self, pushed: Array, u: Array, sigma: float) -> Array:
         """The derivative of each entry of `dual_prox`, which is 0 or 1 for a polyhedral term."""

@@ -61,10 +61,9 @@ def column_scales(smooth: SmoothPart) -> Array | None:
 def saddle_scales(form: SaddleForm, y_pieces: list[SimplePart]) -> tuple[Array, Array] | None:
     """Scales of x and y, by Ruiz's passes over the coupling and x's Hessian, or None."""
     free_x = form.x_simple.function._separable
-    free_rows = (
-        Layout([piece.shape for piece in y_pieces])
-        .join([np.full(piece.shape, piece.function._separable) for piece in y_pieces])
-        .ravel()
+    free_rows = np.repeat(
+        [piece.function._separable for piece in y_pieces],
+        [np.prod(piece.shape, dtype=int) for piece in y_pieces],
     )
     operator = form.coupling.operator
     if not (free_x or free_rows.any()) or not operator._stored or operator._known_norm is not None:

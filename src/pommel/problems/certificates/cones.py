@@ -16,7 +16,7 @@ _LARGEST = 4_000_000
 
 
 class Cone(NamedTuple):
-    """The condition that K·ray lies in a cone. `outside` gives the part of a vector that does not."""
+    """The condition that K·ray lies in a cone. `outside` gives the part that does not."""
 
     operator: Operator
     outside: Callable[[Array], Array]

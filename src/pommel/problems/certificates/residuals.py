@@ -21,7 +21,7 @@ class Residual:
     Attributes:
         norm: The norm of v and the violations together.
         epsilon: ε.
-        difference: ε + |v|ᵀ|x| + Σ|u|ᵀ|violation|: what the primal and dual objectives may differ by.
+        difference: ε + |v|ᵀ|x| + Σ|u|ᵀ|violation|: an estimate of the gap.
         conditions: Each residual with the size of the terms that it is the sum of.
     """
 
