@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from pommel._base.errors import ConvergenceWarning, InputError, UnsupportedError
+from pommel._base.errors import ConvergenceWarning, InputError
 from pommel._base.extras import require
 from pommel.methods.base import Method
 from pommel.problems.classes import Problem
@@ -53,7 +53,7 @@ class Comparison:
                 if 0 < error < math.inf and getattr(row, against) > 0:
                     spent.append(getattr(row, against))
                     least.append(min([error, *least[-1:]]))
-            style = {
+            style: dict[str, Any] = {
                 "linestyle": ("-", "--", ":")[number // 10 % 3],
                 "markevery": [-1] if spent else [],
             }
@@ -107,15 +107,12 @@ def compare(
         raise InputError(f"compare takes no {name}; leave it out, or call solve")
     chosen, model = _labelled(methods), Model(problem)
     for method in chosen.values():
-        try:
-            method.check(model)
-        except UnsupportedError as reason:
-            raise registry.refusal(method, model, reason) from None
+        registry.require(method, model)
     results = {}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
         for label, method in chosen.items():
-            quiet = {"max_iter": 1, "callback": None, "progress": False}
+            quiet: dict[str, Any] = {"max_iter": 1, "callback": None, "progress": False}
             result = solve(problem, method, **options | quiet)
             if result.status != "interrupted":
                 result = solve(problem, method, **options)

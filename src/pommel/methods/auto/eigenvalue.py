@@ -12,8 +12,8 @@ hundreds. If Newton's steps stop gaining, the first-order engine goes on from th
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from pommel.functions import Simplex, Spectraplex
 from pommel.functions.simplex import onto_simplex
 from pommel.functions.spectral import eigenvalues, symmetric_part
 from pommel.methods.auto import halpern
-from pommel.methods.auto.working_set import _is_explicit, _Program
+from pommel.methods.auto.working_set import Program, is_explicit
 from pommel.problems.forms import CompositeForm, SaddleForm
 from pommel.problems.iterate import Iterate
 from pommel.problems.model import Model
@@ -49,7 +49,7 @@ def applies(model: Model) -> bool:
         not (form.y_smooth or y_fit.curvature)
         and min(x_set.total, y_fit.core.total) > 0
         and form.x_simple.shape == (count,)
-        and all(_is_explicit(term) for term in form.x_smooth.terms)
+        and all(is_explicit(term) for term in form.x_smooth.terms)
         and form.coupling.operator._stored
         and 1 < count <= max(200, 10 * order)
         and order > 1
@@ -65,11 +65,11 @@ def iterate(model: Model, start: Iterate) -> Iterator[Iterate]:
     latest, idle = start, 0
     if 0 < inner.sigma < math.inf:
         largest = _MOST_GROWTH * inner.sigma
-        point = inner.thinned(inner.at(start.x))
+        point = inner.first_point()
         for count in range(1, _MOST_STEPS):
             point, fall, whole = inner.newton_step(point)
-            regret = dot(point.gradient, point.x) - inner.total * float(point.gradient.min())
-            due = regret <= model.accuracy or count % 16 == 0
+            near = fall <= 1e3 * model.accuracy and inner.regret(point) <= model.accuracy
+            due = near or count % 16 == 0
             yield (latest := Iterate(point.x, point.u, due=due))
             idle = 0 if fall > 0 else idle + 1
             if idle > _MOST_IDLE:
@@ -77,19 +77,21 @@ def iterate(model: Model, start: Iterate) -> Iterator[Iterate]:
             move = point.u - inner.centre
             if whole and fall * inner.sigma <= 10 * dot(move, move):
                 inner.centre, inner.sigma = point.u, min(_GROWTH * inner.sigma, largest)
-                point = inner.at(point.x)
+                point = inner.at(point.x, point.image)
     yield from halpern.iterate(model, latest)
 
 
-class _Point(NamedTuple):
-    """x with ∇Φ(x), the maximiser u, and the eigenpairs and weights that make up u."""
+@dataclass
+class _Point:
+    """x with Kx, the maximiser u, the eigenpairs and weights that make up u, and ∇Φ once known."""
 
     x: Array
-    gradient: Array
+    image: Array
     u: Array
     spectrum: Array
     basis: Array
     weights: Array
+    gradient: Array | None = None
 
 
 class _Inner:
@@ -100,36 +102,47 @@ class _Inner:
         assert isinstance(fit.core, Spectraplex)
         self._form, self._trace = form, fit.core.total
         self._offset = 0.0 if fit.linear is None else fit.linear
-        self._cost = _Program(CompositeForm(form.x_smooth, form.x_simple))
+        self._cost = Program(CompositeForm(form.x_smooth, form.x_simple))
         self.total = self._cost.domain.total
         self._matrices: dict[int, Array] = {}
         self.centre = y
-        top = eigenvalues(form.coupling.apply(x) - self._offset)[-_FIRST_RANK - 1 :]
+        self._start = x, self._image(x)
+        top = eigenvalues(self._start[1])[-_FIRST_RANK - 1 :]
         self.sigma = self._trace / (float((top - top[0]).sum()) or math.nan)
 
-    def at(self, x: Array) -> _Point:
-        """Φ's first-order information at x."""
-        coupling = self._form.coupling
-        target = self.centre + self.sigma * symmetric_part(coupling.apply(x) - self._offset)
+    def at(self, x: Array, image: Array) -> _Point:
+        """The point x, whose image is given."""
         work.record(self._form.y_simple.label, "proxes")
-        spectrum, basis = np.linalg.eigh(target)
+        spectrum, basis = np.linalg.eigh(self.centre + self.sigma * image)
         weights = onto_simplex(spectrum, self._trace)
         weights = weights[-np.count_nonzero(weights) :]
         factor = basis[:, -len(weights) :] * np.sqrt(weights)
-        u = factor @ factor.T
-        return _Point(x, self._cost.gradient(x) + coupling.adjoint(u), u, spectrum, basis, weights)
+        return _Point(x, image, factor @ factor.T, spectrum, basis, weights)
 
-    def thinned(self, point: _Point) -> _Point:
-        """In place of the cold start, whose Hessian needs every matrix, its best eighth."""
+    def gradient(self, point: _Point) -> Array:
+        """∇Φ."""
+        if point.gradient is None:
+            point.gradient = self._cost.gradient(point.x) + self._form.coupling.adjoint(point.u)
+        return point.gradient
+
+    def regret(self, point: _Point) -> float:
+        """How far Φ's tangent plane falls on the simplex."""
+        gradient = self.gradient(point)
+        return dot(gradient, point.x) - self.total * float(gradient.min())
+
+    def first_point(self) -> _Point:
+        """The start; but for the cold one, whose Hessian needs every matrix, its best eighth."""
+        point = self.at(*self._start)
         if np.ptp(point.x) > 0 or point.x.size < 64:
             return point
         x, kept = np.zeros_like(point.x), point.x.size // 8
-        x[np.argsort(point.gradient, kind="stable")[:kept]] = self.total / kept
-        return self.at(x)
+        x[np.argsort(self.gradient(point), kind="stable")[:kept]] = self.total / kept
+        return self.at(x, self._image(x))
 
     def newton_step(self, point: _Point) -> tuple[_Point, float, bool]:
         """The next point, Φ's first-order fall on the way, and whether it went all the way."""
-        x, gradient = point.x, point.gradient - dot(point.gradient, point.x) / self.total
+        x, gradient = point.x, self.gradient(point)
+        gradient = gradient - dot(gradient, x) / self.total
         outside = np.flatnonzero((x == 0) & (gradient < 0))
         room = _ENTERING + np.count_nonzero(x) // 2
         entering = outside[np.argsort(gradient[outside], kind="stable")[:room]]
@@ -154,9 +167,13 @@ class _Inner:
         """
         low, low_slope, high, high_slope, share = 0.0, -fall, 1.0, math.inf, 1.0
         best, direction = point, end - point.x
+        change = symmetric_part(self._form.coupling.apply(direction))
+        first = self._cost.gradient(point.x)
         for _ in range(12):
-            trial = self.at((1 - share) * point.x + share * end)
-            slope = dot(trial.gradient - trial.gradient.mean(), direction)
+            trial = self.at((1 - share) * point.x + share * end, point.image + share * change)
+            # Both parts are measured from the start, where they add up to −fall.
+            bend = self._cost.gradient(trial.x) - first
+            slope = dot(bend, direction) + dot(trial.u - point.u, change) - fall
             if slope <= 0.3 * fall and (share == 1 or slope >= -0.7 * fall):
                 return trial, share
             if slope < 0:
@@ -185,6 +202,9 @@ class _Inner:
         flat = blocks.reshape(len(working), -1)
         hessian: Array = self.sigma * (flat @ flat.T)
         return hessian
+
+    def _image(self, x: Array) -> Array:
+        return symmetric_part(self._form.coupling.apply(x) - self._offset)
 
     def _matrix(self, index: int) -> Array:
         if index not in self._matrices:

@@ -38,7 +38,7 @@ class PrimalDualStep:
 
     def __call__(self, x: Array, y: Array) -> tuple[Array, Array]:
         """T(x, y)."""
-        form, tau = self._form, self._tau
+        form, tau = self._form, self.tau
         centre = combine(1.0, x, -tau, form.coupling.adjoint(y))
         if self._x_inner is None:
             x_next = form.x_simple.prox(centre, tau)
@@ -50,18 +50,27 @@ class PrimalDualStep:
             elsewhere = sigma / tau * distance_squared(x, x_next)
             y_next = self._y_inner.solve(combine(1.0, y, sigma, image), sigma, y, elsewhere)
         else:
-            split = self._layout.split
-            rows = zip(self._pieces, self._sigmas, split(y), split(image), strict=True)
-            y_next = self._layout.join(
-                [piece.prox(combine(1.0, u, sigma, v), sigma) for piece, sigma, u, v in rows]
-            )
+            y_next = self.ascend(y, image)
         if self._x_inner is not None:
             self._y_moved = self._y_distance(y, y_next)
         return x_next, y_next
 
+    def ascend(self, y: Array, image: Array, stretch: float = 1.0) -> Array:
+        """The prox step on y_simple along `image`, with each σᵢ times `stretch`."""
+        split, steps = self._layout.split, [stretch * sigma for sigma in self._sigmas]
+        rows = zip(self._pieces, steps, split(y), split(image), strict=True)
+        return self._layout.join(
+            [piece.prox(combine(1.0, u, sigma, v), sigma) for piece, sigma, u, v in rows]
+        )
+
+    def sigmas(self) -> Array:
+        """The dual step size of each entry of y."""
+        rows = zip(self._pieces, self._sigmas, strict=True)
+        return self._layout.join([np.full(piece.shape, sigma) for piece, sigma in rows])
+
     def error(self, x: Array, y: Array, x_next: Array, y_next: Array) -> float:
         """The length of a step, in the norm that the step sizes give."""
-        return math.sqrt(distance_squared(x, x_next) / self._tau + self._y_distance(y, y_next))
+        return math.sqrt(distance_squared(x, x_next) / self.tau + self._y_distance(y, y_next))
 
     def is_stable(self, x: Array, y: Array, x_next: Array, y_next: Array, growth: float) -> bool:
         """Whether the step bears out the step sizes. If not, make them safer.
@@ -72,9 +81,9 @@ class PrimalDualStep:
         if growth <= 1:
             return True
         dx, dy = x_next - x, y_next - y
-        length = math.sqrt(dot(dx, dx) / self._tau * self._y_distance(y, y_next))
+        length = math.sqrt(dot(dx, dx) / self.tau * self._y_distance(y, y_next))
         ratio = abs(dot(self._form.coupling.apply(dx), dy)) / (length or math.inf)
-        noise = 1e-12 * math.sqrt(dot(x, x) / self._tau + self._y_distance(y, np.zeros_like(y)))
+        noise = 1e-12 * math.sqrt(dot(x, x) / self.tau + self._y_distance(y, np.zeros_like(y)))
         if self.error(x, y, x_next, y_next) <= noise:
             return True
         if not ratio <= 1:
@@ -101,7 +110,7 @@ class PrimalDualStep:
 
     def _set_steps(self) -> None:
         pairs = list(zip(self._weights, self._norms, strict=True))
-        self._tau = self._safety / sum(weight * size for weight, size in pairs)
+        self.tau = self._safety / sum(weight * size for weight, size in pairs)
         self._sigmas = [self._safety * weight / size for weight, size in pairs]
         self._y_moved = 0.0
 

@@ -29,12 +29,16 @@ def iterate(model: Model, start: Iterate) -> Iterator[Iterate]:
     form = model.composite()
     if not form.smooth:
         return _proximal_point(form.simple, start.x)
+    return map(Iterate, descend_scaled(form, start.x))
+
+
+def descend_scaled(form: CompositeForm, x: Array) -> Iterator[Array]:
+    """The points of `descend`, which works in variables of even scale."""
     scales = column_scales(form.smooth)
     if scales is None:
-        return map(Iterate, descend(form, start.x))
+        return descend(form, x)
     smooth = stretched(form.smooth, scales)
-    steps = descend(CompositeForm(smooth, smooth.domain), start.x / scales)
-    return (Iterate(scales * x) for x in steps)
+    return (scales * z for z in descend(CompositeForm(smooth, smooth.domain), x / scales))
 
 
 def descend(

@@ -1,0 +1,78 @@
+"""The engine for an ℓ₁ penalty on many columns: proximal gradient on a working set of them.
+
+Each round takes one gradient of the whole problem, keeps the columns in use and those that most
+want to enter, and runs the usual steps on a copy of these alone, which stays in the cache. If the
+set outgrows a share of all columns, the steps go on with the whole matrix.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from pommel._base.arrays import Array, norm
+from pommel.functions import L1
+from pommel.functions.calculus import unscaled
+from pommel.methods.auto.proximal_gradient import descend_scaled
+from pommel.operators.convert import as_operator
+from pommel.operators.matrices import StoredMatrix
+from pommel.problems.forms import CompositeForm
+from pommel.problems.iterate import Iterate
+from pommel.problems.model import Model
+from pommel.problems.parts import SimplePart, SmoothPart
+
+_FEWEST_COLUMNS, _LARGEST_SHARE = 128, 0.25
+# Below this many multiply-adds a whole gradient costs no more than a step's overhead.
+_LEAST_COST = 1e6
+# A round ends when its steps have shrunk by the first factor, or by the second if none entered.
+_ROUGH, _FINE = 3e-2, 1e-4
+# It also ends after this many steps, or as many as all rounds before it took.
+_LEAST_PATIENCE = 100
+
+
+def applies(model: Model) -> bool:
+    """Whether a long vector pays ℓ₁ and smooth functions of large stored matrices."""
+    if not model._has("composite"):
+        return False
+    form = model.composite()
+    return (
+        isinstance(unscaled(form.simple.function)[1], L1)
+        and all(isinstance(term.operator, StoredMatrix) for term in form.smooth.terms)
+        and form.smooth.cost >= _LEAST_COST
+        and form.simple.shape[0] * _LARGEST_SHARE >= 2 * _FEWEST_COLUMNS
+    )
+
+
+def iterate(model: Model, start: Iterate) -> Iterator[Iterate]:
+    """Yield every step, asking for a certificate where no column wants to enter."""
+    form, x, taken = model.composite(), start.x, 0
+    weight = unscaled(form.simple.function)[0]
+    while (size := max(2 * int(np.count_nonzero(x)), _FEWEST_COLUMNS)) <= _LARGEST_SHARE * x.size:
+        pull = np.abs(form.smooth.gradient(x))
+        settled = not (pull[x == 0] > weight).any()
+        if taken:
+            yield Iterate(x, due=True if settled else None)
+        pull[x != 0] = np.inf
+        working = np.sort(np.argpartition(pull, -size)[-size:])
+        last, longest = x[working], 0.0
+        steps = descend_scaled(_restricted(form, working), last)
+        for point in islice(steps, max(taken, _LEAST_PATIENCE)):
+            x, move = np.zeros(x.size), norm(point - last)
+            x[working], last, longest, taken = point, point, max(longest, move), taken + 1
+            if move <= (_FINE if settled else _ROUGH) * longest:
+                break
+            yield Iterate(x, due=False)
+    yield from map(Iterate, descend_scaled(form, x))
+
+
+def _restricted(form: CompositeForm, working: Any) -> CompositeForm:
+    """The problem with the other entries held at zero."""
+    shape = (len(working),)
+    simple = SimplePart(form.simple.function._bind(shape), shape, form.simple.labels)
+    terms = []
+    for term in form.smooth.terms:
+        matrix: Array = term.operator_on(form.simple.shape)._explicit()
+        terms.append(replace(term, operator=as_operator(matrix[:, working], term.label)))
+    return CompositeForm(SmoothPart(terms, simple), simple)
