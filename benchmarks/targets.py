@@ -140,7 +140,7 @@ def _seconds(family, data, accuracy, repeat=3):
 
 
 def _iteration_seconds(family, data, count):
-    """The time that each iteration adds to a run, from `count` iterations to three times as many."""
+    """What each iteration adds to a run's time, from `count` iterations to three times as many."""
     ends = []
     for limit in (count, 3 * count):
         results = [_solve(family, data, 0, max_iter=limit)[1] for _ in range(2)]

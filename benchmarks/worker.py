@@ -1,6 +1,7 @@
 """A solver in a process of its own, which is ended if a solve overruns its limit."""
 
 import contextlib
+import gc
 import multiprocessing
 import re
 import time
@@ -73,6 +74,7 @@ def _serve(pipe, solver, kind, cpu_clock):
     clock = time.process_time if cpu_clock else time.perf_counter
     while True:
         data, setting = pipe.recv()
+        gc.collect()
         reset_peak_memory()
         pipe.send("started")
         began = clock()

@@ -137,6 +137,8 @@ def _upper_triangle(program):
 def _with_floor(program):
     """The rows and their bounds, followed by the variables' floors as further rows."""
     bounded = np.isfinite(program.floor)
+    if not bounded.any():
+        return program.A, program.l, program.u
     floors = sp.eye_array(bounded.size, format="csr")[bounded]
     return (
         sp.vstack([sp.csr_array(program.A), floors], format="csr"),
@@ -155,13 +157,17 @@ def _conic(program, order):
     rows, lower, upper = _with_floor(program)
     equal = lower == upper
     above, below = np.isfinite(upper) & ~equal, np.isfinite(lower) & ~equal
-    cones = rows[:0] if program.K is None else sp.csr_array(program.K)[order]
-    matrix = sp.vstack([rows[equal], rows[above], -rows[below], -cones], format="csr")
-    b = np.r_[upper[equal], upper[above], -lower[below], np.zeros(cones.shape[0])]
-    sizes = [int(mask.sum()) for mask in (equal, above, below)]
+    picked = [np.flatnonzero(mask) for mask in (equal, above, below)]
+    sizes = [len(indices) for indices in picked]
+    matrix = sp.csr_array(rows)[np.concatenate(picked)]
+    matrix.data[matrix.indptr[sizes[0] + sizes[1]] :] *= -1
+    if program.K is not None:
+        matrix = sp.vstack([matrix, -sp.csr_array(program.K)[order]], format="csr")
+    cone_size = matrix.shape[0] - sum(sizes)
+    b = np.concatenate([upper[equal], upper[above], -lower[below], np.zeros(cone_size)])
 
     def split(multipliers):
-        y, cone = np.zeros(equal.size), np.empty(cones.shape[0])
+        y, cone = np.zeros(equal.size), np.empty(cone_size)
         y[equal], y[above], lowers, cone[order] = np.split(multipliers, np.cumsum(sizes))
         y[below] -= lowers
         return y, cone
