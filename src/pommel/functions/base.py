@@ -168,6 +168,10 @@ class Function:
         """The conjugate of weight·f, if it is another of the library's functions."""
         return None
 
+    def _rows(self, span: slice) -> "Function | None":
+        """The share of x[span] in a smooth function that is a sum over the first axis, if known."""
+        return None
+
     @property
     def _size(self) -> int:
         return math.prod(self._shape or ())

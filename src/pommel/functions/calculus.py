@@ -104,6 +104,10 @@ class Scaled(Function):
     def _known_conjugate(self, weight: float) -> Function | None:
         return self.function._known_conjugate(weight * self.weight)
 
+    def _rows(self, span: slice) -> Function | None:
+        share = self.function._rows(span)
+        return None if share is None else Scaled(self.weight, share)
+
     @property
     def _diameter(self) -> float:
         return self.function._diameter
@@ -331,8 +335,7 @@ class Composed(Function):
         return self._outer._value_near(self._image(x), ROOM * self._operator._absolute(x))
 
     def _gradient(self, x: Array) -> Array:
-        return self._operator._adjoint(self._outer._gradient(self._image(x)))
+        return self._value_and_gradient(x)[1]
 
     def _value_and_gradient(self, x: Array) -> tuple[float, Array]:
-        value, gradient = self._outer._value_and_gradient(self._image(x))
-        return value, self._operator._adjoint(gradient)
+        return self._operator._gradient_through(self._outer, x, self._offset)

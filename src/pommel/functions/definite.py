@@ -9,6 +9,7 @@ from pommel._base.errors import InputError
 from pommel.functions.base import ROOM
 from pommel.functions.data import peak
 from pommel.operators.base import Operator
+from pommel.operators.resources import reserved
 
 _SMALL = 128  # up to this order, all the eigenvalues cost under a millisecond
 _BAND_WORK = 1e9  # the most multiply-adds to spend on factorising a sparse matrix
@@ -96,6 +97,7 @@ def _factorise_sparse(matrix: Any, shift: float) -> bool:
     return True
 
 
+@reserved()
 def _probe(operator: Operator, name: str) -> None:
     """Test Q by Lanczos's recurrence, in which extreme eigenvalues show first."""
     shape = operator.input_shape

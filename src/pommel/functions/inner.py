@@ -17,11 +17,13 @@ from pommel.functions.calculus import Composed, Sum, Zero
 from pommel.functions.joint import merged
 from pommel.operators import Identity
 from pommel.operators.norms import largest_eigenvalue
+from pommel.operators.resources import reserved
 
 _AIM = 64 * EPS  # the relative residual at which an iteration ends
 _ENOUGH = 1e-7  # the residual above which running out of iterations is worth a warning
 
 
+@reserved()
 def iterative_prox(function: Function, x: Array, step: float) -> Array:
     """The prox of a bound function."""
     atoms = merged(function._terms())

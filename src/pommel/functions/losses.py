@@ -44,6 +44,9 @@ class Huber(BoxedDual):
         self.delta = as_positive(delta, "delta")
         self._dual_lower, self._dual_upper = -self.delta, self.delta
 
+    def _rows(self, span: slice) -> Function:
+        return Huber(self.delta)
+
     def _value(self, x: Array) -> float:
         return self._value_and_gradient(x)[0]
 
@@ -95,6 +98,9 @@ class LogisticLoss(BoxedDual):
 
     def _bind(self, shape: Shape) -> Function:
         return LogisticLoss(fitted(self.labels, shape, "labels"))
+
+    def _rows(self, span: slice) -> Function:
+        return LogisticLoss(self.labels[span])
 
     @property
     def _prox_cost(self) -> float:

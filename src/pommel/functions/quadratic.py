@@ -67,6 +67,9 @@ class SquaredL2(Function):
         center = None if self.center is None else fitted(self.center, shape, "center")
         return self._with(_shape=shape, center=center)
 
+    def _rows(self, span: slice) -> Function:
+        return SquaredL2(None if self.center is None else self.center[span])
+
     def _value(self, x: Array) -> float:
         away = x if self.center is None else x - self.center
         return 0.5 * dot(away, away)
