@@ -1,6 +1,12 @@
+import os
 from pathlib import Path
 
 import pytest
+
+# Test workers share the cores, so their thread pools must not spin. Set before NumPy loads.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+os.environ.setdefault("MPLBACKEND", "Agg")
 
 
 @pytest.fixture(scope="session")

@@ -35,6 +35,7 @@ from pommel.functions import (
     TotalVariation,
 )
 from pommel.problems.certificates.certificate import Certificate
+from pommel.problems.check import CheckReport, check
 from pommel.problems.classes import Minimize, Nash, Saddle, VariationalInequality
 from pommel.problems.coupling import Coupling
 from pommel.solver.certify import certify
@@ -50,6 +51,7 @@ __all__ = [
     "Ball",
     "Box",
     "Certificate",
+    "CheckReport",
     "Comparison",
     "ConvergenceWarning",
     "Coupling",
@@ -86,6 +88,7 @@ __all__ = [
     "TotalVariation",
     "VariationalInequality",
     "certify",
+    "check",
     "compare",
     "games",
     "imaging",

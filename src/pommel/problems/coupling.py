@@ -3,10 +3,9 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
-
 from pommel._base.arrays import Array, Shape, as_number, as_shape
 from pommel._base.errors import InputError
+from pommel.functions.user import returned_array
 
 
 class Coupling:
@@ -67,10 +66,4 @@ class Coupling:
 
 def call_user(function: Callable[..., Any], name: str, shape: Shape, *points: Array) -> Array:
     """Call a user's function on copies of `points`, and return a new array of `shape`."""
-    answer = np.asarray(function(*(point.copy() for point in points)))
-    if answer.dtype.kind not in "fiub":
-        raise InputError(f"{name} returned {answer.dtype} data; it must return real numbers")
-    if answer.shape != shape and not (answer.size == 1 and np.prod(shape) == 1):
-        wanted = f"shape {shape}" if shape else "one number"
-        raise InputError(f"{name} returned shape {answer.shape}; it must return {wanted}")
-    return answer.astype(np.float64).reshape(shape)
+    return returned_array(function(*(point.copy() for point in points)), shape, name)

@@ -89,6 +89,10 @@ class Judge:
             self.best = _kept(certificate)
         return certificate, Status.STALLED if self._stalled(iterations) else None
 
+    def expected_excess(self, certificate: Certificate) -> float:
+        """The excess over the tolerance that sharpening is expected to leave."""
+        return self.tolerance.excess(certificate) / (1.0 if certificate._final else self._gain)
+
     def finish(self, deadline: float) -> None:
         """Sharpen the best certificate, unless that runs past `deadline`."""
         if self.best._final or self.best._point is None:

@@ -16,6 +16,7 @@ from pommel.solver.judge import Judge
 from pommel.solver.messages import describe
 from pommel.solver.progress import Report
 from pommel.solver.result import Check, Result, State, Status, counts_of
+from pommel.solver.schedule import Schedule
 
 DEFAULT_MAX_ITER = 200_000
 
@@ -56,7 +57,7 @@ class Run:
         self._began = began
         self._cause = ""
         self._unchecked: Iterate | None = None
-        self._next_check = 0.0
+        self._schedule = Schedule()
 
     def go(self, start: Iterate | None) -> Result:
         """Run from `start`, or from the cold start, to the end."""
@@ -127,7 +128,7 @@ class Run:
                     return self._flush() or Status.STALLED
                 self.iterations += iterate.steps
                 self._unchecked, due = iterate, iterate.due
-                if due or (due is None and meter.calls + self.iterations >= self._next_check):
+                if due or (due is None and meter.calls + self.iterations >= self._schedule.due_at):
                     status = self._flush()
         return status
 
@@ -137,11 +138,11 @@ class Run:
         if iterate is None:
             return None
         before = self.judge.meter.calls
-        status = self._check(self.judge.certify(iterate))
-        # This spacing makes the work on checks about equal to the work done after it is needed.
-        price = 12 + 3 * (self.judge.meter.calls - before)
-        done = self.meter.calls + self.iterations
-        self._next_check = done + math.sqrt(3 * price * done)
+        certificate = self.judge.certify(iterate)
+        calls = self.judge.meter.calls - before
+        status = self._check(certificate)
+        excess = self.judge.expected_excess(certificate)
+        self._schedule.checked(self.meter.calls + self.iterations, calls, excess)
         return status
 
     def _check(self, certificate: Certificate) -> Status | None:

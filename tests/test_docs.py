@@ -1,0 +1,44 @@
+"""Every `python` and `bash` block of the README and the manual runs, page by page."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+
+
+def blocks(page):
+    return BLOCK.findall(page.read_text(encoding="utf-8"))
+
+
+def runs(page):
+    return any(language in ("python", "bash") for language, _ in blocks(page))
+
+
+@pytest.mark.filterwarnings("error::pommel.ConvergenceWarning")
+@pytest.mark.parametrize("page", list(filter(runs, PAGES)), ids=lambda page: page.stem)
+def test_code_blocks_run(page, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    namespace = {"__name__": "__main__"}
+    for language, code in blocks(page):
+        if language == "python":
+            exec(compile(code, str(page), "exec"), namespace)
+        elif language == "bash":
+            done = subprocess.run(["bash", "-euc", code], capture_output=True, text=True)
+            assert done.returncode == 0, done.stderr
+
+
+def test_the_readme_shows_its_examples_real_output(capsys):
+    found = blocks(ROOT / "README.md")
+    place = next(i for i, (language, _) in enumerate(found) if language == "python")
+    exec(found[place][1], {})
+    assert capsys.readouterr().out == found[place + 1][1]
