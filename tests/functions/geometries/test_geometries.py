@@ -9,7 +9,7 @@ import scipy.sparse
 
 import pommel as pm
 from pommel.functions.geometries.choice import geometry_of
-from pommel.functions.geometries.constants import form_bound, operator_bound
+from pommel.functions.geometries.constants import form_bound, operator_bound, probed_gain
 from pommel.functions.joint import simplified
 from pommel.operators.convert import as_operator
 
@@ -84,6 +84,17 @@ def test_the_distance_lies_between_the_norm_and_the_radius(name, entropy):
             assert distance <= geometry.radius(center) * (1 + 1e-12)
 
 
+@pytest.mark.parametrize("name", CASES)
+def test_the_steepest_direction_attains_the_dual_norm(name):
+    geometry, function = build(*CASES[name])
+    slope = np.random.default_rng(4).standard_normal(geometry.shape)
+    steepest = geometry.steepest(slope)
+    squared = geometry.squared_norm(steepest)
+    assert np.vdot(slope, steepest) == pytest.approx(squared)
+    for a, b in pairwise(scatter(geometry, function, 20, spread=30)):
+        assert np.vdot(slope, a.x - b.x) ** 2 <= squared * geometry.squared_norm(a.x - b.x) + 1e-12
+
+
 def test_radii_are_tight_at_the_centre():
     for function, entropy, radius in [
         (pm.Simplex(), True, np.log(4)),
@@ -148,6 +159,8 @@ def test_operator_bounds_hold_on_the_affine_hulls(columns, rows, sparse):
         chords = [a - b for a, b in pairwise(points) if np.ptp(a - b) > 1e-3]
         moves.append(np.array([d / np.sqrt(geometry.squared_norm(d)) for d in chords]))
     assert np.abs(moves[1] @ matrix @ moves[0].T).max() <= bound <= euclidean
+    probed = probed_gain(operator._apply, operator._adjoint, domain, dual)
+    assert bound / 3 <= probed <= bound * (1 + 1e-12)
 
 
 def test_constants_on_simplices_come_from_the_entries():

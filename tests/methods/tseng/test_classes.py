@@ -1,6 +1,8 @@
 """Tseng's methods and their variants on every class of problem."""
 
+import numpy as np
 import pytest
+from scipy.sparse.linalg import aslinearoperator
 
 import pommel as pm
 from pommel.methods.tseng import APG, FISTA, APGAveraging, MirrorProx
@@ -65,6 +67,19 @@ def test_entropy_is_the_default_where_there_is_one(name):
 def test_refusals_name_the_assumption(method, name, reason):
     with pytest.raises(pm.InputError, match=f"{reason}.*mirror-prox"):
         pm.solve(known(name).problem, method)
+
+
+@pytest.mark.parametrize("method", ["apg", "mirror-prox"])
+def test_entropy_constants_are_found_without_the_entries(method):
+    """The Euclidean norm of this matrix is nine times its largest entry."""
+    payoff = np.random.default_rng(0).uniform(-1, 1, (60, 60))
+    problems = [
+        pm.Saddle(A, pm.Simplex(), pm.Simplex()) for A in (payoff, aslinearoperator(payoff))
+    ]
+    if method == "mirror-prox":
+        problems.append(pm.Nash(payoff, -payoff, pm.Simplex(), pm.Simplex()))
+    stored, *others = (pm.solve(p, method, rtol=0, atol=2e-2).iterations for p in problems)
+    assert max(others) <= 2.5 * stored
 
 
 def test_geometries_that_do_not_fit_are_refused():

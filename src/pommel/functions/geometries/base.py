@@ -33,12 +33,14 @@ class Geometry(ABC):
         labels: The terms whose proxes a projection counts as.
         euclidean: Whether h = ½‖·‖₂².
         descends: Whether `descend` is available.
+        spectral: Whether the norm is in part a nuclear norm, which `spans` understates.
     """
 
     shape: Shape
     labels: tuple[str, ...] = ()
     euclidean = False
     descends = False
+    spectral = False
 
     def project(self, mirror: Array, step: float) -> Point:
         """The minimiser over u of step·P(u) + h(u) − ⟨mirror, u⟩."""
@@ -73,6 +75,10 @@ class Geometry(ABC):
     @abstractmethod
     def squared_norm(self, direction: Array) -> float:
         """‖direction‖² in the geometry's norm."""
+
+    @abstractmethod
+    def steepest(self, slope: Array) -> Array:
+        """The d along the affine hull that maximises ⟨slope, d⟩ − ½‖d‖²: ‖d‖ is the dual norm."""
 
     @abstractmethod
     def radius(self, center: Point) -> float:

@@ -80,6 +80,9 @@ class SimplexEntropy(_Entropy):
     def squared_norm(self, direction: Array) -> float:
         return float(np.abs(direction).sum()) ** 2
 
+    def steepest(self, slope: Array) -> Array:
+        return _extremes(slope)
+
     def radius(self, center: Point) -> float:
         return -self.total * float(center.mirror.min())
 
@@ -125,6 +128,9 @@ class CutSimplexEntropy(Geometry):
     def squared_norm(self, direction: Array) -> float:
         return self.simplex.squared_norm(direction)
 
+    def steepest(self, slope: Array) -> Array:
+        return _extremes(slope)
+
     def radius(self, center: Point) -> float:
         return self.simplex.radius(center)
 
@@ -149,12 +155,18 @@ class CutSimplexEntropy(Geometry):
 class SpectraplexEntropy(_Entropy):
     """The entropy geometry of the positive semidefinite matrices of trace `total`."""
 
+    spectral = True
+
     def lift(self, x: Array) -> Point:
         values, vectors = np.linalg.eigh((x + x.T) / 2)
         return _assemble(vectors, self._inside(values))
 
     def squared_norm(self, direction: Array) -> float:
         return float(np.abs(np.linalg.eigvalsh(direction)).sum()) ** 2
+
+    def steepest(self, slope: Array) -> Array:
+        values, vectors = np.linalg.eigh((slope + slope.T) / 2)
+        return np.asarray((vectors * _extremes(values)) @ vectors.T)
 
     def radius(self, center: Point) -> float:
         return -self.total * float(np.linalg.eigvalsh(center.mirror)[0])
@@ -165,6 +177,14 @@ class SpectraplexEntropy(_Entropy):
             return Point(np.full(self.shape, np.nan), tilted)
         values, vectors = np.linalg.eigh((tilted + tilted.T) / 2)
         return _assemble(vectors, self._weights(values, step))
+
+
+def _extremes(slope: Array) -> Array:
+    """A quarter of the slope's range, moved from its least entry to its largest."""
+    direction, gain = np.zeros(slope.shape), np.ptp(slope) / 4
+    direction.flat[slope.argmax()] += gain
+    direction.flat[slope.argmin()] -= gain
+    return direction
 
 
 def _assemble(vectors: Array, spectrum: Point) -> Point:

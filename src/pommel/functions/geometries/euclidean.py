@@ -39,6 +39,9 @@ class Euclidean(Geometry):
     def squared_norm(self, direction: Array) -> float:
         return dot(direction, direction)
 
+    def steepest(self, slope: Array) -> Array:
+        return self.function._tangent(slope)
+
     def radius(self, center: Point) -> float:
         return _farthest(self.function, center.x) ** 2 / 2
 

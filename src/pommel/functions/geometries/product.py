@@ -19,6 +19,7 @@ class ProductGeometry(Geometry):
         self.shape = (self.edges[-1],)
         self.euclidean = all(block.euclidean for block in blocks)
         self.descends = all(block.descends for block in blocks)
+        self.spectral = any(block.spectral for block in blocks)
 
     def spans(self) -> list[Span]:
         return [
@@ -41,6 +42,10 @@ class ProductGeometry(Geometry):
 
     def squared_norm(self, direction: Array) -> float:
         return sum(block.squared_norm(*pieces) for block, pieces in self._split(direction))
+
+    def steepest(self, slope: Array) -> Array:
+        pieces = [block.steepest(piece) for block, (piece,) in self._split(slope)]
+        return np.concatenate(pieces, axis=None).reshape(slope.shape)
 
     def radius(self, center: Point) -> float:
         return sum(block.radius(Point(*pieces)) for block, pieces in self._split(*center))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar
 
-from pommel._base.arrays import EPS, Array, as_positive, dot
+from pommel._base.arrays import EPS, Array, as_positive, dot, norm
 from pommel._base.errors import InputError, UnsupportedError
 from pommel.methods.monteiro_svaiter.framework import InexactProximalPoint, ProximalStep, View
 from pommel.methods.monteiro_svaiter.maximum import InexactMax
@@ -37,7 +37,8 @@ class Stages(View):
         self.gap = gap_bound(model, start) if self.follows else aimed_gap(model)
         self.least_gap = EPS * self.gap
         self.maximum.weight = method.smoothing or 0.0
-        self._smooth()
+        if self.follows:
+            self.maximum.weight = self.gap / (self.form.y_simple.diameter**2 or 1.0)
         constant = self._constant() or flat_constant(model, self.form.x_simple, start.x)
         self.rule = Backtracking(constant, fixed=states_constants(model))
         # The anchor, the inexact gradient there and its error: for this step and the last.
@@ -60,9 +61,14 @@ class Stages(View):
         own = maximum.constants.xx + self.form.x_smooth.lipschitz
         return 2 * (own + maximum.constants.xy**2 / (maximum.modulus + maximum.weight))
 
-    def _smooth(self) -> None:
-        if self.follows:
-            self.maximum.weight = self.gap / (2 * self.maximum.radius or 1.0)
+    def _smooth_anew(self) -> None:
+        """Centre the smoothing at the last y, and halve μ if its bias outweighs the tolerance."""
+        maximum, before = self.maximum, self._constant()
+        bias = maximum.weight * norm(maximum.y - maximum.center) * self.form.y_simple.diameter
+        maximum.center, self.previous = maximum.y, None
+        if bias > self.gap:
+            maximum.weight /= 2
+            self.rule.lipschitz *= self._constant() / before if before else 1.0
 
     def _slack(self) -> float:
         return math.inf
@@ -74,11 +80,9 @@ class Stages(View):
         ended = room * dot(move, move) / (4 * accepted.step) <= self.eta(accepted.step)  # (26)
         super()._advance(accepted)
         if ended and method.tolerance is None and self.gap > self.least_gap:
-            before = self._constant()
             self.gap /= 2
-            self._smooth()
-            self.rule.lipschitz *= self._constant() / before if before else 1.0
-            self.previous = None
+            if self.follows:
+                self._smooth_anew()
         return not (ended and method.tolerance)
 
     def _watch(self) -> None:
@@ -102,7 +106,7 @@ class InexactForwardBackward(InexactProximalPoint[Stages]):
     Forward-backward steps on y go on until its error, bounded as in step 1′, is small beside
     ‖x⁺ − x‖². If Ψ is not β-strongly concave and y is bounded, μ/2·‖y − y₀‖² is taken off it, as
     in Section 5. Whenever the test (26) ends the algorithm, it begins again with half the
-    tolerances and half of μ.
+    tolerances, with y₀ at the last y, and with half of μ if the bias calls for it.
 
     Args:
         sigma: σ in (0, 1], the relative error allowed. The residual bounds need σ < 1.

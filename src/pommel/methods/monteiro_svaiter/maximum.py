@@ -6,7 +6,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from pommel._base.arrays import Array, dot, norm
-from pommel.functions.geometries.choice import geometry_of
 from pommel.methods.parts.backtracking import Backtracking
 from pommel.methods.parts.objective import require_finite
 from pommel.methods.parts.smoothing import NEGLIGIBLE
@@ -18,12 +17,9 @@ class InexactMax:
 
     def __init__(self, form: GameForm, y: Array, modulus: float | None) -> None:
         self.form, self.y = form, y
-        part = form.y_simple
-        self.modulus = modulus or form.y_smooth.strong_convexity + part.strong_convexity
+        self.modulus = modulus or form.y_smooth.strong_convexity + form.y_simple.strong_convexity
         self.weight = 0.0
-        geometry = geometry_of(part.function, part.shape, (), entropy=False)
-        self.center = part.function._start()
-        self.radius = geometry.radius(geometry.lift(self.center))
+        self.center = y
         self.constants = form.constants()
         self.lipschitz = self.constants.yy + form.y_smooth.lipschitz
 

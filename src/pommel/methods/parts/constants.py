@@ -1,21 +1,48 @@
 """Lipschitz constants in a geometry's norm, where they come from, and what stands in for none."""
 
 import math
+from dataclasses import replace
 
 from pommel._base.arrays import Array, norm
 from pommel.functions import Smooth
 from pommel.functions.calculus import unscaled
 from pommel.functions.geometries.base import Geometry
-from pommel.functions.geometries.constants import form_bound, operator_bound
+from pommel.functions.geometries.constants import form_bound, operator_bound, probed_gain
+from pommel.operators.base import Operator
+from pommel.operators.norms import Map
 from pommel.problems.iterate import Iterate
 from pommel.problems.model import Model
-from pommel.problems.parts import SimplePart, SmoothPart, matrix_of
+from pommel.problems.parts import LinearPart, SimplePart, SmoothPart, matrix_of
+
+# Power steps estimate a norm from below. Methods raise a constant that this leaves too small.
+PROBE_MARGIN = 1.5
+
+
+def matching_norm(
+    operator: Operator,
+    maps: tuple[Map, Map],
+    domain: Geometry,
+    dual: Geometry | None,
+    euclidean: float,
+) -> float:
+    """‖K‖ between two geometries: an estimate. `maps` are K and Kᵀ as counted oracles."""
+    bound = operator_bound(operator, domain, dual, euclidean)
+    sides = [domain] if dual is None else [domain, dual]
+    if any(side.spectral or not (side.euclidean or operator._stored) for side in sides):
+        return min(bound, PROBE_MARGIN * probed_gain(*maps, domain, dual) or bound)
+    return bound
+
+
+def coupling_norm(coupling: LinearPart, on_x: Geometry, on_y: Geometry) -> float:
+    """‖K‖ between the geometries of the two players: an estimate."""
+    maps = coupling.apply, coupling.adjoint
+    return matching_norm(coupling.operator, maps, on_x, on_y, coupling.norm)
 
 
 def smoothness(part: SmoothPart, geometry: Geometry) -> float:
     """The Lipschitz constant of the part's gradient in the geometry's norm: an estimate."""
     euclidean = part.lipschitz
-    if geometry.euclidean or not euclidean:
+    if geometry.euclidean or not euclidean or is_stated(part):
         return euclidean
     total = 0.0
     for term in part.terms:
@@ -23,8 +50,9 @@ def smoothness(part: SmoothPart, geometry: Geometry) -> float:
         if term.operator is None and form is not None:
             total += form[0] * form_bound(form[1], geometry, euclidean / form[0])
         elif term.operator is not None and outer:
-            bound = operator_bound(term.operator, geometry, None, math.sqrt(euclidean / outer))
-            total += outer * bound**2
+            linear, most = replace(term, offset=None), math.sqrt(euclidean / outer)
+            maps = linear.image, linear.pull_back
+            total += outer * matching_norm(term.operator, maps, geometry, None, most) ** 2
         else:
             return euclidean
     return min(total, euclidean)

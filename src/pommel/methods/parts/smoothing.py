@@ -6,7 +6,7 @@ from pommel._base.arrays import Array, dot
 from pommel._base.errors import UnsupportedError
 from pommel.functions.geometries.base import Geometry, Point
 from pommel.functions.geometries.choice import geometry_of
-from pommel.functions.geometries.constants import operator_bound
+from pommel.methods.parts.constants import coupling_norm
 from pommel.problems.forms import SaddleForm
 
 # Beside the modulus of a strongly concave maximum, a weight this small changes only roundings.
@@ -29,9 +29,7 @@ class SmoothedMax:
         self.geometry = geometry_of(part.function, part.shape, part.labels, entropy)
         self.center = self.geometry.lift(part.function._start())
         self.radius = self.geometry.radius(self.center)
-        self.norm = operator_bound(
-            self.coupling.operator, x_geometry, self.geometry, self.coupling.norm
-        )
+        self.norm = coupling_norm(self.coupling, x_geometry, self.geometry)
         self.weight = math.nan
 
     def aim(self, gap: float) -> None:

@@ -8,12 +8,18 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from pommel._base.arrays import Array, dot, norm
+from pommel._base.arrays import EPS, Array, dot, norm
 from pommel.functions.geometries.base import Geometry, Point
 from pommel.functions.geometries.choice import geometry_of
-from pommel.functions.geometries.constants import operator_bound
+from pommel.functions.geometries.constants import probed_gain
 from pommel.methods.parts.backtracking import Backtracking
-from pommel.methods.parts.constants import flat_constant, smoothness, states_constants
+from pommel.methods.parts.constants import (
+    PROBE_MARGIN,
+    coupling_norm,
+    flat_constant,
+    smoothness,
+    states_constants,
+)
 from pommel.methods.parts.monotonicity import MonotonicityWatch, prox_curvature
 from pommel.methods.parts.objective import (
     GEOMETRIES,
@@ -113,17 +119,32 @@ def _passes(
     return rule.holds(excess, geometry.divergence(next_x, x), size)
 
 
+def _local_constant(model: Model, geometry: Geometry) -> float:
+    """The norm of the field's Jacobian at the centre of the domain, by differences."""
+    form, start = model.inclusion(), model.start()
+    center = form.join(start.x, start.y)
+    reach, field = math.sqrt(EPS) * norm(center), form.field(center)
+
+    def change(direction: Array) -> Array:
+        return (form.field(center + reach * direction) - field) / reach
+
+    return probed_gain(change, lambda reply: reply, geometry, geometry)
+
+
 def _constant(model: Model, geometry: Geometry) -> float:
     """The field's Lipschitz constant in the geometry's norm."""
     if model._has("composite"):
         return smoothness(model.composite().smooth, geometry)
     if geometry.euclidean or not model._has("saddle"):
-        return model.inclusion().lipschitz()
+        bound = model.inclusion().lipschitz()
+        if geometry.euclidean or model.stated:
+            return bound
+        return min(bound, PROBE_MARGIN * _local_constant(model, geometry) or bound)
     form = model.saddle()
     on_x, on_y = (
         geometry_of(part.function, part.shape, (), entropy=True)
         for part in (form.x_simple, form.y_simple)
     )
-    coupling = operator_bound(form.coupling.operator, on_x, on_y, form.coupling.norm)
+    coupling = coupling_norm(form.coupling, on_x, on_y)
     own = smoothness(form.x_smooth, on_x), smoothness(form.y_smooth, on_y)
     return float(np.linalg.norm([[own[0], coupling], [coupling, own[1]]], 2))
