@@ -5,58 +5,59 @@ import numpy as np
 from pommel._base.arrays import Array
 from pommel.kernels.runtime import kernel
 
-SCALE, ANCHOR, LOSSES, OFFSET, PROPOSAL, MOTION = range(6)
-"""The rows of a player's state. The iterate is ANCHOR + OFFSET, and its mix SCALE times that."""
+NORMAL, CURVATURE, ANCHOR, LOSSES, OFFSET, PROPOSAL, MOTION = range(7)
+"""The rows of a player's state. The iterate is ANCHOR + OFFSET."""
 
 
 @kernel(reorder=True)
 def half_step(
     state: Array,
+    bound: int,
     image: Array,
     factor: float,
     step: float,
     keep: float,
     threshold: float,
-    message: Array,
+    reflected: Array,
 ) -> float:
-    """Take a projected step, reflect through it and pull towards the anchor, all in place.
+    """Take a proximal step, reflect through it and pull towards the anchor, all in place.
 
-    With u the offset and g = losses + factor·scale·image,
+    With u the offset and d = u − step·(losses + factor·image), the first `bound` entries of the
+    proposal are the projection of anchor + d on {z ≥ 0, ⟨normal, z⟩ = 1}, and the others are
+    anchor + d/(1 + step·curvature). Then
 
-        proposal = the projection of anchor + u − step·g on {z ≥ 0, ⟨scale, z⟩ = 1},
-        motion = proposal − anchor − u,    message = scale·(u + 2·motion),
-        u ← keep·(u + 2·motion).
+        motion = proposal − anchor − u,    reflected = u + 2·motion,    u ← keep·reflected.
 
-    The projection is max(· − t·scale, 0). Newton's method finds t from `threshold`, the last
+    The projection is max(· − t·normal, 0). Newton's method finds t from `threshold`, the last
     step's t, and it is returned.
     """
-    scale, anchor, losses = state[SCALE], state[ANCHOR], state[LOSSES]
+    normal, anchor, losses = state[NORMAL], state[ANCHOR], state[LOSSES]
     offset, proposal, motion = state[OFFSET], state[PROPOSAL], state[MOTION]
-    size = scale.size
-    for i in range(size):
-        proposal[i] = anchor[i] + offset[i] - step * (losses[i] + factor * scale[i] * image[i])
+    for i in range(anchor.size):
+        proposal[i] = anchor[i] + offset[i] - step * (losses[i] + factor * image[i])
     before, passes = -1, 0
     while True:
         mass, weight, count = 0.0, 0.0, 0
-        for i in range(size):
-            above = proposal[i] > threshold * scale[i]
-            share = scale[i] if above else 0.0
+        for i in range(bound):
+            above = proposal[i] > threshold * normal[i]
+            share = normal[i] if above else 0.0
             mass += share * proposal[i]
             weight += share * share
             count += above
         if count == 0 and passes == 0:
             threshold = -np.inf
-        elif count == before or count == 0 or (passes > 2 and count > before):
+        elif count in (before, 0) or (passes > 2 and count > before):
             break
         else:
             threshold = (mass - 1) / weight
         before, passes = count, passes + 1
-    for i in range(size):
-        proposal[i] = max(proposal[i] - threshold * scale[i], 0.0)
-    for i in range(size):
+    for i in range(bound):
+        proposal[i] = max(proposal[i] - threshold * normal[i], 0.0)
+    for j in range(np.uint64(bound), np.uint64(anchor.size)):
+        proposal[j] = anchor[j] + (proposal[j] - anchor[j]) / (1 + step * state[CURVATURE, j])
+    for i in range(anchor.size):
         motion[i] = proposal[i] - anchor[i] - offset[i]
-    for i in range(size):
-        reflected = offset[i] + 2 * motion[i]
-        message[i] = scale[i] * reflected
-        offset[i] = keep * reflected
+    for i in range(anchor.size):
+        reflected[i] = offset[i] + 2 * motion[i]
+        offset[i] = keep * reflected[i]
     return threshold

@@ -14,25 +14,25 @@ from pommel.kernels.runtime import kernel
 from pommel.kernels.vectors import read_only
 
 
-def dense_block(
+def fill(
+    out: NDArray[Any],
     matrix: Any,
     rows: NDArray[np.intp],
     columns: NDArray[np.intp],
     shifts: Array,
-    scales: tuple[Array, Array],
-    dtype: Any,
-) -> NDArray[Any]:
-    """The array of (matrix[rows[i], columns[j]] − shifts[i])·scales[0][i]·scales[1][j].
+    down: Array,
+    across: Array,
+) -> None:
+    """Set out[i, j] to (matrix[rows[i], columns[j]] − shifts[i])·down[i]·across[j].
 
-    A column of a CSR matrix that is listed twice is right only in its last place.
+    `out` is stored by rows, and may be larger than the block. If it holds integers, entries are
+    rounded to the nearest. A column of a CSR matrix that is listed twice is right in its last place.
     """
-    out = np.empty((rows.size, columns.size), dtype=dtype)
+    scaling = shifts, down, across, out.dtype.kind == "i"
     if isinstance(matrix, np.ndarray):
-        _from_dense(read_only(matrix), rows, columns.astype(np.uint32), shifts, *scales, out)
+        _from_dense(read_only(matrix), rows, columns.astype(np.uint32), scaling, out)
     else:
-        place = _places(columns, matrix.shape[1])
-        _from_sparse(*_arrays(matrix), rows, place, shifts, *scales, out)
-    return out
+        _from_sparse(*_arrays(matrix), rows, _places(columns, matrix.shape[1]), scaling, out)
 
 
 def sparse_block(matrix: Any, rows: NDArray[np.intp], columns: NDArray[np.intp]) -> Any:
@@ -59,35 +59,35 @@ def _arrays(matrix: Any) -> tuple[Any, Any, Array]:
 
 
 @kernel
-def _from_dense(
-    matrix: Array, rows: Any, columns: Any, shifts: Array, down: Array, across: Array, out: Any
-) -> None:
+def _write(line: Array, i: int, scaling: Any, out: Any) -> None:
+    shifts, down, across, whole = scaling
+    shift, scale = shifts[i], down[i]
+    for j in range(across.size):
+        entry = (line[j] - shift) * scale * across[j]
+        out[i, j] = np.int32(np.rint(entry)) if whole else entry
+
+
+@kernel
+def _from_dense(matrix: Array, rows: Any, columns: Any, scaling: Any, out: Any) -> None:
+    line = np.empty(columns.size)
     for i in range(rows.size):
-        line, shift, scale = matrix[rows[i]], shifts[i], down[i]
+        row = rows[i]
         for j in range(columns.size):
-            out[i, j] = (line[columns[j]] - shift) * scale * across[j]
+            line[j] = matrix[np.uint64(row), columns[j]]
+        _write(line, i, scaling, out)
 
 
 @kernel
 def _from_sparse(
-    pointers: Any,
-    indices: Any,
-    data: Array,
-    rows: Any,
-    place: Any,
-    shifts: Array,
-    down: Array,
-    across: Array,
-    out: Any,
+    pointers: Any, indices: Any, data: Array, rows: Any, place: Any, scaling: Any, out: Any
 ) -> None:
-    line = np.zeros(across.size + 1)
+    line = np.empty(out.shape[1] + 1)
     for i in range(rows.size):
+        for j in range(line.size):
+            line[j] = 0.0
         for k in range(np.uint64(pointers[rows[i]]), np.uint64(pointers[rows[i] + 1])):
             line[place[np.uint64(indices[k])]] = data[k]
-        shift, scale = shifts[i], down[i]
-        for j in range(across.size):
-            out[i, j] = (line[j] - shift) * scale * across[j]
-            line[j] = 0.0
+        _write(line, i, scaling, out)
 
 
 @kernel

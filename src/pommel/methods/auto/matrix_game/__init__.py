@@ -14,6 +14,7 @@ from pommel.functions.simplex import Simplex
 from pommel.methods.auto import halpern
 from pommel.methods.auto.matrix_game import large, small
 from pommel.methods.auto.matrix_game.payoffs import Payoffs
+from pommel.methods.auto.matrix_game.quadratic import QuadraticPayoffs, is_least_squares
 from pommel.problems.iterate import Iterate
 from pommel.problems.model import Model
 from pommel.problems.parts import SimplePart
@@ -24,11 +25,10 @@ def applies(model: Model) -> bool:
     if not model._has("saddle"):
         return False
     form = model.saddle()
-    return (
-        not (form.x_smooth or form.y_smooth)
-        and form.coupling.operator._stored
-        and min(_total(form.x_simple), _total(form.y_simple)) > 0
-    )
+    totals = _total(form.x_simple), _total(form.y_simple)
+    if form.y_smooth or not form.coupling.operator._stored or min(totals) <= 0:
+        return False
+    return not form.x_smooth or (totals == (1, 1) and is_least_squares(form))
 
 
 def iterate(model: Model, start: Iterate) -> Iterator[Iterate]:
@@ -36,9 +36,13 @@ def iterate(model: Model, start: Iterate) -> Iterator[Iterate]:
     assert start.y is not None
     form = model.saddle()
     totals = _total(form.x_simple), _total(form.y_simple)
-    payoffs = Payoffs(form.coupling, form.coupling.operator._explicit())
+    coupling = form.coupling
+    payoffs = (
+        QuadraticPayoffs(form) if form.x_smooth else Payoffs(coupling.operator, coupling.labels)
+    )
     order = -1 if payoffs.swapped else 1
-    profile = payoffs.judge(np.concatenate([start.x.ravel(), start.y.ravel()][::order]))
+    points = [start.x.ravel(), start.y.ravel()][::order]
+    profile = payoffs.judge(np.concatenate([*points, np.zeros(payoffs.free[1])]))
     solver = small.solve if payoffs.small else large.solve
     for mixes, steps, due in solver(payoffs, profile, lambda: model.accuracy / math.prod(totals)):
         x, y = (mixes[player] for player in payoffs.players[::order])

@@ -55,7 +55,7 @@ class Basis:
             # The first row and column are there twice, to make room for the border.
             matrix = self._block(*(np.concatenate([a[:1], a]) for a in (rows, columns)))
             matrix[0, 0], matrix[0, 1:], matrix[1:, 0] = 0.0, -self._t[columns], -self._s[rows]
-            work.record(payoffs.coupling.label, "solves")
+            work.record(payoffs.labels[0], "solves")
             self._factors = kind(matrix)
             part = self._factors.independent()
             if part is None or rows.size == 1:
@@ -121,5 +121,8 @@ class Basis:
 
     def _block(self, rows: Indices, columns: Indices) -> Array:
         """A block of M."""
-        scales = self._unit * self._s[rows], self._t[columns]
-        return self._payoffs.block(rows, columns, np.full(rows.size, self._value), scales)
+        block, shifts = np.empty((rows.size, columns.size)), np.full(rows.size, self._value)
+        self._payoffs.fill(
+            block, rows, columns, shifts, self._unit * self._s[rows], self._t[columns]
+        )
+        return block

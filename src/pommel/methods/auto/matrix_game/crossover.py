@@ -12,6 +12,7 @@ import numpy as np
 
 from pommel._base.arrays import Array, norm
 from pommel.kernels.tableau import pivot, pivot_in_numpy
+from pommel.methods.auto.matrix_game import costs
 from pommel.methods.auto.matrix_game.basis import Basis
 from pommel.methods.auto.matrix_game.factors import LU, Inverse
 from pommel.methods.auto.matrix_game.payoffs import Flags, Payoffs, Profile
@@ -29,16 +30,6 @@ def support_size(payoffs: Payoffs, profile: Profile) -> int:
     return int(min((np.count_nonzero(profile.mixes) + 1) // 2, payoffs.height, payoffs.width))
 
 
-def round_cost(size: int, lines: int) -> float:
-    """The time, in dense float32 entries, to build a tableau of `lines` rows and columns."""
-    return size**3 / 3 + size * (size + lines) * (0.8 * lines + 30) + 5e6
-
-
-def pivot_cost(entries: int) -> float:
-    """The time, likewise, of one pivot."""
-    return 4.0 * entries + 2e4
-
-
 class Crossover:
     """The walk from `guess` to an optimal basis.
 
@@ -48,7 +39,7 @@ class Crossover:
 
     Attributes:
         ended: Whether there is no pivot left to make.
-        spent: The time taken so far, in dense float32 entries.
+        spent: The cost so far.
     """
 
     def __init__(
@@ -72,7 +63,7 @@ class Crossover:
     def advance(self, most: int, budget: float = math.inf) -> int:
         """Make at most `most` pivots, stopping once `spent` passes `budget`. Returns how many."""
         tableau = self._open() if self._tableau is None else self._tableau
-        price = pivot_cost(tableau.size)
+        price = costs.pivot(tableau.size)
         most = max(1, int(min(most, (budget - self.spent) / price)))
         run = pivot_in_numpy if self._edge is None else pivot
         noise = _NOISE * self._norms[0], _NOISE * self._norms[1]
@@ -121,7 +112,7 @@ class Crossover:
         self._tableau = tableau = basis.tableau(self._basic, self._nonbasic)
         tableau[:-2, -1] = self._margins[self._basic] - tableau[:-2, -2]
         tableau[-1, :-2] = self._margins[self._nonbasic] - tableau[-2, :-2]
-        self.spent += round_cost(basis.size, self._nonbasic.size)
+        self.spent += costs.tableau(basis.size, self._nonbasic.size)
         return tableau
 
     def _choose(self, edge: int) -> None:
@@ -170,6 +161,7 @@ class Crossover:
         """The scaled losses of the mixes that the tableau implies, by products with all of A."""
         payoffs, scale = self._payoffs, self._scaling.scale
         x, y = np.split(self._implied * scale, [payoffs.width])
+        payoffs.count(2)
         losses = np.concatenate([payoffs.adjoint(y), -payoffs.apply(x)])
         scale = scale * self._scaling.unit
         for player in payoffs.players:

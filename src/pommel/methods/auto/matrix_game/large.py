@@ -1,88 +1,119 @@
-"""Large games: first-order epochs, and a crossover as soon as it promises to pay.
+"""Large games: first-order epochs, and a crossover as soon as it promises to pay."""
 
-All costs are static estimates in one unit, the time that a dense float32 product spends on one
-entry. So the choices never depend on the clock.
-"""
-
+import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from pommel._base import work
-from pommel.methods.auto.matrix_game.crossover import (
-    Crossover,
-    pivot_cost,
-    round_cost,
-    support_size,
-)
-from pommel.methods.auto.matrix_game.descent import LONGEST_SILENCE, Descent
+from pommel._base.arrays import Array
+from pommel.methods.auto.matrix_game import costs, lifting
+from pommel.methods.auto.matrix_game.crossover import Crossover, support_size
+from pommel.methods.auto.matrix_game.descent import Descent
 from pommel.methods.auto.matrix_game.payoffs import Payoffs, Profile, Stage
 
-_LEAST_EDGE = 10
 _LEAST_STEPS = 20  # before these, a support that stands still has not yet begun to move
-_PRODUCTS_A_CHECK = 300
-_NEGLIGIBLE = 1e8  # a cost of a few milliseconds
-_LEAST_MEMORY = 1 << 23  # float64 numbers that a crossover may use, however small the matrix
+_LEAST_EDGE = 10
+_PRODUCTS_A_CHECK = 100
+_LEAST_MEMORY = 1 << 23  # numbers that a crossover may hold, however sparse the matrix
+_AVOID = 0.6
 
 
 def solve(payoffs: Payoffs, start: Profile, accuracy: Callable[[], float]) -> Iterator[Stage]:
-    """Yield a stage after each epoch, and within long ones."""
+    """Yield a stage after each epoch, within long ones, and after each crossover."""
     descent = Descent(payoffs, start)
-    spacing = _PRODUCTS_A_CHECK * descent.whole.cost + _NEGLIGIBLE
-    next_try, checked_at, polished = 0.0, 0.0, False
+    may_lift = may_finish = may_cross = not any(payoffs.free)
+    next_try = checked_at = 0.0
     while True:
         steps = descent.advance()
-        ripe = descent.restarting and descent.steps >= _LEAST_STEPS and descent.spent > next_try
-        if ripe or (descent.profile.gap <= accuracy() and not polished):
-            polished = descent.profile.gap <= accuracy()
-            plan = _plan(payoffs, descent, accuracy())
-            if plan is not None:
-                yield Stage(descent.profile.mixes, steps, False)
-                descent.profile, spent = _cross_over(payoffs, descent, *plan, accuracy())
-                steps, next_try = 1, 2 * descent.spent + spent
-        due = descent.profile.gap <= accuracy() or descent.spent - checked_at > spacing
+        guess = _guess(payoffs, descent)
+        close = guess.gap <= accuracy()
+        ripe = descent.restarting and descent.steps >= _LEAST_STEPS and not close
+        if ripe and may_lift:
+            may_lift, lifted = False, _lifted(payoffs, descent)
+            if lifted is not None:
+                descent, ripe = lifted, False
+        plan = None
+        if (may_cross and ripe and descent.spent > next_try) or (may_finish and close):
+            may_finish &= not close
+            plan = _plan(payoffs, descent, guess, accuracy())
+        if plan is not None:
+            yield Stage(guess.mixes, steps, False)
+            guess, spent = _cross_over(payoffs, descent, guess, *plan, accuracy())
+            steps, next_try = 1, 2 * descent.spent + spent
+        unchecked = descent.spent - checked_at - costs.NEGLIGIBLE
+        due = bool(plan) or close or unchecked > _PRODUCTS_A_CHECK * descent.product
         checked_at = descent.spent if due else checked_at
-        yield Stage(descent.profile.mixes, steps, due)
+        yield Stage(guess.mixes, steps, due)
 
 
-def _plan(payoffs: Payoffs, descent: Descent, accuracy: float) -> tuple[int, float] | None:
+def _lifted(payoffs: Payoffs, descent: Descent) -> Descent | None:
+    """A descent on the lifted game, if a few singular values hold this one back."""
+    if not (descent.dominated and isinstance(payoffs.matrix, np.ndarray)):
+        return None
+    lifted = lifting.lift(payoffs, descent.scaling, descent.profile)
+    return None if lifted is None else Descent(*lifted)
+
+
+def _strategies(descent: Descent, vector: Array) -> Array:
+    """The entries of `vector` that do not belong to free variables."""
+    return np.concatenate([vector[player] for player in descent.payoffs.players])
+
+
+def _guess(payoffs: Payoffs, descent: Descent) -> Profile:
+    """The descent's profile in the given game. A lifted game's losses are the more telling."""
+    if descent.payoffs is payoffs:
+        return descent.profile
+    judged = payoffs.judge(_strategies(descent, descent.profile.mixes))
+    return replace(judged, losses=_strategies(descent, descent.profile.losses))
+
+
+def _plan(
+    payoffs: Payoffs, descent: Descent, guess: Profile, accuracy: float
+) -> tuple[int, float] | None:
     """The edge and the budget for a crossover now, or None if more steps are the better buy.
 
     The strategies that changed sides in the last epoch tell how many still will: on random games
     the wrong ones lie within twice that number of the edge, and take as many pivots.
     """
-    profile, spent = descent.profile, descent.spent
-    size = support_size(payoffs, profile)
-    changed = np.count_nonzero((profile.mixes > 0) != (descent.anchor.mixes > 0))
+    size, spent = support_size(payoffs, guess), descent.spent
+    changed = np.count_nonzero(
+        (guess.mixes > 0) != (_strategies(descent, descent.anchor.mixes) > 0)
+    )
     edge = int(min(2 * changed, size / 2)) + _LEAST_EDGE
     lines = [min(edge, size) + min(edge, side - size) for side in (payoffs.height, payoffs.width)]
     if (size + max(lines)) ** 2 > max(payoffs.matrix.size, _LEAST_MEMORY):
         return None
-    cost = round_cost(size, max(lines)) + edge * pivot_cost(lines[0] * lines[1])
-    if profile.gap <= accuracy:  # only for the sake of true zeros
-        worthwhile = cost <= spent + _NEGLIGIBLE
+    cost = costs.tableau(size, max(lines)) + edge * costs.pivot(lines[0] * lines[1])
+    if guess.gap <= accuracy:  # only for the sake of true zeros
+        worthwhile = cost <= spent + costs.NEGLIGIBLE
     else:
-        # Further steps shrink the part of the cost that the edge causes, and the gap about as
-        # the square of their number.
-        avoidable = cost - round_cost(size, _LEAST_EDGE)
-        remaining = spent * (profile.gap / accuracy) ** 0.5 if accuracy else np.inf
-        worthwhile = avoidable <= 0.6 * spent and cost <= max(spent, min(remaining, 16 * spent))
+        # Further steps shrink the part of the cost that the edge causes, and they shrink the gap
+        # about as the square of their number.
+        avoidable = cost - costs.tableau(size, _LEAST_EDGE)
+        remaining = spent * math.sqrt(guess.gap / accuracy) if accuracy else math.inf
+        # Short steps leave a support unchanged although it is far from right.
+        stake = spent if descent.dominated else max(spent, min(remaining, 16 * spent))
+        worthwhile = avoidable <= _AVOID * spent and cost <= stake
     return (edge, 2 * cost + spent) if worthwhile else None
 
 
 def _cross_over(
-    payoffs: Payoffs, descent: Descent, edge: int, budget: float, accuracy: float
+    payoffs: Payoffs, descent: Descent, guess: Profile, edge: int, budget: float, accuracy: float
 ) -> tuple[Profile, float]:
     """The best profile that crossovers reach within the budget, and their cost.
 
     Pivots count as inner iterations. A walk from a nearly singular basis can end short of the
     accuracy, and another then starts from its end.
     """
-    best, spent = descent.profile, 0.0
+    scaling = replace(descent.scaling, scale=_strategies(descent, descent.scaling.scale))
+    best, spent = guess, 0.0
     while spent < budget:
-        walk = Crossover(payoffs, descent.scaling, best, edge)
+        walk = Crossover(payoffs, scaling, best, edge)
         while not walk.ended and spent + walk.spent < budget:
-            work.inner_step(walk.advance(10**9, min(budget - spent, walk.spent + LONGEST_SILENCE)))
+            until = min(budget - spent, walk.spent + costs.LONGEST_SILENCE)
+            work.inner_step(walk.advance(10**9, until))
         before, spent = best, spent + walk.spent
         best = min(payoffs.judge(walk.weights()), before, key=lambda profile: profile.gap)
         if not accuracy < best.gap < before.gap / 2:

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from pommel._base import work
-from pommel._base.arrays import Array
 from pommel.methods.auto.matrix_game.crossover import Crossover
 from pommel.methods.auto.matrix_game.payoffs import Payoffs, Profile, Stage
 from pommel.methods.auto.matrix_game.scaling import Scaling, equilibrate
@@ -17,7 +16,7 @@ _PIVOTS_A_CHECK = 32
 
 def solve(payoffs: Payoffs, start: Profile, accuracy: Callable[[], float]) -> Iterator[Stage]:
     """Pivot to an optimal basis and solve on its support, again if that was not enough."""
-    scaling, profile = _exact_scaling(payoffs), _guess(payoffs, start)
+    scaling, profile = _exact_scaling(payoffs, start), _guess(payoffs, start)
     for _ in range(_ROUNDS):
         walk = Crossover(payoffs, scaling, profile, None)
         for _ in range(payoffs.height + payoffs.width):
@@ -43,15 +42,8 @@ def _guess(payoffs: Payoffs, start: Profile) -> Profile:
     return Profile(pure, start.value, start.losses - start.losses.min(), start.gap)
 
 
-def _exact_scaling(payoffs: Payoffs) -> Scaling:
+def _exact_scaling(payoffs: Payoffs, start: Profile) -> Scaling:
     """An equilibration by powers of two, which round nothing."""
-    centred = payoffs.matrix - payoffs.matrix[:, :1]
-    size = float(np.abs(centred).max()) or abs(float(payoffs.matrix[0, 0])) or 1.0
-    centred /= size
-    squares = centred * centred
-
-    def moments(of_columns: bool, mix: Array) -> tuple[Array, Array]:
-        return (mix @ centred, mix @ squares) if of_columns else (centred @ mix, squares @ mix)
-
-    rough = equilibrate(moments, payoffs.width, size)
-    return Scaling(np.exp2(np.log2(rough.scale).round()), 2.0 ** round(math.log2(rough.unit)))
+    rough = equilibrate(payoffs, start)
+    scale, unit = np.exp2(np.log2(rough.scale).round()), 2.0 ** round(math.log2(rough.unit))
+    return Scaling(scale, unit, rough.shifts, 2 * math.sqrt(2) * rough.peak)
