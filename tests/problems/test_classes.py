@@ -48,6 +48,14 @@ def test_a_matrix_variable_keeps_its_shape_in_a_saddle_problem():
     assert result.x == pytest.approx(np.linalg.solve(np.eye(20) + G.T @ G, target), abs=1e-3)
 
 
+def test_a_scalar_variable_stays_a_scalar():
+    problem = pm.Minimize(pm.Smooth(lambda x: (x - 2) ** 2, lambda x: 2 * (x - 2)) + pm.L1(), ())
+    result = pm.solve(problem)
+    assert result.x.shape == ()
+    assert result.x == pytest.approx(1.5)
+    assert pm.certify(problem, 1.5).upper == pytest.approx(1.75)
+
+
 def test_a_general_coupling_gives_the_answer_of_its_matrix():
     coupling = pm.Coupling(lambda x, y: y @ G @ x, lambda x, y: y @ G, lambda x, y: G @ x, (20, 15))
     costs = TALL + pm.Simplex() + pm.L1().of(A), pm.Simplex()

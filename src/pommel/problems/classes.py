@@ -31,7 +31,7 @@ class Minimize:
         if found is None:
             raise InputError("no term of objective fixes the shape of x; pass shape=")
         self.shape: Shape = found
-        self._x = split(objective, found, "objective")
+        self._x = split(objective, found or (1,), "objective")
 
     def __repr__(self) -> str:
         return f"Minimize({self.objective!r}, shape={self.shape})"
@@ -114,11 +114,11 @@ class VariationalInequality:
         found = self.g._shape if shape is None else as_shape(shape)
         if found is None:
             raise InputError("no term of g fixes the shape of z; pass shape=")
-        self.shape: Shape = found
+        self.shape: Shape = found or (1,)
         self._lipschitz = lipschitz
         if lipschitz is not None:
             self._lipschitz = as_number(lipschitz, "lipschitz", at_least=0)
-        self._x = split(self.g, found, "g")
+        self._x = split(self.g, self.shape, "g")
 
     def __repr__(self) -> str:
         return f"VariationalInequality(g={self.g!r}, shape={self.shape})"

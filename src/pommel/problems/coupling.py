@@ -46,7 +46,10 @@ class Coupling:
         if shapes is not None:
             if not isinstance(shapes, tuple | list) or len(shapes) != 2:
                 raise InputError(f"shapes must be a pair (x_shape, y_shape), not {shapes!r}")
-            self._shapes = as_shape(shapes[0], "shapes[0]"), as_shape(shapes[1], "shapes[1]")
+            self._shapes = (
+                as_shape(shapes[0], "shapes[0]") or (1,),
+                as_shape(shapes[1], "shapes[1]") or (1,),
+            )
         stated = {"xx": lipschitz_xx, "xy": lipschitz_xy, "yy": lipschitz_yy}
         self._constants = {
             key: as_number(constant, f"lipschitz_{key}", at_least=0)

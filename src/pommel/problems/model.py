@@ -127,7 +127,9 @@ class Model:
         y = iterate.y
         if self._second is not None and self._second.own is not None and y is not None:
             y = self._second.variable(y)
-        return self._first.variable(iterate.x), y
+        x = self._first.variable(iterate.x)
+        # A scalar is solved for as a vector of one entry.
+        return x.reshape(self.problem.shape) if isinstance(self.problem, Minimize) else x, y
 
     def _has(self, form: str) -> bool:
         """Whether the problem has the form "composite", "saddle" or "game"."""

@@ -75,7 +75,7 @@ def _with_multipliers(model: Model, blocks: Iterate) -> Iterate:
 def _heeding_domains(model: Model, blocks: Iterate, certificate: Certificate) -> Certificate:
     """Withdraw the upper bound if it is that of a projection rather than of the points given."""
     problem = model.problem
-    x, y = model._points(blocks)
+    x, y = model._first.variable(blocks.x), model._points(blocks)[1]
     outside = problem._x.simple.function._value(x) == math.inf
     if isinstance(problem, Nash) and y is not None:
         outside = outside or problem._y.simple.function._value(y) == math.inf
