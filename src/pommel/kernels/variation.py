@@ -153,8 +153,14 @@ def _sweep(
                 end = end_primal = bottom - t if bottom < slabs else slabs
             rise, share, push, momentum = steps[t, 0], steps[t, 1], steps[t, 2], steps[t, 3]
 
-            if first <= slab < end and isotropic and axes * channels == 2:  # a grey picture
-                here, below = uint64(slab * width), uint64(min(slab + 1, slabs - 1) * width)
+            for row in range(rows if first <= slab < end else 0):
+                if not (isotropic and axes * channels == 2):
+                    _ascend_row(ahead, p, shape, slab, row, rise, r, isotropic, sizes)
+                    continue
+                # A grey picture, in registers. Indexing by `row` keeps the compiler's tests for
+                # overlap within this loop: over the falling slabs they fail, and it runs scalar.
+                here = uint64((slab * rows + row) * width)
+                below = here + uint64(width if slab < slabs - 1 else 0)
                 across, last = here + uint64(plane), uint64(width - 1)
                 for j in range(uint64(width)):
                     centre, right = ahead[here + j], ahead[here + j + one]
@@ -162,9 +168,6 @@ def _sweep(
                     v = p[across + j] + rise * ((right if j < last else centre) - centre)
                     shrink = r / np.sqrt(max(u * u + v * v, r * r))
                     p[here + j], p[across + j] = u * shrink, v * shrink
-            elif first <= slab < end:
-                for row in range(rows):
-                    _ascend_row(ahead, p, shape, slab, row, rise, r, isotropic, sizes)
 
             for channel in range(channels if first_primal <= slab < end_primal else 0):
                 here, above, middle, across = _places(shape, channel, slab)

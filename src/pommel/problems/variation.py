@@ -38,9 +38,10 @@ class Variation:
     isotropic: bool
 
     @property
-    def is_signal(self) -> bool:
-        """Whether x has one axis."""
-        return len(self.shape) == 1
+    def signal_layer(self) -> int | None:
+        """If x extends along one axis alone, which of the differences is along it."""
+        size = math.prod(self.shape)
+        return next((i for i, axis in enumerate(self.axes) if self.shape[axis] == size), None)
 
     @property
     def fits_stencil(self) -> bool:

@@ -43,9 +43,13 @@ class FactorModel:
     ) -> None:
         labels = first_labels(loadings=loadings, specific=specific)
         column = np.ndim(loadings) == 1
-        exposure = as_operator(as_array(loadings, "loadings")[:, None] if column else loadings, "loadings")
+        exposure = as_operator(
+            as_array(loadings, "loadings")[:, None] if column else loadings, "loadings"
+        )
         size, factors = exposure.shape
-        root: object = DenseMatrix(exposure.matrix.T) if isinstance(exposure, DenseMatrix) else exposure.T
+        root: object = (
+            DenseMatrix(exposure.matrix.T) if isinstance(exposure, DenseMatrix) else exposure.T
+        )
         if factor_covariance is not None:
             names = labels_of(loadings, "loadings", axis=1)
             if names is None:

@@ -12,7 +12,8 @@ import numpy as np
 
 from pommel._base import work
 from pommel.functions.data import peak
-from pommel.methods.auto.strongly_convex import Fused, Solver, solver_for
+from pommel.methods.auto.strongly_convex import Solver
+from pommel.methods.auto.variation import Fused, solver_for
 from pommel.problems.iterate import Iterate
 from pommel.problems.model import Model
 from pommel.problems.variation import COMPILED_FROM, differences_of, fit_of

@@ -77,23 +77,24 @@ class Face:
         rows = self.hessian[entries]
         diagonal = self.hessian.diagonal()[entries]
         unit = float(diagonal.max()) or float(np.ptp(self.gradient) / self.upper.max()) or 1.0
-        system = np.full((size + 1, size + 1), unit)
-        system[:size, :size] = rows[:, entries]
-        system.flat[:: size + 2] += np.append(_DAMPING * (diagonal + 1e-3 * unit), -unit)
-        normal = self.normal[entries] - self.normal[entries[0]]
-        sides = np.zeros((size + 1, 2))
-        sides[:size, 0], sides[:size, 1] = -(self.gradient[entries] + rows @ move), normal
-        sides[size, 0] = unit * (self.lack - move.sum())
+        normal = self.normal[entries] - self.normal[entries[0]]  # what the sum leaves free
+        spread = float(np.abs(normal).max())
+        lack = self.lack - float(move.sum())
+        slack = self.slack - dot(self.normal, move) - self.normal[entries[0]] * lack
+
+        # The last two rows hold the sum and the halfspace, in the matrix's own units.
+        system = np.zeros((size + 2, size + 2))
+        system[:size, :size] = rows[:, entries] + np.diag(_DAMPING * (diagonal + 1e-3 * unit))
+        system[size, :size] = system[:size, size] = unit
+        side = np.append(-(self.gradient[entries] + rows @ move), [unit * lack, 0.0])
         try:
-            step, yielding = np.linalg.solve(system, sides)[:size].T
+            step = np.linalg.solve(system[:-1, :-1], side[:-1])[:size]
+            if spread and dot(normal, step) > slack:
+                system[-1, :size] = system[:size, -1] = unit / spread * normal
+                side[-1] = unit / spread * slack
+                step = np.linalg.solve(system, side)[:size]
         except np.linalg.LinAlgError:
             return None
-        excess = dot(self.normal, move) + dot(self.normal[entries], step) - self.slack
-        if excess > 0:
-            give = dot(normal, yielding)
-            if not give > 0:
-                return None
-            step = step - excess / give * yielding
         target = point.copy()
         target[entries] += step
         return target

@@ -13,7 +13,8 @@ from pommel._base import work
 from pommel._base.arrays import EPS, Array, dot
 from pommel.kernels.vectors import distance_squared
 from pommel.methods.auto.proximal_gradient import descend
-from pommel.methods.auto.strongly_convex import Solver, solver_for, specialised
+from pommel.methods.auto.strongly_convex import Solver
+from pommel.methods.auto.variation import solver_for, specialised
 from pommel.problems.forms import CompositeForm, SaddleForm
 from pommel.problems.iterate import Iterate
 from pommel.problems.model import Model
@@ -27,6 +28,7 @@ _SLOWDOWN, _OVERHEAD = 4.0, 1e5
 # harder, and need far more.
 _RATIO, _RATIO_WITH_CONSTRAINTS = 8.0, 200.0
 _MOST_INNER_STEPS = 1024
+_MOST_UNCHECKED = 40
 
 
 def applies(model: Model) -> bool:
@@ -43,36 +45,57 @@ def applies(model: Model) -> bool:
 
 
 def iterate(model: Model, start: Iterate) -> Iterator[Iterate]:
-    """Yield one iterate for each outer step."""
+    """Yield one iterate for each outer step.
+
+    A certificate costs a gradient or two. The gap shrinks with the prox-gradient residual, so
+    their ratio at one check tells when the next will pass.
+    """
     form = model.saddle()
     assert start.y is not None
     solver = solver_for(form, start.y, _is_large(form))
     prox = _Prox(solver, _fewest_steps(form))
-    for x in descend(CompositeForm(form.x_smooth, form.x_simple), start.x, prox):
-        yield Iterate(x, solver.y)
+    steps = descend(CompositeForm(form.x_smooth, form.x_simple), start.x, prox)
+    ratio, checked_at = math.inf, 0
+    for count, x in enumerate(steps, start=1):
+        waited = count - checked_at
+        hopeful = ratio * prox.residual <= model.accuracy and waited > count / 32
+        # With no gap to go by, checks take a share of the run that falls as 1/√count.
+        longest = 6 + (checked_at if ratio < math.inf else math.sqrt(checked_at))
+        due = hopeful or waited >= min(longest, _MOST_UNCHECKED)
+        yield Iterate(x, solver.y, due=due)
+        if due:
+            checked_at, ratio = (
+                count,
+                model._last_gap / prox.residual if prox.residual else math.inf,
+            )
 
 
 class _Prox:
     """The prox of all but the smooth part, to a small share of the length of the outer step.
 
-    The inner steps double until their second half moves x by less than that share. It shrinks
-    as the run goes on, because momentum adds up the errors.
+    The inner steps grow by half until their last third moves x by less than that share. It
+    shrinks as the run goes on, because momentum adds up the errors.
+
+    Attributes:
+        residual: The length of the last outer step, divided by its step size.
     """
 
     def __init__(self, solver: Solver, fewest: int) -> None:
         self._solver, self._fewest, self._calls = solver, fewest, 0
+        self.residual = math.inf
 
     def __call__(self, base: Array, target: Array, step: float) -> Array:
         solver = self._solver
         self._calls += 1
-        share = 0.1 / math.sqrt(1 + self._calls / 100)
+        share = 0.1 / math.sqrt(1 + self._calls / 300)
         rounding = (16 * EPS) ** 2 * dot(base, base)
         solver.aim(base, 1 / step, target)
-        x = self._advance(1 if solver.exact else self._fewest // 2)
+        x = self._advance(1 if solver.exact else 2 * self._fewest // 3)
         while not solver.exact and solver.taken < _MOST_INNER_STEPS:
-            earlier, x = x, self._advance(solver.taken)
+            earlier, x = x, self._advance(solver.taken // 2)
             if not distance_squared(x, earlier) > share**2 * distance_squared(x, base) + rounding:
                 break
+        self.residual = math.sqrt(distance_squared(x, base)) / step
         return x
 
     def _advance(self, count: int) -> Array:
@@ -97,4 +120,4 @@ def _inner_cost(form: SaddleForm) -> float:
 def _fewest_steps(form: SaddleForm) -> int:
     """Inner steps that cost little beside a gradient are worth taking in any case."""
     affordable = form.x_smooth.cost / (4 * _inner_cost(form))
-    return 2 ** round(math.log2(min(max(affordable, 16), 64)))
+    return round(min(max(affordable, 16), 64))

@@ -8,22 +8,14 @@ Chambolle and Pock (2011), Algorithm 2, for the modulus μ:
     x̄ = x⁺ + θ·(x⁺ − x),   with 1/(μτ) = 1 + k/2 at step k, σ = 1/(τ‖K‖²), θ = τ⁺/τ.
 """
 
-import math
 from abc import ABC, abstractmethod
-from typing import cast
 
 import numpy as np
 
 from pommel._base import work
-from pommel._base.arrays import EPS, Array, Shape
-from pommel.functions import L1
-from pommel.functions.calculus import unscaled
-from pommel.functions.penalties import BoxedL1
-from pommel.kernels import variation as stencil
-from pommel.kernels.signal import denoise_signal
+from pommel._base.arrays import EPS, Array
 from pommel.kernels.vectors import combine
 from pommel.problems.forms import SaddleForm
-from pommel.problems.variation import Fit, Variation, fit_of, variation_of
 
 
 class Solver(ABC):
@@ -83,29 +75,8 @@ class Solver(ABC):
             work.record(label, "proxes", count)
 
 
-def solver_for(form: SaddleForm, y: Array, compiled: bool) -> Solver:
-    """The quickest solver for this form, starting from the dual point y."""
-    variation, fit = specialised(form, compiled)
-    if variation is None:
-        return Plain(form, y)
-    if variation.is_signal:
-        return Direct(form, variation, fit, compiled)
-    return Fused(form, variation, fit, y)
-
-
-def specialised(form: SaddleForm, compiled: bool) -> tuple[Variation | None, Fit]:
-    """The form's total variation, if a solver other than `Plain` can take it, and its g."""
-    variation = variation_of(form.coupling.operator, form.y_simple.function)
-    fit = fit_of(form.x_simple.function)
-    if variation is not None and variation.is_signal:
-        core = unscaled(fit.core)[1]
-        box = Fit(core.box).box if isinstance(core, BoxedL1) else fit.box
-        return variation if box or isinstance(core, L1) else None, fit
-    return variation if variation and variation.fits_stencil and compiled and fit.box else None, fit
-
-
 class Plain(Solver):
-    """The steps through the form's own oracles. It is the NumPy twin of `Fused`."""
+    """The steps through the form's own oracles. It is the stencil's NumPy twin."""
 
     def __init__(self, form: SaddleForm, y: Array) -> None:
         super().__init__(form)
@@ -134,131 +105,3 @@ class Plain(Solver):
     @property
     def y(self) -> Array:
         return self._y
-
-
-class Direct(Solver):
-    """The exact answer for a signal. A g that treats all entries alike keeps their order, so its
-    prox may follow that of the variation."""
-
-    exact = True
-
-    def __init__(self, form: SaddleForm, variation: Variation, fit: Fit, compiled: bool) -> None:
-        super().__init__(form)
-        self._variation, self._fit, self._compiled = variation, fit, compiled
-
-    def _begin(self, x: Array, curvature: float, target: Array | None) -> None:
-        self._center = _center(self._fit, x, curvature, target)
-
-    def advance(self, count: int) -> None:
-        reach = self._variation.factor / self._modulus
-        weight = abs(reach) * self._variation.radius
-        flat, dual = denoise_signal(self._center.ravel(), weight, compiled=self._compiled)
-        self._x = self._fit.core._prox(flat.reshape(self._center.shape), 1 / self._modulus)
-        self._y = self._form.y_simple.nearest(dual.reshape(self._form.y_simple.shape) / reach)
-        self._record(1)
-
-    @property
-    def x(self) -> Array:
-        return self._x
-
-    @property
-    def y(self) -> Array:
-        return self._y
-
-
-class Fused(Solver):
-    """The steps in the compiled stencil, on arrays in its own layout.
-
-    Attributes:
-        single: Whether they are float32. It may be set before the first `aim`.
-    """
-
-    def __init__(self, form: SaddleForm, variation: Variation, fit: Fit, y: Array) -> None:
-        super().__init__(form)
-        self.variation, self.fit, self.single = variation, fit, False
-        self._box = fit.box or (-math.inf, math.inf)
-        self._p: stencil.Pixels = variation.as_stencil(y)
-        self._shown: dict[str, Array] = {}
-
-    def _begin(self, x: Array, curvature: float, target: Array | None) -> None:
-        first = not hasattr(self, "_x")
-        self._center = self.variation.as_stencil(_center(self.fit, x, curvature, target))
-        self._f = np.ascontiguousarray(self._center, np.float32 if self.single else np.float64)
-        image = self.variation.as_stencil(x)
-        if first:
-            self._x, self._ahead, self._p = map(self._copy, (image, image, self._p))
-            for edge in stencil.far_edges(self._p):
-                edge[...] = 0.0
-        else:
-            self._x[...] = self._ahead[...] = image
-
-    def promote(self) -> None:
-        """Go on in float64, in the buffers that showed x and y if their layout allows."""
-        self._x, self._p = (
-            np.ascontiguousarray(self.variation.as_stencil(shown)) for shown in (self.x, self.y)
-        )
-        self.single, self._f = False, np.ascontiguousarray(self._center)
-        self._ahead = self._copy(self._ahead)
-
-    def advance(self, count: int) -> None:
-        rise, step, momentum = self._schedule(count)
-        factor, short = self.variation.factor, step / (1 + step * self._modulus)
-        table = np.array([factor * rise, self._modulus * short, factor * short, momentum]).T
-        table = np.ascontiguousarray(table, self._f.dtype)
-        # Rounding may lengthen a projected dual, which must still be feasible in float64.
-        radius = self.variation.radius * (1 - 3 * float(np.finfo(self._f.dtype).eps))
-        limits = np.array([radius, *self._box], self._f.dtype)
-        chunk = 8 * max(1, (1 << 23) // self._f.size)  # some tens of milliseconds
-        for steps in (table[first : first + chunk] for first in range(0, count, chunk)):
-            arrays = self._f, self._x, self._ahead, self._p
-            stencil.advance(*arrays, steps, limits, self.variation.isotropic)
-            self._record(len(steps))
-
-    def estimate(self) -> tuple[float, float, float]:
-        """The gap, the fit and the weighted variation, in the working precision."""
-        variation, box = self.variation, np.array(self._box, self._f.dtype)
-        reach = variation.factor / self._modulus
-        sums = stencil.measure(self._f, self._x, self._p, reach, box, variation.isotropic)
-        penalty = abs(variation.factor) * variation.radius * sums.variation
-        gap = penalty - variation.factor * sums.pairing + self._modulus * sums.misfit
-        return gap, self._modulus * sums.fit, penalty
-
-    @property
-    def x(self) -> Array:
-        x = self._show("x", self._x, self._form.x_simple.shape)
-        if self.single and self._box != (-math.inf, math.inf):
-            np.clip(x, *self._box, out=x)
-        return x
-
-    @property
-    def y(self) -> Array:
-        return self._show("y", self._p, self._form.y_simple.shape)
-
-    def _show(self, name: str, array: stencil.Pixels, shape: Shape) -> Array:
-        """`array` as the form has it: a view if it can be, or else in a buffer that is reused."""
-        if self.variation.channels_first and not self.single:
-            return cast(Array, array.reshape(shape))
-        if name not in self._shown:
-            self._shown[name] = cast(Array, stencil.buffer(shape, np.float64))
-        self.variation.as_stencil(self._shown[name])[...] = array
-        return self._shown[name]
-
-    def _copy(self, array: stencil.Pixels) -> stencil.Pixels:
-        copy = stencil.buffer(array.shape, self._f.dtype)
-        copy[...] = array
-        return copy
-
-
-def _center(fit: Fit, like: Array, curvature: float, target: Array | None) -> Array:
-    """The minimiser of the quadratic and linear terms of g, plus c·½‖x − v‖²."""
-    total = fit.curvature + curvature
-    center = fit.center if fit.curvature else None
-    if target is not None:
-        share = curvature / total
-        if center is not None:
-            center = combine(share, target, 1 - share, center)
-        else:
-            center = target if share == 1 else share * target
-    if center is None:
-        center = np.zeros(like.shape)
-    return center if fit.linear is None else center - fit.linear / total

@@ -41,13 +41,13 @@ def applies(model: Model) -> bool:
         bool(form.smooth)
         and len(form.simple.shape) == 1
         and isinstance(fit_of(form.simple.function).core, Simplex | CutSimplex)
-        and all(_is_explicit(term) for term in form.smooth.terms)
+        and all(is_explicit(term) for term in form.smooth.terms)
     )
 
 
 def iterate(model: Model, start: Iterate) -> Iterator[Iterate]:
     """Yield first-order steps and exact minimisers on working sets, in turn."""
-    program = _Program(model.composite())
+    program = Program(model.composite())
     x, patience = start.x, 4
     if program.free(x) < min(x.size, program.limit):  # a warm start shows the support
         x = yield from _finish(model, program, x)
@@ -65,7 +65,7 @@ def iterate(model: Model, start: Iterate) -> Iterator[Iterate]:
         patience *= 4
 
 
-def _finish(model: Model, program: "_Program", x: Array) -> Generator[Iterate, None, Array]:
+def _finish(model: Model, program: "Program", x: Array) -> Generator[Iterate, None, Array]:
     """Minimise over one working set after another, while they are small and the cost falls."""
     step = program.first_step(x)
     for round_number in range(_MOST_ROUNDS):
@@ -93,7 +93,7 @@ def _finish(model: Model, program: "_Program", x: Array) -> Generator[Iterate, N
     return x
 
 
-class _Program:
+class Program:
     """The problem as a gradient, blocks of the Hessian, and a polytope.
 
     Attributes:
@@ -153,7 +153,7 @@ class _Program:
         return hessian
 
 
-def _is_explicit(term: Term) -> bool:
+def is_explicit(term: Term) -> bool:
     if term.operator is not None:
         return term.operator._stored and isinstance(unscaled(term.function)[1], SquaredL2)
     form = matrix_of(term.function)
