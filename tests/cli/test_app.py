@@ -19,13 +19,13 @@ GAME = "game penalty-kicks.csv"
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("gmae", "No such command"),
-        ("game", "Missing argument"),
-        ("image", "Missing command"),
+        ("gmae", "invalid choice"),
+        ("game", "required: FILE"),
+        ("image", "required: COMMAND"),
         ("game absent.csv --json", "absent.csv: cannot be read"),
         ("game .", "is a folder"),
         ("game noisy.png", "binary data"),
-        (f"{GAME} --nope", "No such option"),
+        (f"{GAME} --nope", "unrecognized arguments: --nope"),
         (f"{GAME} --rtol tight", "--rtol"),
         (f"{GAME} --rtol nan", "--rtol"),
         (f"{GAME} --time-limit -1", "--time-limit"),
@@ -75,6 +75,8 @@ def test_a_full_disk_keeps_the_old_file_and_prints_the_answer(pommel, monkeypatc
 
 def test_help_version_and_methods(pommel):
     assert "portfolio" in pommel("").out
+    for command in ("game", "portfolio", "image deblur"):
+        assert "--time-limit" in pommel(f"{command} --help").out
     assert pommel("--version").out == f"pommel {version('pommel')}\n"
     assert pommel("methods --json").json == {"methods": dict(catalogue())}
     text = " ".join(pommel("methods").out.split())

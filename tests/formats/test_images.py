@@ -10,9 +10,9 @@ import pytest
 import tifffile
 
 from pommel._base.errors import InputError
+from pommel.formats.image_writer import output_type, write_image
 from pommel.formats.images import Image, read_image
 from pommel.formats.source import Source, read_source
-from pommel.formats.writers import output_type, write_image
 
 
 def noise(shape, dtype=np.uint8):

@@ -1,96 +1,87 @@
 """The table of commands, and the one place where errors become messages and exit codes."""
 
+import argparse
+import contextlib
+import importlib
 import io
-import logging
+import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Annotated
-
-import typer
+from typing import NoReturn
 
 from pommel._base.errors import ConvergenceWarning, InputError
 from pommel._base.extras import MissingExtraError
-from pommel.cli import game, image, methods, portfolio
 from pommel.formats.text import plain
 
 BAD_INPUT = 2
 INTERRUPTED_WITHOUT_ANSWER = 130
+PIPE_CLOSED = 141
+
+# Each has a module of its name, with `configure(parser)` and `execute(arguments)`.
+_COMMANDS = {
+    "game": "Solve a zero-sum game, given the row player's payoffs.",
+    "portfolio": "Find the long-only portfolio of least risk, given past prices.",
+    "image": "Denoise, deblur or inpaint an image or a volume.",
+    "methods": "List the methods, each with the problems that it takes.",
+}
 
 
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        from importlib.metadata import version
-
-        print(f"pommel {version('pommel')}")
-        raise typer.Exit
-
-
-def _root(
-    version: Annotated[
-        bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
-    ] = False,
-) -> None:
-    """Solve games, portfolios and image problems, and prove how good each answer is.
-
-    Exit codes: 0 solved; 2 bad input; 3 stopped short, with the answer and its gap still given.
-    """
-
-
-def _build() -> typer.Typer:
-    app = typer.Typer(
-        add_completion=False,
-        rich_markup_mode=None,
-        context_settings={"help_option_names": ["-h", "--help"]},
-    )
-    app.callback()(_root)
-    app.command()(game.game)
-    app.command()(portfolio.portfolio)
-    images = typer.Typer(
-        help="Restore an image or a volume by total variation.", rich_markup_mode=None
-    )
-    for command in (image.denoise, image.deblur, image.inpaint):
-        images.command()(command)
-    app.add_typer(images, name="image")
-    app.command()(methods.methods)
-    return app
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see '{self.prog} --help')")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command with `arguments`, by default those of the process; return its exit code."""
-    given = list(sys.argv[1:] if arguments is None else arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    logging.getLogger("tifffile").disabled = True  # it logs what the error line will say
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)  # the report says it
-            command = typer.main.get_command(_build())
-            code = command.main(given or ["--help"], "pommel", standalone_mode=False)
-    except (KeyboardInterrupt, typer.Abort):
-        code = INTERRUPTED_WITHOUT_ANSWER
-    except Exception as error:
-        cause = _explain(error)
-        if cause is None:
-            raise
-        print(f"pommel: {plain(cause)}", file=sys.stderr)
-        return BAD_INPUT
-    if code == INTERRUPTED_WITHOUT_ANSWER:
-        print("pommel: interrupted before there was an answer", file=sys.stderr)
-    return int(code or 0)
+            return _dispatch(sys.argv[1:] if arguments is None else arguments)
+    except SystemExit as end:  # after --help
+        return int(end.code or 0)
+    except KeyboardInterrupt:
+        return _fail("interrupted before there was an answer", INTERRUPTED_WITHOUT_ANSWER)
+    except BrokenPipeError:
+        with contextlib.suppress(OSError):  # or Python complains when it flushes at exit
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return PIPE_CLOSED
+    except (InputError, MissingExtraError) as error:
+        return _fail(str(error))
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except MemoryError:
+        return _fail("not enough memory for this input")
 
 
-def _explain(error: Exception) -> str | None:
-    """The line for an error that the user can mend, or None for a fault of the program."""
-    if isinstance(error, InputError | MissingExtraError):
-        return str(error)
-    if isinstance(error, OSError):
-        return f"{error.filename}: {error.strerror}" if error.filename else str(error)
-    if isinstance(error, MemoryError):
-        return "not enough memory for this input"
-    # Typer's usage errors have no public base class that all of its versions share.
-    if hasattr(error, "format_message"):
-        command = getattr(getattr(error, "ctx", None), "command_path", "pommel")
-        return f"{error.format_message()} (see '{command} --help')"
-    return None
+def _dispatch(given: Sequence[str]) -> int:
+    parser = _Parser(
+        prog="pommel",
+        description="Solve games, portfolios and image problems, with a proof for each answer.",
+        epilog="Exit codes: 0 solved; 2 bad input; 3 stopped short, with the answer and its gap.",
+    )
+    parser.add_argument("--version", action="store_true", help="show the version")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+    for name, summary in _COMMANDS.items():
+        subparser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name in given[:1]:  # the others are not loaded, so that a small job starts quickly
+            command = importlib.import_module(f"pommel.cli.{name}")
+            command.configure(subparser)
+            subparser.set_defaults(execute=command.execute)
+    arguments = parser.parse_args(given)
+    if "execute" in arguments:
+        return int(arguments.execute(arguments))
+    if arguments.version:
+        from importlib.metadata import version
+
+        print(f"pommel {version('pommel')}")
+    else:
+        parser.print_help()
+    return 0
+
+
+def _fail(cause: str, code: int = BAD_INPUT) -> int:
+    print(f"pommel: {plain(cause)}", file=sys.stderr)
+    return code

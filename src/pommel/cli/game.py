@@ -3,12 +3,12 @@
 import contextlib
 import functools
 import os
+from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import typer
 
 from pommel._base.arrays import Array
 from pommel._base.errors import InputError
@@ -25,50 +25,31 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def game(
-    file: Annotated[
-        str,
-        typer.Argument(
-            metavar="FILE", help="A table, .xlsx, .npy, .npz, .mtx or .nfg; - for standard input."
-        ),
-    ],
-    minimize: Annotated[
-        bool, typer.Option("--minimize", help="The numbers are the row player's costs.")
-    ] = False,
-    as_json: options.Json = False,
-    output: options.Output = None,
-    plot: options.Plot = None,
-    method: options.Method = "auto",
-    rtol: options.Rtol = 1e-6,
-    time_limit: options.TimeLimit = None,
-    max_iter: options.MaxIter = None,
-    checkpoint: options.Checkpoint = None,
-    scheduler: Annotated[
-        str | None,
-        typer.Option(
-            metavar="ADDRESS",
-            help="Solve on this Dask cluster. Its workers read FILE: .npy, or a folder of blocks.",
-        ),
-    ] = None,
-    long: Annotated[
-        bool, typer.Option("--long", help="The three columns are row, column and payoff.")
-    ] = False,
-    fill: Annotated[
-        float | None,
-        typer.Option(callback=options.finite, help="The payoff where the table has none."),
-    ] = None,
-    labels: options.TableLabels = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
-    sheet: options.Sheet = None,
-) -> int:
-    """Solve a zero-sum game, given the row player's payoffs."""
-    run = Run(as_json, output, plot, method, rtol, time_limit, max_iter, checkpoint)
-    run.check([file])
-    if long and labels:
+def configure(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "file", metavar="FILE", help="a table, .xlsx, .npy, .npz, .mtx or .nfg; - is standard input"
+    )
+    add("--minimize", action="store_true", help="the numbers are the row player's costs")
+    add("--long", action="store_true", help="the three columns are row, column and payoff")
+    add("--fill", type=options.number, metavar="VALUE", help="the payoff where the table has none")
+    add(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="solve on this Dask cluster, whose workers read FILE: .npy, or a folder of row blocks",
+    )
+    options.add_solving(parser)
+    options.add_table(parser)
+
+
+def execute(arguments: Namespace) -> int:
+    run, minimize = Run(arguments), arguments.minimize
+    run.check([arguments.file])
+    if arguments.long and arguments.labels:
         raise InputError("--long and --labels exclude each other")
-    reading = Reading(encoding, options.MARKS[decimal], sheet, labels, long)
-    with _open_game(file, scheduler, reading, fill) as (given, name, notes):
+    reading = options.reading(arguments, arguments.long)
+    with _open_game(arguments.file, arguments.scheduler, reading, arguments.fill) as opened:
+        given, name, notes = opened
         payoff = -given.payoff if minimize else given.payoff
         solved = _Solved(given, solve_matrix_game(payoff, **run.solver_options()), minimize, notes)
         lines = functools.partial(solved.report, name)

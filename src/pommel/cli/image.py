@@ -1,142 +1,75 @@
 """`pommel image denoise`, `deblur` and `inpaint`."""
 
 import functools
+import logging
 import math
-from collections.abc import Callable
+from argparse import ArgumentParser, Namespace
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import typer
 
-from pommel._base.errors import InputError
 from pommel._base.extras import require
 from pommel.apps import imaging
 from pommel.cli import options, report, restoration
 from pommel.cli.restoration import Task
 from pommel.cli.run import Answer, Run, interrupt_held
+from pommel.formats.image_writer import output_type, write_image
 from pommel.formats.images import Image, full_scale, read_image
-from pommel.formats.source import Source, read_source
-from pommel.formats.writers import output_type, write_image
+from pommel.formats.source import read_source
 from pommel.solver.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_RTOL = 1e-4  # a smaller gap changes an image by less than the eye sees
-
-In = Annotated[
-    str, typer.Argument(metavar="IN", help="A PNG, JPEG, TIFF or .npy file; - for standard input.")
-]
-Out = Annotated[Path, typer.Argument(metavar="OUT", help="The result: .png, .jpg, .tif or .npy.")]
-Weight = Annotated[
-    float | None,
-    typer.Option(
-        callback=options.not_negative,
-        help="How much to smooth, where black is 0 and white is 1. By default, to suit the noise.",
-    ),
-]
-Volume = Annotated[
-    bool, typer.Option("--volume", help="The last axis of an .npy array is depth, not colour.")
-]
-Record = Annotated[
-    Path | None,
-    typer.Option("--output", "-o", metavar="FILE", help="Write the report as .json."),
-]
+# Each command's summary and tolerance. A smaller gap takes much longer, and changes an image by
+# less than the eye sees.
+_TASKS = {
+    "denoise": ("Remove noise and keep edges.", 1e-4),
+    "deblur": ("Undo a known blur.", 1e-3),
+    "inpaint": ("Fill in missing pixels: those of the mask, and those that are NaN.", 1e-4),
+}
 
 
-def denoise(
-    file: In,
-    out: Out,
-    weight: Weight = None,
-    volume: Volume = False,
-    as_json: options.Json = False,
-    output: Record = None,
-    plot: options.Plot = None,
-    method: options.Method = "auto",
-    rtol: options.Rtol = _RTOL,
-    time_limit: options.TimeLimit = None,
-    max_iter: options.MaxIter = None,
-    checkpoint: options.Checkpoint = None,
-) -> int:
-    """Remove noise and keep edges."""
-    run = Run(as_json, output, plot, method, rtol, time_limit, max_iter, checkpoint)
-    return _restore(run, [file], out, weight, volume, restoration.denoising)
+def configure(parser: ArgumentParser) -> None:
+    parser.set_defaults(kernel=None, mask=None)
+    tasks = parser.add_subparsers(title="commands", metavar="COMMAND", dest="task", required=True)
+    for name, (summary, rtol) in _TASKS.items():
+        task = tasks.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        add = task.add_argument
+        add("file", metavar="IN", help="a PNG, JPEG, TIFF or .npy file; - is standard input")
+        add("out", metavar="OUT", type=Path, help="the result: .png, .jpg, .tif or .npy")
+        add(
+            "--weight",
+            type=options.positive if name == "inpaint" else options.not_negative,
+            help="the smoothing, where black is 0 and white is 1; by default it suits the noise",
+        )
+        add("--volume", action="store_true", help="an .npy array's last axis is depth, not colour")
+        if name == "deblur":
+            blur = task.add_mutually_exclusive_group(required=True).add_argument
+            blur(
+                "--sigma", type=options.positive, help="a Gaussian's standard deviation, in pixels"
+            )
+            blur("--kernel", metavar="FILE", help="the blur, as an image or a table")
+        if name == "inpaint":
+            add("--mask", metavar="FILE", help="an image that is white where pixels are missing")
+        options.add_solving(task, rtol, output="the report as .json")
 
 
-def deblur(
-    file: In,
-    out: Out,
-    sigma: Annotated[
-        float | None,
-        typer.Option(
-            metavar="PIXELS",
-            callback=options.positive,
-            help="The standard deviation of a Gaussian blur.",
-        ),
-    ] = None,
-    kernel: Annotated[
-        str | None, typer.Option(metavar="FILE", help="The blur, as an image or a table.")
-    ] = None,
-    weight: Weight = None,
-    volume: Volume = False,
-    as_json: options.Json = False,
-    output: Record = None,
-    plot: options.Plot = None,
-    method: options.Method = "auto",
-    rtol: options.Rtol = _RTOL,
-    time_limit: options.TimeLimit = None,
-    max_iter: options.MaxIter = None,
-    checkpoint: options.Checkpoint = None,
-) -> int:
-    """Undo a known blur."""
-    if (sigma is None) == (kernel is None):
-        raise InputError("describe the blur with either --sigma PIXELS or --kernel FILE")
-    run = Run(as_json, output, plot, method, rtol, time_limit, max_iter, checkpoint)
-    pose = functools.partial(restoration.deblurring, sigma=sigma, kernel=kernel)
-    return _restore(run, [file, *filter(None, [kernel])], out, weight, volume, pose)
-
-
-def inpaint(
-    file: In,
-    out: Out,
-    mask: Annotated[
-        str | None,
-        typer.Option(metavar="FILE", help="An image that is white where pixels are missing."),
-    ] = None,
-    weight: Weight = None,
-    volume: Volume = False,
-    as_json: options.Json = False,
-    output: Record = None,
-    plot: options.Plot = None,
-    method: options.Method = "auto",
-    rtol: options.Rtol = _RTOL,
-    time_limit: options.TimeLimit = None,
-    max_iter: options.MaxIter = None,
-    checkpoint: options.Checkpoint = None,
-) -> int:
-    """Fill in missing pixels: those of the mask, and those that are NaN."""
-    if weight == 0:
-        raise InputError("--weight must be positive: it is what fills the missing pixels")
-    run = Run(as_json, output, plot, method, rtol, time_limit, max_iter, checkpoint)
-    pose = functools.partial(restoration.inpainting, mask=mask)
-    return _restore(run, [file, *filter(None, [mask])], out, weight, volume, pose)
-
-
-def _restore(
-    run: Run,
-    inputs: list[str],
-    out: Path,
-    weight: float | None,
-    volume: bool,
-    pose: Callable[[Source, Image], Task],
-) -> int:
-    run.check(inputs, image=out)
-    source = read_source(inputs[0])
-    image = read_image(source, volume)
+def execute(arguments: Namespace) -> int:
+    run, out, weight = Run(arguments), arguments.out, arguments.weight
+    run.check([arguments.file, arguments.kernel, arguments.mask], image=out)
+    logging.getLogger("tifffile").disabled = True  # it logs what the error line will say
+    source = read_source(arguments.file)
+    image = read_image(source, arguments.volume)
     dtype = output_type(out, image, source.notes)
-    task = pose(source, image)
+    if arguments.task == "denoise":
+        task = restoration.denoising(source, image)
+    elif arguments.task == "deblur":
+        task = restoration.deblurring(source, image, arguments.sigma, arguments.kernel)
+    else:
+        task = restoration.inpainting(source, image, arguments.mask)
     if weight is not None:
         task = replace(task, weight=weight)
     elif task.weight == 0:

@@ -1,74 +1,74 @@
-"""The options that several commands share."""
+"""The options that several commands share, and the types of their values."""
 
 import math
-from enum import StrEnum
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
-from typing import Annotated
-
-import typer
 
 from pommel.formats.margins import Labels
-from pommel.formats.numbers import Mark
+from pommel.formats.numbers import Mark, parse_number
+from pommel.formats.table import Reading
+
+_MARKS: dict[str, Mark] = {"point": ".", "comma": ","}
 
 
-class DecimalMark(StrEnum):
-    POINT = "point"
-    COMMA = "comma"
-
-
-MARKS: dict[DecimalMark | None, Mark | None] = {
-    None: None,
-    DecimalMark.POINT: ".",
-    DecimalMark.COMMA: ",",
-}
-
-
-def finite(value: float | None) -> float | None:
-    if value is not None and not math.isfinite(value):
-        raise typer.BadParameter("must be a finite number")
+def number(text: str) -> float:
+    """A finite number, which may be a percentage or a fraction."""
+    value = None if "," in text else parse_number(text, ".")
+    if value is None or not math.isfinite(value):
+        raise ArgumentTypeError(f"{text!r} is not a number such as 0.2, 1e-6 or 20%")
     return value
 
 
-def not_negative(value: float | None) -> float | None:
-    if (finite(value) or 0) < 0:
-        raise typer.BadParameter("must not be negative")
-    return value
+def not_negative(text: str) -> float:
+    if number(text) < 0:
+        raise ArgumentTypeError("must not be negative")
+    return number(text)
 
 
-def positive(value: float | None) -> float | None:
-    if not_negative(value) == 0:
-        raise typer.BadParameter("must be positive")
-    return value
+def positive(text: str) -> float:
+    if number(text) <= 0:
+        raise ArgumentTypeError("must be positive")
+    return number(text)
 
 
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
-Output = Annotated[
-    Path | None,
-    typer.Option("--output", "-o", metavar="FILE", help="Write the answer as .csv or .json."),
-]
-Plot = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Draw the answer as .png, .svg or .pdf.")
-]
-Method = Annotated[str, typer.Option(metavar="NAME", help="One of those in 'pommel methods'.")]
-Rtol = Annotated[
-    float, typer.Option(callback=not_negative, help="The relative gap that counts as solved.")
-]
-TimeLimit = Annotated[
-    float | None,
-    typer.Option(metavar="SECONDS", callback=not_negative, help="Stop solving after this long."),
-]
-MaxIter = Annotated[
-    int | None, typer.Option(metavar="N", min=0, help="Stop after this many iterations.")
-]
-Checkpoint = Annotated[
-    Path | None,
-    typer.Option(metavar="FILE", help="Save progress here; the same command resumes from it."),
-]
-Encoding = Annotated[
-    str | None, typer.Option(metavar="NAME", help="The text's encoding, such as cp1251.")
-]
-Decimal = Annotated[DecimalMark | None, typer.Option(help="The table's decimal mark.")]
-Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")]
-TableLabels = Annotated[
-    Labels | None, typer.Option(help="Which of the table's rows and columns have labels.")
-]
+def count(text: str) -> int:
+    if not not_negative(text).is_integer():
+        raise ArgumentTypeError("must be a whole number")
+    return int(number(text))
+
+
+def add_solving(
+    parser: ArgumentParser, rtol: float = 1e-6, output: str = "the answer as .csv or .json"
+) -> None:
+    """Add the options that `run.Run` acts on."""
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print one JSON object and nothing else")
+    add("-o", "--output", type=Path, metavar="FILE", help=f"write {output}")
+    add("--plot", type=Path, metavar="FILE", help="draw the answer as .png, .jpg, .svg or .pdf")
+    add = parser.add_argument_group("solving").add_argument
+    add("--method", default="auto", metavar="NAME", help="one of those in 'pommel methods'")
+    add(
+        "--rtol",
+        type=not_negative,
+        default=rtol,
+        metavar="X",
+        help=f"the relative gap that counts as solved (default {rtol:g})",
+    )
+    add("--time-limit", type=not_negative, metavar="SECONDS", help="stop solving after this long")
+    add("--max-iter", type=count, metavar="N", help="stop after this many iterations")
+    add("--checkpoint", type=Path, metavar="FILE", help="save progress here, and resume from it")
+
+
+def add_table(parser: ArgumentParser) -> None:
+    """Add the options that `reading` collects."""
+    add = parser.add_argument_group("reading a table, where the guess is wrong").add_argument
+    add("--labels", choices=[str(kind) for kind in Labels], help="which of its sides have labels")
+    add("--decimal", choices=_MARKS, help="the decimal mark")
+    add("--encoding", metavar="NAME", help="the text's encoding, such as cp1251")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+
+
+def reading(arguments: Namespace, long: bool = False) -> Reading:
+    """What the user said of the table."""
+    labels = Labels(arguments.labels) if arguments.labels else None
+    return Reading(arguments.encoding, _MARKS.get(arguments.decimal), arguments.sheet, labels, long)

@@ -2,111 +2,71 @@
 
 import functools
 import math
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-import typer
 
 from pommel._base.errors import InputError
 from pommel.apps import portfolio as library
 from pommel.apps.portfolio import PortfolioResult
 from pommel.cli import options, report
 from pommel.cli.run import Answer, Run, in_option_names, interrupt_held
-from pommel.formats.numbers import parse_number
 from pommel.formats.prices import History, read_history
 from pommel.formats.source import read_source
-from pommel.formats.table import Reading, read_table
+from pommel.formats.table import read_table
 from pommel.formats.text import shortened
 
 _FRONTIER_POINTS = 50
+_MOST_POINTS = 10_000
 _FRONTIER_ROWS = 11
 
 
-def _share(text: str) -> float:
-    value = parse_number(text, ".")
-    if value is None or not math.isfinite(value):
-        raise typer.BadParameter(f"{text!r} is not a number such as 0.2 or 20%")
-    return value
+def configure(parser: ArgumentParser) -> None:
+    add, number = parser.add_argument, options.number
+    add("file", metavar="FILE", help="a table of dates by assets; - is standard input")
+    add("--returns", action="store_true", help="the table holds simple returns, not prices")
+    add("--min-return", type=number, metavar="RATE", help="the least yearly return: 0.1 or 10%%")
+    add("--max-weight", type=number, metavar="SHARE", help="the most in one asset: 0.2 or 20%%")
+    add("--frontier", action="store_true", help="trace the least risk at every reachable return")
+    add("--points", type=options.count, metavar="N", help=f"on the frontier ({_FRONTIER_POINTS})")
+    add("--periods", type=options.positive, metavar="N", help="rows in a year, in place of a guess")
+    add("--since", type=_date, metavar="DATE", help="start here, without assets that come later")
+    add("--exclude", action="append", metavar="ASSET", help="leave an asset out; may be repeated")
+    add("--date-format", metavar="FORMAT", help="how the dates are spelt, such as %%d/%%m/%%Y")
+    options.add_solving(parser)
+    options.add_table(parser)
 
 
-def portfolio(
-    file: Annotated[
-        str,
-        typer.Argument(
-            metavar="FILE",
-            help="A row for each date and a column for each asset; - for standard input.",
-        ),
-    ],
-    returns: Annotated[
-        bool, typer.Option("--returns", help="The table holds simple returns, not prices.")
-    ] = False,
-    min_return: Annotated[
-        float | None,
-        typer.Option(parser=_share, metavar="RATE", help="The least yearly return: 0.1 or 10%."),
-    ] = None,
-    max_weight: Annotated[
-        float | None,
-        typer.Option(parser=_share, metavar="SHARE", help="The most in one asset: 0.2 or 20%."),
-    ] = None,
-    frontier: Annotated[
-        bool, typer.Option("--frontier", help="Trace the least risk at every reachable return.")
-    ] = False,
-    points: Annotated[
-        int | None,
-        typer.Option(
-            metavar="N", min=2, max=10_000, help=f"Points on the frontier ({_FRONTIER_POINTS})."
-        ),
-    ] = None,
-    periods: Annotated[
-        float | None,
-        typer.Option(callback=options.positive, help="Rows in a year, if not as the dates imply."),
-    ] = None,
-    since: Annotated[
-        datetime | None,
-        typer.Option(
-            formats=["%Y-%m-%d"],
-            metavar="YYYY-MM-DD",
-            help="Start here, without the assets that are listed later.",
-        ),
-    ] = None,
-    exclude: Annotated[
-        list[str] | None, typer.Option(metavar="ASSET", help="Leave an asset out; may be repeated.")
-    ] = None,
-    as_json: options.Json = False,
-    output: options.Output = None,
-    plot: options.Plot = None,
-    method: options.Method = "auto",
-    rtol: options.Rtol = 1e-6,
-    time_limit: options.TimeLimit = None,
-    max_iter: options.MaxIter = None,
-    checkpoint: options.Checkpoint = None,
-    date_format: Annotated[
-        str | None, typer.Option(metavar="FORMAT", help="How dates are spelt, such as %d/%m/%Y.")
-    ] = None,
-    labels: options.TableLabels = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
-    sheet: options.Sheet = None,
-) -> int:
-    """Find the long-only portfolio of least risk, given past prices."""
-    run = Run(as_json, output, plot, method, rtol, time_limit, max_iter, checkpoint)
-    run.check([file])
-    frontier = frontier or points is not None
-    if frontier and (min_return is not None or checkpoint is not None):
+def _date(text: str) -> datetime:
+    try:
+        return datetime.strptime(text, "%Y-%m-%d")
+    except ValueError:
+        raise ArgumentTypeError(f"{text!r} is not a date such as 2024-01-31") from None
+
+
+def execute(arguments: Namespace) -> int:
+    run = Run(arguments)
+    run.check([arguments.file])
+    min_return, max_weight, points = arguments.min_return, arguments.max_weight, arguments.points
+    frontier = arguments.frontier or points is not None
+    if frontier and (min_return is not None or run.checkpoint is not None):
         raise InputError("--frontier solves for every return; omit --min-return and --checkpoint")
     if max_weight is not None and max_weight > 1:
         raise InputError(f"--max-weight is a share of 1; for {max_weight:g}%, write the % sign")
-    source = read_source(file)
+    if points is not None and not 2 <= points <= _MOST_POINTS:
+        raise InputError(f"--points must be from 2 to {_MOST_POINTS:,}")
+    source = read_source(arguments.file)
     history = read_history(
-        read_table(source, Reading(encoding, options.MARKS[decimal], sheet, labels)),
-        returns=returns,
-        periods=periods,
-        date_format=date_format,
-        since=since,
-        exclude=exclude or (),
+        read_table(source, options.reading(arguments)),
+        returns=arguments.returns,
+        periods=arguments.periods,
+        date_format=arguments.date_format,
+        since=arguments.since,
+        exclude=arguments.exclude or (),
     )
     mean = history.periods * history.returns.mean(axis=0)
     rows, assets = history.returns.shape

@@ -4,16 +4,21 @@ import decimal
 import math
 import shutil
 import textwrap
+import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from rich.cells import cell_len
-
 from pommel.formats.text import plain
-from pommel.solver.result import Result
+from pommel.solver.result import Result, Status
 
 MOST_LISTED = 20
 _WIDEST = 100
+# The solver's own advice for these ends speaks of Python's arguments.
+_ADVICE = {
+    Status.ITERATION_LIMIT: "The iterations ran out; raise --max-iter or --rtol.",
+    Status.TIME_LIMIT: "The time ran out; raise --time-limit or --rtol.",
+    Status.INTERRUPTED: "This is the best answer so far; with --checkpoint, a run can be resumed.",
+}
 
 
 def paragraph(text: str, lead: str = "") -> list[str]:
@@ -31,13 +36,19 @@ def paragraph(text: str, lead: str = "") -> list[str]:
 
 def columns(rows: Sequence[Sequence[str]], align: str) -> list[str]:
     """Rows in columns, each aligned as its character of `align` says: "<" or ">"."""
-    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
     lines = []
     for row in rows:
-        pads = (" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True))
+        pads = (" " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True))
         cells = zip(row, pads, align, strict=True)
         lines.append("  ".join(c + p if side == "<" else p + c for c, p, side in cells).rstrip())
     return lines
+
+
+def _width(text: str) -> int:
+    """How many cells of a terminal a text takes."""
+    wide = sum(unicodedata.east_asian_width(character) in "WF" for character in text)
+    return len(text) + wide - sum(map(bool, map(unicodedata.combining, text)))
 
 
 def count(number: int, noun: str) -> str:
@@ -64,7 +75,7 @@ def closing(results: Sequence[Result], guarantee: str, notes: Iterable[str]) -> 
     if last.converged:
         end = f"Solved in {count(run['iterations'], 'iteration')}, {run['seconds']:.3f} s."
     else:
-        end = f"NOT SOLVED ({last.status.value}). {last.message}"
+        end = f"NOT SOLVED ({last.status.value}). {run['message']}"
     lines = ["", *paragraph(guarantee), *paragraph(end)]
     for note in run["notes"]:
         lines += paragraph(note, lead="Note: ")
@@ -79,7 +90,7 @@ def run_record(results: Sequence[Result], notes: Iterable[str]) -> dict[str, Any
         "method": last.method,
         "iterations": sum(result.iterations for result in results),
         "seconds": sum(result.seconds for result in results),
-        "message": last.message,
+        "message": _ADVICE.get(last.status, last.message),
         "notes": list(notes),
     }
 

@@ -39,7 +39,7 @@ class Task:
 def denoising(source: Source, image: Image) -> Task:
     data = _finite_values(source, image)
     noise = _noise(data, image)
-    return Task(data, None, noise, _for_channels(image, 0.7 * noise))
+    return Task(data, None, noise, _weight(image, data, noise, 1.1))
 
 
 def deblurring(source: Source, image: Image, sigma: float | None, kernel: str | None) -> Task:
@@ -50,10 +50,9 @@ def deblurring(source: Source, image: Image, sigma: float | None, kernel: str | 
         weights, description = _gaussian(sigma, image.shape), f"Gaussian blur of {sigma:g} pixels"
     else:
         weights, description = _read_kernel(kernel, image.shape, source.notes), f"blur of {kernel}"
-    noise, spread = _noise(data, image), float(np.ptp(data))
-    # Even a clean image is rounded, and the blur is never known exactly.
-    level = max(noise, spread / 500)
-    weight = _for_channels(image, 0.1 * level)
+    noise = _noise(data, image)
+    # The floor: even a clean image is rounded, and the blur is never known exactly.
+    weight = _weight(image, data, noise, 0.5, floor=0.01)
     return Task(data, Convolution(weights, data.shape, "reflect"), noise, weight, description)
 
 
@@ -71,8 +70,8 @@ def inpainting(source: Source, image: Image, mask: str | None) -> Task:
         )
     known = np.broadcast_to(~missing[..., None] if image.colour else ~missing, data.shape)
     data[~known] = np.nan
-    noise, spread = _noise_among_holes(data, image), float(np.ptp(data[known]))
-    weight = _for_channels(image, max(0.3 * noise, spread / 500))
+    noise = _noise_among_holes(data, image)
+    weight = _weight(image, data[known], noise, 0.8, floor=0.05)
     description = f"{missing.sum():,} missing pixels ({missing.mean():.1%})"
     return Task(np.nan_to_num(data), Mask(known), noise, weight, description)
 
@@ -97,10 +96,15 @@ def _noise_among_holes(data: Array, image: Image) -> float:
     return median / (math.sqrt(6) * NormalDist().inv_cdf(0.75))
 
 
-def _for_channels(image: Image, weight: float) -> float:
-    """A grey image's weight, adapted to a norm over all channels, and cut to three digits."""
+def _weight(image: Image, values: Array, noise: float, factor: float, floor: float = 0.0) -> float:
+    """factor·σ·√(cσ/s) to three digits, for c channels and values of standard deviation s.
+
+    σ is the noise, or floor·s if that is more.
+    """
+    spread = float(values.std() or np.abs(values).max() or 1.0)
+    level = max(noise, floor * spread)
     channels = image.pixels.shape[-1] if image.colour else 1
-    return float(f"{weight * math.sqrt(channels):.3g}")
+    return float(f"{factor * level * math.sqrt(channels * level / spread):.3g}")
 
 
 def _gaussian(sigma: float, shape: tuple[int, ...]) -> Array:

@@ -8,6 +8,7 @@ import signal
 import sys
 import threading
 import warnings
+from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,7 +17,7 @@ from typing import TYPE_CHECKING, Any
 from pommel._base.errors import InputError
 from pommel._base.extras import require
 from pommel._base.files import atomic_write
-from pommel.formats.writers import write_csv
+from pommel.formats.csv_writer import write_csv
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,29 +38,21 @@ class Answer:
     table: Callable[[], Iterable[Sequence[str | float]]] | None = None
 
 
-@dataclass(frozen=True)
 class Run:
-    """The options that all solving commands have."""
+    """Acts on the options of `options.add_solving`."""
 
-    as_json: bool
-    output: Path | None
-    plot: Path | None
-    method: str
-    rtol: float
-    time_limit: float | None
-    max_iter: int | None
-    checkpoint: Path | None
+    def __init__(self, arguments: Namespace) -> None:
+        self.as_json: bool = arguments.json
+        self.output: Path | None = arguments.output
+        self.plot: Path | None = arguments.plot
+        self.checkpoint: Path | None = arguments.checkpoint
+        self._arguments = arguments
 
     def solver_options(self) -> dict[str, Any]:
         """The keyword arguments for `solve`."""
-        return {
-            "method": self.method,
-            "rtol": self.rtol,
-            "time_limit": self.time_limit,
-            "max_iter": self.max_iter,
-            "checkpoint": self.checkpoint,
-            "progress": sys.stderr.isatty(),
-        }
+        names = ("method", "rtol", "time_limit", "max_iter", "checkpoint")
+        given = {name: getattr(self._arguments, name) for name in names}
+        return {**given, "progress": sys.stderr.isatty()}
 
     def check(self, inputs: Sequence[str | None], image: Path | None = None) -> None:
         """Refuse, before any work, what could not be written or would replace an input.

@@ -52,7 +52,7 @@ def find_layout(source: Source, rows: list[Row], labels: Labels | None, long: bo
     """Lay out `rows`. `labels` and `long` are the user's word, and the rest is inferred."""
     header, body = split_off_header(source, rows, labels)
     body = without_footer(source, body)
-    sample = _sample(source, body)
+    sample = _sample(body)
     width = _usual_width(sample)
     if header is None and labels is None and not long and _has_numeric_header(source, sample):
         header, body, sample = body[0], body[1:], sample[1:]
@@ -71,12 +71,9 @@ def _extent(cells: list[str]) -> int:
     return next((len(cells) - back for back, cell in enumerate(reversed(cells)) if cell), 0)
 
 
-def _sample(source: Source, rows: list[Row]) -> list[list[str]]:
+def _sample(rows: list[Row]) -> list[list[str]]:
     """The cells of the first and last rows; of fewer of them, if rows are very long."""
     longest = max((len(row.text) for row in rows), default=0)
-    if longest > limits.TABLE_SIDE:
-        text = next(row.text for row in rows if len(row.text) == longest)
-        limits.check(source.name, text.count(rows[0].separator), limits.TABLE_SIDE, "columns")
     count = _SAMPLED_ROWS if longest < 5000 else 4
     ends = rows if len(rows) <= 2 * count else rows[:count] + rows[-count:]
     return [row.cells() for row in ends]

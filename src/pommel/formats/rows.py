@@ -48,6 +48,8 @@ def split_rows(source: Source, text: str) -> list[Row]:
     for number, line in numbered:
         if not filled.search(line) or line.startswith("```"):
             continue
+        if len(line) > limits.TABLE_SIDE:
+            limits.check(source.name, _count_cells(line), limits.TABLE_SIDE, "columns")
         if _is_comment(line):
             comments.append(number)
         elif '"' in line and line.count('"') % 2:
@@ -65,10 +67,13 @@ def _check_size(source: Source, text: str) -> None:
     if len(text) > limits.TABLE_SIDE:
         limits.check(source.name, text.count("\n"), limits.TABLE_SIDE, "rows")
     if len(text) > limits.TABLE_CELLS:
-        # A run of spaces is one separator, and counting pairs removes at least half of a run.
-        spaces = text.count(" ") - 2 * text.count("  ")
-        cells = max(spaces, *(text.count(delimiter) for delimiter in _DELIMITERS))
-        limits.check(source.name, cells, limits.TABLE_CELLS, "cells")
+        limits.check(source.name, _count_cells(text), limits.TABLE_CELLS, "cells")
+
+
+def _count_cells(text: str) -> int:
+    """About how many cells a text has, without splitting it. A run of spaces counts once."""
+    spaced = sum(text.count(" " + start) for start in "0123456789-+.")
+    return max(spaced, *map(text.count, _DELIMITERS))
 
 
 def _is_comment(line: str) -> bool:

@@ -1,8 +1,6 @@
-"""Writing images and tables of results. Every file is written atomically."""
+"""Writing an image in the depth of the one that it was made from."""
 
-import csv
 import io
-from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +12,6 @@ from pommel._base.errors import InputError
 from pommel._base.extras import require
 from pommel._base.files import atomic_write
 from pommel.formats.images import Image, full_scale
-from pommel.formats.numbers import is_number
 
 _KINDS = {
     ".png": "PNG",
@@ -25,22 +22,6 @@ _KINDS = {
     ".npy": "NPY",
 }
 _JPEG_QUALITY = 95
-
-
-def write_csv(path: Path, rows: Iterable[Sequence[str | float]]) -> None:
-    """Write UTF-8 CSV in which no text can run as a spreadsheet formula."""
-    buffer = io.StringIO()
-    csv.writer(buffer, lineterminator="\n").writerows(map(_inert, row) for row in rows)
-    text = buffer.getvalue()
-    with atomic_write(path) as file:
-        # Excel takes a file for UTF-8 only if it has a byte-order mark.
-        file.write(text.encode("ascii" if text.isascii() else "utf-8-sig"))
-
-
-def _inert(cell: str | float) -> str | float:
-    if isinstance(cell, str) and cell.startswith(tuple("=+-@＝＋－＠")) and not is_number(cell):
-        return "'" + cell
-    return cell
 
 
 def output_type(path: Path, image: Image, notes: list[str]) -> np.dtype[Any]:

@@ -1,0 +1,25 @@
+"""Writing a table of results."""
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from pommel._base.files import atomic_write
+from pommel.formats.numbers import is_number
+
+
+def write_csv(path: Path, rows: Iterable[Sequence[str | float]]) -> None:
+    """Write UTF-8 CSV in which no text can run as a spreadsheet formula."""
+    buffer = io.StringIO()
+    csv.writer(buffer, lineterminator="\n").writerows(map(_inert, row) for row in rows)
+    text = buffer.getvalue()
+    with atomic_write(path) as file:
+        # Excel takes a file for UTF-8 only if it has a byte-order mark.
+        file.write(text.encode("ascii" if text.isascii() else "utf-8-sig"))
+
+
+def _inert(cell: str | float) -> str | float:
+    if isinstance(cell, str) and cell.startswith(tuple("=+-@＝＋－＠")) and not is_number(cell):
+        return "'" + cell
+    return cell
