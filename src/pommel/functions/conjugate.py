@@ -9,6 +9,8 @@ from pommel._base import work
 from pommel._base.arrays import Array, Shape, dot, norm
 from pommel._base.errors import UnsupportedError
 from pommel.functions.base import ROOM, ULPS, Function
+from pommel.functions.calculus import unscaled
+from pommel.functions.kinds import Norm
 
 
 class Conjugate(Function):
@@ -78,6 +80,11 @@ class Conjugate(Function):
         if self.function._has_conjugate or self._value(x) < math.inf:
             return self.function._nearest_dual(x)
         return self._prox(x, 1.0)
+
+    def _start(self) -> Array:
+        if isinstance(unscaled(self.function)[1], Norm):
+            return np.zeros(self._shape or ())
+        return super()._start()
 
     def _conjugate_value(self, v: Array) -> float:
         f = self.function

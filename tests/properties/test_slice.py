@@ -1,0 +1,26 @@
+"""A quick slice of the property suite, and proof that its judge can fail a result."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import pommel as pm
+from tests.properties.problems import inequality, minimisation
+from tests.properties.trial import judge, trial
+
+
+@pytest.mark.parametrize("seed", range(50))
+def test_no_false_bound_and_no_false_status(seed):
+    outcome = trial(seed)
+    assert outcome.faults == [], outcome
+
+
+@pytest.mark.parametrize("make", [minimisation, inequality])
+def test_the_judge_sees_false_claims(make):
+    case = make(np.random.default_rng(3), 1.0)
+    early = pm.solve(case.problem, max_iter=0)
+    assert list(judge(case, early)) == []
+    forged = replace(early, lower=early.value, upper=early.value, status=pm.Status.SOLVED)
+    faults = " ".join(judge(case, forged))
+    assert "false bound" in faults and "false solved" in faults
