@@ -1,7 +1,10 @@
 """Pommel: fast first-order solvers that need no tuning and prove how good their answers are."""
 
-from pommel import games, imaging, methods, operators, portfolio
+from typing import TYPE_CHECKING
+
+from pommel import games, methods, operators
 from pommel._base.errors import ConvergenceWarning, InputError
+from pommel._base.lazy import deferred
 from pommel.functions import (
     L1,
     L2,
@@ -35,14 +38,27 @@ from pommel.functions import (
     TotalVariation,
 )
 from pommel.problems.certificates.certificate import Certificate
-from pommel.problems.check import CheckReport, check
 from pommel.problems.classes import Minimize, Nash, Saddle, VariationalInequality
 from pommel.problems.coupling import Coupling
 from pommel.solver.certify import certify
-from pommel.solver.compare import Comparison, compare
 from pommel.solver.driver import minimize, solve
 from pommel.solver.result import Result, Status
-from pommel.solver.storage import load
+
+if TYPE_CHECKING:
+    from pommel import imaging, portfolio
+    from pommel.problems.check import CheckReport, check
+    from pommel.solver.compare import Comparison, compare
+    from pommel.solver.storage import load
+else:
+    __getattr__, __dir__ = deferred(
+        __name__,
+        {
+            "": ["imaging", "portfolio"],
+            "pommel.problems.check": ["CheckReport", "check"],
+            "pommel.solver.compare": ["Comparison", "compare"],
+            "pommel.solver.storage": ["load"],
+        },
+    )
 
 __all__ = [
     "L1",

@@ -31,8 +31,7 @@ def test_the_answer_is_cvxpys_in_any_unit_for_like_work(name):
         assert brackets(result, unit * optimum(name))
         assert name in CONSTRAINED or result.gap <= 1e-6 * abs(result.value)
         work.append(result.history[-1].work)
-    # x and the multipliers that share its block also share one step size, in different units.
-    assert max(work) <= (5 if name == "composed terms on both sides" else 2) * min(work)
+    assert max(work) <= 2 * min(work)
 
 
 @pytest.mark.parametrize("name", sorted(set(GALLERY) - CONSTRAINED))

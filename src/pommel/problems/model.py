@@ -20,6 +20,7 @@ from pommel.problems.coupling import Coupling
 from pommel.problems.forms import CompositeForm, GameForm, InclusionForm, SaddleForm
 from pommel.problems.iterate import Iterate
 from pommel.problems.parts import matrix_of
+from pommel.problems.units import in_like_units
 
 
 class Model:
@@ -38,7 +39,7 @@ class Model:
                 "problem must be a Minimize, Saddle, Nash or VariationalInequality, not "
                 f"{type(problem).__name__}; to minimise a function, call minimize"
             )
-        self.problem = problem
+        self.problem = problem = in_like_units(problem)
         self.accuracy = 0.0
         # The gap that would count as solved at a given value, for engines that time their checks.
         self._allowed: Callable[[float], float] = lambda value: self.accuracy

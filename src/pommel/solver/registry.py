@@ -1,21 +1,23 @@
 """Methods by name."""
 
 import difflib
+import importlib
 
 from pommel._base.errors import InputError, UnsupportedError
-from pommel.methods import he_monteiro_2015, he_monteiro_2016, lan_ouyang, monteiro_svaiter, tseng
+from pommel.methods import _PAPERS
 from pommel.methods.auto.choice import Auto
 from pommel.methods.base import Method
 from pommel.methods.restarted import PREFIX, Restarted
 from pommel.problems.model import Model
 
-_PAPERS = he_monteiro_2016, he_monteiro_2015, lan_ouyang, tseng, monteiro_svaiter
-_NAMED: tuple[type[Method], ...] = (Auto, *(each for paper in _PAPERS for each in paper.METHODS))
+
+def _named() -> list[type[Method]]:
+    return [Auto, *(each for paper in _PAPERS for each in importlib.import_module(paper).METHODS)]
 
 
 def catalogue() -> list[tuple[str, str]]:
     """Each method's name, with the problems that it takes."""
-    return [(each.name, each.takes) for each in _NAMED]
+    return [(each.name, each.takes) for each in _named()]
 
 
 def resolve(method: object) -> Method:
@@ -30,7 +32,7 @@ def resolve(method: object) -> Method:
         return Auto()
     if method.startswith(PREFIX):
         return Restarted(resolve(method.removeprefix(PREFIX)))
-    classes = {each.name: each for each in _NAMED}
+    classes = {each.name: each for each in _named()}
     if method not in classes:
         close = difflib.get_close_matches(method.lower(), classes, n=1)
         hint = f"did you mean {close[0]!r}? " if close else ""
@@ -45,15 +47,11 @@ def require(method: Method, model: Model) -> None:
     try:
         method.check(model)
     except UnsupportedError as reason:
-        raise refusal(method, model, reason) from None
-
-
-def refusal(method: Method, model: Model, reason: UnsupportedError) -> InputError:
-    """The error for a method that cannot take the problem, with the methods that can."""
-    able = ", ".join(each.name for each in _NAMED if _accepts(each(), model))
-    return InputError(
-        f"method {method.name!r} cannot solve this problem: {reason}. Methods that take it: {able}"
-    )
+        able = ", ".join(each.name for each in _named() if _accepts(each(), model))
+        raise InputError(
+            f"method {method.name!r} cannot solve this problem: {reason}. "
+            f"Methods that take it: {able}"
+        ) from None
 
 
 def _accepts(method: Method, model: Model) -> bool:
