@@ -4,7 +4,7 @@ import pytest
 from pommel._base import work
 from pommel._base.errors import BreakdownError
 from pommel.operators import norm
-from pommel.operators.norms import estimate_norm, largest_eigenvalue
+from pommel.operators.norms import estimate_norm, largest_eigenvalue, rough_norm
 
 
 @pytest.mark.filterwarnings("error")
@@ -35,6 +35,7 @@ def test_an_estimate_is_close_and_takes_few_products(seed):
 def test_a_lone_large_eigenvalue_is_found():
     spectrum = np.r_[np.linspace(0.99, 1, 100_000), 1.5]
     assert largest_eigenvalue(lambda x: spectrum * x, spectrum.shape) == pytest.approx(1.5, 0.02)
+    assert 1.5 <= rough_norm(lambda x: spectrum * x, lambda y: spectrum * y, spectrum.shape) <= 10
 
 
 def test_a_product_that_is_not_finite_ends_the_estimate():

@@ -24,6 +24,8 @@ from pommel.operators.checks import check_adjoint
 from pommel.operators.convert import as_operator
 from pommel.operators.select import Select
 
+MODES = {"periodic": "wrap", "zero": "constant", "reflect": "reflect"}
+
 random = np.random.default_rng(0)
 A, B = random.normal(size=(5, 6)), random.normal(size=(6, 4))
 S = A * (A > 0)
@@ -43,8 +45,7 @@ def differences(shape, axes):
 def convolution(kernel_shape, shape, boundary):
     kernel = random.normal(size=kernel_shape)
     full = kernel.reshape(kernel_shape + (1,) * (len(shape) - len(kernel_shape)))
-    mode = {"periodic": "wrap", "zero": "constant", "reflect": "reflect"}[boundary]
-    truth = matrix_of(lambda x: ndimage.convolve(x, full, mode=mode), shape)
+    truth = matrix_of(lambda x: ndimage.convolve(x, full, mode=MODES[boundary]), shape)
     return Convolution(kernel, shape, boundary), truth
 
 
@@ -84,7 +85,7 @@ CASES = {
     ),
     **{
         f"{boundary} {kernel} on {shape}": convolution(kernel, shape, boundary)
-        for boundary in ("periodic", "zero", "reflect")
+        for boundary in MODES
         for kernel, shape in [((3, 4), (5, 6)), ((2, 3), (4, 3, 2)), ((9,), (3,))]
     },
 }
@@ -131,6 +132,29 @@ def test_operator_is_its_matrix(name):
     if (basis := K._null_basis()) is not None:
         null, found = linalg.null_space(M), np.reshape(basis, (len(basis), x.size))
         np.testing.assert_allclose(found.T @ found, null @ null.T, atol=1e-12)
+
+
+BELL = np.exp(-np.add.outer(np.arange(-6, 7) ** 2, np.arange(-7, 7) ** 2) / 8)
+
+
+@pytest.mark.parametrize("boundary", MODES)
+@pytest.mark.parametrize(
+    ("kernel", "shape", "taps"),
+    [
+        (BELL, (150, 101, 3), 27),
+        (np.outer([1, 0, -2, 3], [2, 0, 0]), (3, 11_000), 4),
+        (A, (190, 180), 30),
+        (CUBE, (31, 33, 35), 24),
+        (np.zeros(3), (40_000,), 0),
+    ],
+)
+def test_direct_convolution_on_large_arrays(kernel, shape, taps, boundary):
+    K, x = Convolution(kernel, shape, boundary), np.random.default_rng(0).normal(size=shape)
+    assert sum(weights.size for _, weights in K._filter.passes) == taps
+    full = kernel.reshape(kernel.shape + (1,) * (x.ndim - kernel.ndim))
+    np.testing.assert_allclose(K @ x, ndimage.convolve(x, full, mode=MODES[boundary]), atol=1e-12)
+    y = np.cos(x)
+    assert np.vdot(K @ x, y) == pytest.approx(np.vdot(x, K.T @ y), abs=1e-8)
 
 
 def test_symmetric_matrices_cost_about_half():

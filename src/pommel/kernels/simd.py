@@ -13,7 +13,7 @@ from pommel.kernels.runtime import Intrinsic
 
 LANES = 8
 
-_AHEAD = 512
+_AHEAD = 2048
 
 
 @Intrinsic
@@ -120,10 +120,10 @@ class _Walk:
         return [code.gep(self.x, [code.zext(column, self.wide)]) for column in columns]
 
     def _prefetch(self, array: Any, k: Any) -> None:
-        """Ask for the entries `_AHEAD` further on, which is harmless beyond the end."""
+        """Call the entries `_AHEAD` further on into the second-level cache. It cannot fault."""
         from numba.core import cgutils
 
         place = self._at(array, k, _AHEAD, self.ir.IntType(8))
         kind = self.ir.FunctionType(self.ir.VoidType(), [place.type, *[self.word] * 3])
         prefetch = cgutils.get_or_insert_function(self.code.module, kind, "llvm.prefetch.p0")
-        self.code.call(prefetch, [place, self.word(0), self.word(3), self.word(1)])
+        self.code.call(prefetch, [place, self.word(0), self.word(2), self.word(1)])

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from pommel._base.arrays import Array, Shape, as_array, as_number, norm
 from pommel._base.errors import InputError
-from pommel.operators.norms import estimate_norm
+from pommel.operators.norms import estimate_norm, rough_norm
 
 FEW_NULL_VECTORS = 4
 
@@ -196,7 +196,7 @@ class Operator(ABC):
         """A bound on ‖|K|‖₂, for rounding allowances; about ‖K‖ if the entries are unknown."""
         if self._known_norm is not None:
             return self._known_norm
-        return 2 * estimate_norm(self._apply, self._adjoint, self.input_shape)
+        return rough_norm(self._apply, self._adjoint, self.input_shape)
 
     def _solve_gram(self, r: Array) -> Array | None:
         """(KᵀK)⁺r, where that is fast and accurate."""

@@ -1,15 +1,20 @@
-"""Convolution by the fast Fourier transform."""
+"""Convolution: by the fast Fourier transform, or directly for a small kernel on a large array."""
 
 import math
-from functools import cached_property
-from typing import Literal
+from functools import cached_property, reduce
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pommel._base.arrays import Array, Shape, as_array, as_shape
+from pommel._base.arrays import EPS, Array, Shape, as_array, as_shape
 from pommel._base.errors import InputError
+from pommel.kernels import taps
 from pommel.operators.base import Operator
+
+_PAD_MODES: dict[str, Any] = {"periodic": "wrap", "zero": "constant", "reflect": "symmetric"}
+# Beyond this many multiply-adds an entry, the transform is faster.
+_MOST_TAPS = 150
 
 
 class Convolution(Operator):
@@ -31,69 +36,44 @@ class Convolution(Operator):
         shape: int | Shape,
         boundary: Literal["periodic", "zero", "reflect"] = "periodic",
     ) -> None:
-        from scipy import fft
-
         self._kernel = weights = np.atleast_1d(as_array(kernel, "kernel", copy=True))
         self.input_shape = self.output_shape = shape = as_shape(shape)
         if weights.ndim > len(shape):
             raise InputError(f"kernel has {weights.ndim} axes, more than shape {shape}; drop some")
-        if boundary not in ("periodic", "zero", "reflect"):
+        if boundary not in tuple(_PAD_MODES):
             raise InputError(f"boundary must be 'periodic', 'zero' or 'reflect', not {boundary!r}")
         self._boundary = boundary
-        self._axes = tuple(range(weights.ndim))
-        pairs = list(zip(shape, weights.shape, strict=False))
-        # The transform wraps round, so the other boundaries need a margin of the kernel's size.
-        self._lengths = tuple(
-            n if boundary == "periodic" else fft.next_fast_len(n + k - 1, real=True)
-            for n, k in pairs
-        )
-        self._margins = [
-            ((k - 1) // 2, k // 2) if boundary == "reflect" else (0, 0) for _, k in pairs
-        ]
-        self._window = tuple(
-            slice(before, before + n) for (before, _), n in zip(self._margins, shape, strict=False)
-        )
-        centred = np.zeros(self._lengths)
-        places = [
-            (np.arange(k) - k // 2) % n for k, n in zip(weights.shape, self._lengths, strict=True)
-        ]
-        np.add.at(centred, np.ix_(*places), weights)
-        self._spectrum = fft.rfftn(centred)[(..., *[None] * (len(shape) - weights.ndim))]
-        size = centred.size * math.prod(shape[weights.ndim :])
-        self._cost = 4.0 * size * max(1.0, math.log2(centred.size))
+        factors = _factors(weights)
+        few_taps = sum(map(np.count_nonzero, factors)) <= _MOST_TAPS
+        direct = few_taps and math.prod(shape) >= taps.COMPILED_FROM
+        # x gets a margin that holds what lies beyond its border, unless the transform's own
+        # wrapping round is just that.
+        margin = direct or boundary != "periodic"
+        self._margins = [((k - 1) // 2, k // 2) if margin else (0, 0) for k in weights.shape]
+        self._margins += [(0, 0)] * (len(shape) - weights.ndim)
+        sides = list(zip(shape, self._margins, strict=True))
+        self._window = tuple(slice(before, before + n) for n, (before, _) in sides)
+        padded = tuple(n + sum(ends) for n, ends in sides)
+        self._filter = _Taps(factors, padded) if direct else _Fourier(weights, padded, margin)
+        self._cost = self._filter.cost
         if boundary == "periodic":
-            self._known_norm = float(np.abs(self._spectrum).max())
+            self._known_norm = float(np.abs(_spectrum(weights, shape[: weights.ndim])).max())
             self._norm_is_exact = True
 
-    def _filter(self, x: Array, spectrum: Array) -> Array:
-        from scipy import fft
-
-        modes = fft.rfftn(x, self._lengths, self._axes)
-        modes *= spectrum
-        filtered: Array = fft.irfftn(modes, self._lengths, self._axes, overwrite_x=True)
-        return filtered
-
-    def _padding(self) -> list[tuple[int, int]]:
-        return self._margins + [(0, 0)] * (len(self.input_shape) - len(self._axes))
-
     def _apply(self, x: Array) -> Array:
-        if self._boundary == "reflect":
-            x = np.pad(x, self._padding(), "symmetric")
-        return np.ascontiguousarray(self._filter(x, self._spectrum)[self._window])
+        padded = np.pad(x, self._margins, _PAD_MODES[self._boundary])
+        return np.ascontiguousarray(self._filter(padded, adjoint=False)[self._window])
 
     def _adjoint(self, y: Array) -> Array:
-        if self._boundary == "reflect":
-            y = np.pad(y, self._padding())
-        spread = self._filter(y, self._spectrum.conj())
+        spread = self._filter(np.pad(y, self._margins), adjoint=True)
         for axis, (before, after) in enumerate(self._margins):
-            # Each slice of the margin goes back to the slice that it mirrors.
-            length = self.input_shape[axis]
-            source = np.pad(np.arange(length), (before, after), "symmetric")
-            slices = np.moveaxis(spread, axis, 0)
-            for i in (*range(before), *range(before + length, source.size)):
-                slices[before + source[i]] += slices[i]
-            spread = np.moveaxis(slices[before : before + length], 0, axis)
-        return np.ascontiguousarray(spread)
+            if before + after and self._boundary != "zero":
+                # Each slice of the margin goes back to the slice that it is a copy of.
+                length, slices = self.input_shape[axis], np.moveaxis(spread, axis, 0)
+                source = np.pad(np.arange(length), (before, after), _PAD_MODES[self._boundary])
+                for i in (*range(before), *range(before + length, source.size)):
+                    slices[before + source[i]] += slices[i]
+        return np.ascontiguousarray(spread[self._window])
 
     def _columns(self, count: int) -> Operator:
         return Convolution(self._kernel, (*self.input_shape, count), self._boundary)
@@ -101,5 +81,70 @@ class Convolution(Operator):
     @cached_property
     def _absolute_norm(self) -> float:
         # Rows of |K| add up to at most Σ|kernel|; mirroring can double a column's sum on each axis.
-        mirrored = len(self._axes) if self._boundary == "reflect" else 0
+        mirrored = self._kernel.ndim if self._boundary == "reflect" else 0
         return float(np.abs(self._kernel).sum()) * math.sqrt(2.0**mirrored)
+
+
+class _Fourier:
+    """Circular convolution of arrays of `shape`, which may `grow` by zeros to a fast length."""
+
+    def __init__(self, kernel: Array, shape: Shape, grow: bool) -> None:
+        from scipy import fft
+
+        self.axes, channels = tuple(range(kernel.ndim)), shape[kernel.ndim :]
+        self.lengths = tuple(
+            fft.next_fast_len(n, True) if grow else n for n in shape[: kernel.ndim]
+        )
+        self.spectrum = _spectrum(kernel, self.lengths)[(..., *[None] * len(channels))]
+        size = math.prod(self.lengths)
+        self.cost = 4.0 * size * math.prod(channels) * max(1.0, math.log2(size))
+
+    def __call__(self, x: Array, adjoint: bool) -> Array:
+        from scipy import fft
+
+        modes = fft.rfftn(x, self.lengths, self.axes)
+        modes *= self.spectrum.conj() if adjoint else self.spectrum
+        filtered: Array = fft.irfftn(modes, self.lengths, self.axes, overwrite_x=True)
+        return filtered
+
+
+class _Taps:
+    """Convolution with each of `factors` in turn. It is right everywhere but in the margin."""
+
+    def __init__(self, factors: list[Array], shape: Shape) -> None:
+        strides = np.array([math.prod(shape[axis + 1 :]) for axis in range(factors[0].ndim)])
+        self.passes = [
+            ((np.array(factor.shape) // 2 - np.argwhere(factor)) @ strides, factor[factor != 0])
+            for factor in factors
+        ]
+        # A tap runs in the first-level cache, at about a third of the cost of a matrix's entry.
+        self.cost = math.prod(shape) * (4 + sum(weights.size for _, weights in self.passes) / 3)
+
+    def __call__(self, x: Array, adjoint: bool) -> Array:
+        for shifts, weights in self.passes:
+            x = taps.shifted_sum(x, -shifts if adjoint else shifts, weights)
+        return x
+
+
+def _spectrum(kernel: Array, lengths: Shape) -> Any:
+    """The transform of the kernel, wrapped round an array of `lengths` with its centre at 0."""
+    from scipy import fft
+
+    centred = np.zeros(lengths)
+    places = [(np.arange(k) - k // 2) % n for k, n in zip(kernel.shape, lengths, strict=True)]
+    np.add.at(centred, np.ix_(*places), kernel)
+    return fft.rfftn(centred)
+
+
+def _factors(kernel: Array) -> list[Array]:
+    """A kernel along each axis if their product is `kernel` to rounding, as for a Gaussian."""
+    peak = np.unravel_index(np.abs(kernel).argmax(), kernel.shape)
+    if kernel[peak] == 0:
+        return [kernel]
+    lines = [
+        kernel[tuple(slice(None) if a == axis else slice(i, i + 1) for a, i in enumerate(peak))]
+        for axis in range(kernel.ndim)
+    ]
+    lines[1:] = [line / kernel[peak] for line in lines[1:]]
+    error = np.abs(reduce(np.multiply, lines) - kernel).sum()
+    return lines if error <= 4 * EPS * np.abs(kernel).sum() else [kernel]

@@ -100,7 +100,8 @@ class Difference(Operator):
 
 def _eigenvalues(length: int) -> Array:
     """Those of DᵀD along one axis, rising: 4 sin²(πk/2n)."""
-    return 4 * np.sin(np.pi * np.arange(length) / (2 * length)) ** 2
+    sines: Array = np.sin(np.pi * np.arange(length) / (2 * length))
+    return 4 * sines * sines
 
 
 def _ends(axis: int) -> tuple[tuple[slice, ...], tuple[slice, ...]]:

@@ -44,13 +44,15 @@ class MatrixStack(Operator):
     def _unfold(self, entries: Array) -> Array:
         if self._half is None:
             return entries.reshape(self.output_shape)
-        return entries.take(self._half.places)
+        matrix: Array = entries.take(self._half.places)
+        return matrix
 
     def _fold(self, y: Array) -> Array:
         """The adjoint of `_unfold`."""
         if self._half is None:
             return y.reshape(-1)
-        return (y.take(self._half.upper) + y.take(self._half.lower)) * self._half.weights
+        pairs: Array = y.take(self._half.upper) + y.take(self._half.lower)
+        return pairs * self._half.weights
 
     def _apply(self, x: Array) -> Array:
         return self._unfold(self._rows._adjoint(x))

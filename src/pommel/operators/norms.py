@@ -31,6 +31,19 @@ def estimate_norm(apply: Map, adjoint: Map, shape: Shape, *, accurate: bool = Fa
     return math.sqrt(largest_eigenvalue(gram, shape, accurate=accurate)) * scale
 
 
+def rough_norm(apply: Map, adjoint: Map, shape: Shape) -> float:
+    """Most likely an upper bound of ‖K‖₂, within a small factor, from five products.
+
+    The top singular vector has a share of about n^(−1/2) in a random start, so the growth in the
+    fifth product is at least about n^(−1/10)·‖K‖.
+    """
+    vector = np.random.default_rng(0x5EED).standard_normal(shape)
+    margin = 2 * math.pow(vector.size, 0.1)
+    for product in (apply, adjoint, apply, adjoint, apply):
+        vector = product(vector / (norm(vector) or 1.0))
+    return margin * norm(vector)
+
+
 @reserved()
 def largest_eigenvalue(apply: Map, shape: Shape, *, accurate: bool = False) -> float:
     """The largest eigenvalue of a symmetric positive semidefinite map on arrays of `shape`.

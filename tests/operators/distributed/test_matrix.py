@@ -77,7 +77,7 @@ def test_sums_do_not_depend_on_which_worker_holds_which_tile():
         (da.ones(4), "two axes"),
         (ARRAYS["rows"][ARRAYS["rows"][:, 0] > 0], "compute_chunk_sizes"),
         (
-            da.from_array(np.where(A[22].max() == A, np.nan, A), (20, 9)),
+            da.from_array(np.r_[A[:22], A[22:] * np.nan], (20, 9)),
             r"A\[20:23, 0:9\] holds NaN",
         ),
         (ARRAYS["rows"].map_blocks(lambda b: b[1:], meta=A[:0, :0]), "mend the array's chunks"),

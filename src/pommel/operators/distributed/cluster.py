@@ -10,6 +10,7 @@ import sys
 import time
 import uuid
 from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -30,15 +31,22 @@ class _Moved(Exception):
 
 
 def current_client() -> Any:
-    """The caller's `distributed.Client`, or None if there is none."""
-    distributed = sys.modules.get("distributed")
-    try:
-        client = None if distributed is None else distributed.get_client()
-    except ValueError:
-        return None
-    if client is not None and client.asynchronous:
-        raise InputError("the Dask client is asynchronous; make it with asynchronous=False")
-    return client
+    """The `distributed.Client` that ``compute()`` would use here, or None if it would use none."""
+    from dask.base import get_scheduler
+
+    client: Any = getattr(get_scheduler(), "__self__", None)
+    return (
+        client
+        if isinstance(client, getattr(sys.modules.get("distributed"), "Client", ()))
+        else None
+    )
+
+
+def is_persisted(array: Any) -> bool:
+    """Whether the chunks of `array` are themselves held by futures."""
+    from distributed import futures_of
+
+    return any(future.key[0] == array.name for future in futures_of(array))
 
 
 @contextmanager
@@ -81,10 +89,11 @@ def locate(client: Any, futures: Sequence[Any]) -> list[Sequence[str]]:
                     "workers more memory, and build the array from files, not scattered data"
                 )
         if all(future.status == "finished" for future in futures):
-            holders = client.who_has(futures)
-            places = [holders.get(future.key, ()) for future in futures]
-            if all(places):
-                return places
+            with suppress(CancelledError):  # the next round reports it
+                holders = client.who_has(futures)
+                places = [holders.get(future.key, ()) for future in futures]
+                if all(places):
+                    return places
         work.poll()
         time.sleep(pause)
         pause = min(1.5 * pause, 0.1)
@@ -103,8 +112,6 @@ class Station:
     """The actor on a worker. It answers requests about the tiles stored there under `keys`."""
 
     def __init__(self, keys: "_Keys") -> None:
-        from concurrent.futures import ThreadPoolExecutor
-
         from distributed import get_worker
 
         self._worker = get_worker()
@@ -119,7 +126,7 @@ class Station:
 
         def answer(key: str) -> dict[Any, Any]:
             try:
-                tile = self._worker.data[key]
+                tile: Any = self._worker.data[key]
             except KeyError:
                 raise _Moved from None
             return request.answer(tile)
@@ -163,8 +170,7 @@ class ClusterTiles:
                 self._posts = self._posts or self._plan()
                 return self._round_trip(request)
             except _Moved:
-                self._cancel([post.future for post in self._posts])
-                self._posts = []
+                self._dismiss()
                 time.sleep(0.02 * 2**attempt)
         raise ClusterError(
             f"Dask workers were lost {_ATTEMPTS} times in one product; see their logs, give them "
@@ -172,14 +178,24 @@ class ClusterTiles:
         )
 
     def close(self) -> None:
-        """Take the tiles and the actors off the cluster."""
-        self._cancel([post.future for post in self._posts] + list(self._tiles.values()))
-        self._posts, self._tiles = [], {}
+        """Take the tiles and the actors off the cluster, and wait briefly until they are gone."""
+        keys = {future.key for future in self._tiles.values()}
+        keys.update(post.future.key for post in self._posts)
+        self._dismiss()
+        for future in self._tiles.values():
+            future.release()
+        with suppress(OSError):
+            for _ in range(100 if self._client.status == "running" else 0):
+                if all(map(keys.isdisjoint, self._client.has_what().values())):
+                    break
+                time.sleep(0.01)
 
-    def _cancel(self, futures: list[Any]) -> None:
-        if futures and self._client.status == "running":
+    def _dismiss(self) -> None:
+        """Cancel the actors. Releasing would not do, since each handle holds its own future."""
+        posts, self._posts = self._posts, []
+        if posts and self._client.status == "running":
             with suppress(OSError):
-                self._client.cancel(futures)
+                self._client.cancel([post.future for post in posts])
 
     def _plan(self) -> list[_Post]:
         held: dict[str, list[Place]] = {}
@@ -218,8 +234,6 @@ class ClusterTiles:
 
     def _wait(self, post: _Post, pending: Any) -> Any:
         """The result of `pending`, for as long as the scheduler still knows the post's worker."""
-        from concurrent.futures import CancelledError
-
         from distributed import KilledWorker
 
         while True:

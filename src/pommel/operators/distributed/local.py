@@ -2,6 +2,7 @@
 
 import os
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from pommel.operators.distributed.tiles import Place, Request, Sums, Tile, collect
@@ -24,8 +25,6 @@ class LocalTiles:
     """
 
     def __init__(self, recipes: dict[Place, Any]) -> None:
-        from concurrent.futures import ThreadPoolExecutor
-
         self._recipes = recipes
         self._kept: dict[Place, Tile] = {}
         self._room = memory_budget()
@@ -34,7 +33,8 @@ class LocalTiles:
 
     def ask(self, request: Request) -> Sums:
         """Answer `request` over all tiles."""
-        import dask
+        from dask.base import compute
+        from dask.delayed import delayed
 
         def answer(tile: Tile) -> dict[Any, Any]:
             with self._lock:
@@ -46,8 +46,8 @@ class LocalTiles:
         sums = collect(self._threads.map(request.answer, list(self._kept.values())))
         missing = [recipe for place, recipe in self._recipes.items() if place not in self._kept]
         if missing:
-            tasks = [dask.delayed(answer, pure=False)(recipe) for recipe in missing]
-            sums.merge(collect(dask.compute(*tasks, scheduler="threads")))
+            tasks = [delayed(answer, pure=False)(recipe) for recipe in missing]
+            sums.merge(collect(compute(*tasks, scheduler="threads")))
         return sums
 
     def close(self) -> None:

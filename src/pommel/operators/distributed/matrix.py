@@ -15,7 +15,7 @@ from pommel._base.errors import InputError
 from pommel.operators.base import Operator, Outer
 from pommel.operators.convert import require_matrix
 from pommel.operators.distributed import tiles
-from pommel.operators.distributed.cluster import ClusterTiles, current_client
+from pommel.operators.distributed.cluster import ClusterTiles, current_client, is_persisted
 from pommel.operators.distributed.local import LocalTiles
 from pommel.operators.distributed.tiles import Job, Place, Request, Span
 from pommel.operators.resources import hold, reserved
@@ -126,17 +126,19 @@ class RemoteMatrix(Operator):
             return hold(self._token, lambda: closing(self._load())).ask(request).totals()
 
     def _load(self) -> ClusterTiles | LocalTiles:
-        from dask import delayed
+        from dask.delayed import delayed
 
-        chunks = self._array.to_delayed()
+        chunks, client = self._array.to_delayed(), current_client()
+        persisted = client is not None and is_persisted(self._array)
         recipes: dict[Place, Any] = {}
         for i, rows in self._chunks[0].items():
             for left, right in self._spans[1]:
                 place = rows, (left, right)
                 parts = [chunks[i, j] for j, (a, _) in self._chunks[1].items() if left <= a < right]
-                make = delayed(partial(tiles.Tile, place, self._name), name="tile", pure=False)
+                make = delayed(
+                    partial(tiles.Tile, place, self._name, persisted), name="tile", pure=False
+                )
                 recipes[place] = make(*parts, dask_key_name=f"pommel-tile-{uuid.uuid4().hex}")
-        client = current_client()
         return LocalTiles(recipes) if client is None else ClusterTiles(client, recipes)
 
 

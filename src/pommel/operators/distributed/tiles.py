@@ -20,17 +20,24 @@ Place: TypeAlias = tuple[Span, Span]
 class Tile:
     """A checked block of the matrix, as an ordinary operator. `chunks` lie side by side in it."""
 
-    def __init__(self, place: Place, name: str, *chunks: Any) -> None:
+    def __init__(self, place: Place, name: str, persisted: bool, *chunks: Any) -> None:
         (top, bottom), (left, right) = self.place = place
         label = f"{name}[{top}:{bottom}, {left}:{right}]"
         parts = [c.to_scipy_sparse() if hasattr(c, "to_scipy_sparse") else c for c in chunks]
         self.operator: Operator = as_operator(_side_by_side(parts), label)
         if self.operator.shape != (bottom - top, right - left):
             raise InputError(f"{label} has shape {self.operator.shape}; mend the array's chunks")
+        matrix = self.operator._explicit()
+        if is_sparse(matrix):
+            self._bytes: int = 32 * matrix.nnz  # with one or two packed copies
+        else:
+            self._bytes = (
+                0 if persisted and np.may_share_memory(matrix, parts[0]) else matrix.nbytes
+            )
 
     def __sizeof__(self) -> int:
-        """Dask's measure of memory: a sparse tile also holds one or two packed copies."""
-        return int(self.operator._cost) * (32 if is_sparse(self.operator._explicit()) else 8)
+        """Dask's measure of memory. It has counted a chunk that the user persisted already."""
+        return self._bytes
 
 
 def _side_by_side(parts: list[Any]) -> Any:
