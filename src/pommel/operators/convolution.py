@@ -14,7 +14,7 @@ from pommel.operators.base import Operator
 
 _PAD_MODES: dict[str, Any] = {"periodic": "wrap", "zero": "constant", "reflect": "symmetric"}
 # Beyond this many multiply-adds an entry, the transform is faster.
-_MOST_TAPS = 150
+_MOST_TAPS = 300
 
 
 class Convolution(Operator):
@@ -117,8 +117,8 @@ class _Taps:
             ((np.array(factor.shape) // 2 - np.argwhere(factor)) @ strides, factor[factor != 0])
             for factor in factors
         ]
-        # A tap runs in the first-level cache, at about a third of the cost of a matrix's entry.
-        self.cost = math.prod(shape) * (4 + sum(weights.size for _, weights in self.passes) / 3)
+        # A tap runs in the first-level cache, at about a fifth of the cost of a matrix's entry.
+        self.cost = math.prod(shape) * (4 + sum(weights.size for _, weights in self.passes) / 5)
 
     def __call__(self, x: Array, adjoint: bool) -> Array:
         for shifts, weights in self.passes:
