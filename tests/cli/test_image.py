@@ -20,7 +20,7 @@ def error(image, clean=CLEAN):
 
 
 def test_a_closed_form(pommel):
-    np.save("in.npy", [[0.0, 1.0]])
+    np.save("in.npy", [[0, 1]])
     done = pommel("image denoise in.npy out.npy --weight 0.1 --rtol 1e-10 --json")
     assert (done.code, done.json["status"], done.json["weight"]) == (0, "solved", 0.1)
     np.testing.assert_allclose(np.load("out.npy"), [[0.1, 0.9]], atol=1e-5)
@@ -87,4 +87,5 @@ def test_stopping_short_still_writes_the_image(pommel):
     PIL.Image.open("noisy.png").crop((0, 0, 16, 12)).save("small.png")
     done = pommel("image denoise small.png out.jpg --time-limit 0 --json")
     assert (done.code, done.json["status"]) == (3, "time_limit")
-    assert PIL.Image.open("out.jpg").size == (16, 12)
+    before, after = (np.asarray(PIL.Image.open(name)) / 255 for name in ("small.png", "out.jpg"))
+    assert error(after, before) < 0.1

@@ -95,6 +95,7 @@ def test_skew_symmetric_matrix_market(convert):
         (csr(indices=(), indptr=(0, 9, 0)), "pointers decrease|not a readable"),
         ((MARKET + "2 2 1\n1 1 1,5\n").encode(), "row 4"),
         ((MARKET + "2 2 1\n1 1 1\n2 2 1\n").encode(), "row 5"),
+        (("title\n" + MARKET + "2 2 1\n1 1 1\n").encode(), "not a readable"),
         ((MARKET + "2 2 1\n3 1 1\n").encode(), "not a readable"),
         ((MARKET + "9999999999 2 1\n1 1 1\n").encode(), "too large"),
         ((MARKET + "99999 99999 400000000\n1 1 1\n").encode(), "cut short"),

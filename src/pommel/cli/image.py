@@ -75,6 +75,7 @@ def execute(arguments: Namespace) -> int:
     elif task.weight == 0:
         source.notes.append("No noise was found, so nothing was smoothed; give --weight.")
     solver = {"channel_axis": -1 if image.colour else None, **run.solver_options()}
+    solver["start"] = task.data  # so that even a run that is stopped at once gives a picture
     if task.operator is None:
         result = imaging.denoise(task.data, task.weight, **solver)
     else:

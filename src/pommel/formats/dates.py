@@ -22,10 +22,12 @@ _CLOCK = re.compile(
 # Formats of a date whose punctuation has become single spaces.
 _DAY_FIRST = ("%d %m %Y", "%d %m %y")
 _FORMATS = (
-    *("%Y %m %d", *_DAY_FIRST, "%m %d %Y", "%m %d %y"),
+    *("%Y %m %d", *_DAY_FIRST, "%m %d %Y", "%m %d %y", "%y %m %d"),
     *("%d %b %Y", "%b %d %Y", "%d %b %y", "%b %d %y", "%Y %b %d", "%d%b%Y"),
     *("%Y %m", "%m %Y", "%b %Y", "%b %y", "%Y %b"),
 )
+_CLEARLY = 5  # times more uneven
+_DISORDER = 1000
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 _UNIX_EPOCH = datetime(1970, 1, 1)
 # The least and greatest usual gap in days, the periods in a year, and their name.
@@ -123,20 +125,21 @@ def _parse_while_valid(pairs: list[tuple[str, timedelta]], form: str) -> list[da
 
 
 def _choose(cells: list[str], readings: list[list[datetime]], notes: list[str]) -> list[datetime]:
-    """Of the day-first and month-first readings, the one that is clearly more evenly spaced."""
-    if len(readings) == 1 or readings[0] == readings[1]:
-        return readings[0]
-    best, other = sorted(readings[:2], key=_unevenness)
+    """Of readings such as day first and month first, the only one in order or evenly spaced."""
+    best, *others = sorted(readings, key=_unevenness)
+    other = next((dates for dates in others if dates != best), None)
+    if other is None:
+        return best
     index = next(n for n in range(len(cells)) if best[n] != other[n])
-    if _unevenness(other) < 5 * _unevenness(best):
+    if _unevenness(other) < _CLEARLY * _unevenness(best):
         raise DateError(
             index,
             f"{quoted(cells[index])} could be {best[index].date()} or {other[index].date()}; "
             "give --date-format, such as %d/%m/%Y or %m/%d/%Y",
         )
     notes.append(
-        f"{quoted(cells[index])} was read as {best[index].date()}, which spaces the dates "
-        "evenly; --date-format changes that."
+        f"{quoted(cells[index])} was read as {best[index].date()}, which makes the dates "
+        "regular; --date-format changes that."
     )
     return best
 
@@ -147,7 +150,8 @@ def _gaps(dates: list[datetime]) -> list[float]:
 
 def _unevenness(dates: list[datetime]) -> float:
     gaps = _gaps(dates)
-    return max(gaps) / min(gaps) if gaps else 1.0
+    ordered = sorted(dates) in (dates, dates[::-1])
+    return (max(gaps) / min(gaps) if gaps else 1.0) * (1 if ordered else _DISORDER)
 
 
 def periods_a_year(dates: list[datetime]) -> tuple[int, str] | None:

@@ -33,7 +33,7 @@ def read_game(source: Source, reading: Reading, fill: float | None = None) -> Ga
             return _from_matrix(source, read_npz(source))
         return _from_table(read_table(source, reading), fill)
     text = decode(source, reading.encoding)
-    if text[:100].lstrip().startswith("%%MatrixMarket"):
+    if "%matrixmarket" in text[:200].lower() or source.name.lower().endswith((".mtx", ".mtx.gz")):
         return _from_matrix(source, read_matrix_market(source, text))
     if is_nfg(text) or source.name.lower().endswith((".nfg", ".nfg.gz")):
         payoff, (rows, columns), players = read_nfg(source, text)

@@ -34,7 +34,8 @@ def output_type(path: Path, image: Image, notes: list[str]) -> np.dtype[Any]:
     if kind == "TIFF" and len(image.shape) == 1:
         raise InputError(f"{path}: TIFF cannot hold a signal with one axis; write .npy")
     if kind in ("NPY", "TIFF"):
-        return dtype
+        # Wide integers are seldom a depth that was chosen, and rounding would undo the smoothing.
+        return dtype if dtype.kind == "f" or full_scale(dtype) > 1 else np.dtype(np.float64)
     if len(image.shape) != 2 or (image.colour and image.pixels.shape[-1] != 3):
         raise InputError(
             f"{path}: {kind} cannot hold the shape {image.pixels.shape}; write .tif or .npy"

@@ -8,7 +8,7 @@ from pommel.formats import limits
 from pommel.formats.dates import looks_like_date
 from pommel.formats.margins import CORNER, Labels, split_off_header, without_footer
 from pommel.formats.numbers import is_missing, is_number
-from pommel.formats.rows import Row
+from pommel.formats.rows import SPACES, WIDE_SPACES, Row
 from pommel.formats.source import Source
 from pommel.formats.text import quoted
 
@@ -127,6 +127,8 @@ def _aligned_names(source: Source, header: Row, sample: list[list[str]], width: 
     if len(names) < len(sample[0]) and _extent(names) == width - 1 and names[0]:
         labelled = _is_words(first) or (len(first) > 1 and _is_counting(first[:3]))
         if labelled and not CORNER.fullmatch(names[0]):
+            if header.separator not in (SPACES, WIDE_SPACES):
+                source.notes.append("The header is a cell short, and was taken to lack its corner.")
             return ["", *names]
     if len(names) < width or _extent(names) > max(map(len, sample)):
         raise source.error(

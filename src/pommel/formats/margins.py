@@ -33,8 +33,10 @@ def split_off_header(
     source: Source, rows: list[Row], labels: Labels | None
 ) -> tuple[Row | None, list[Row]]:
     """The row of column labels, unless they are numbers, and the rows from the data on."""
-    usual = max((sum(map(is_number, _leading(row))) for row in rows[-5:] + rows[:5]), default=0)
-    start = next((n for n, row in enumerate(rows[:_TITLE_ROWS]) if _is_data(row, usual)), None)
+    tallies = map(_tally, rows[:-6:-1] + rows[:5])
+    usual, words = max(tallies, key=lambda tally: tally[0], default=(0, 0))
+    data = (n for n, row in enumerate(rows[:_TITLE_ROWS]) if _is_data(row, usual, words))
+    start = next(data, None)
     if start is None:
         raise source.error("found no table of numbers", rows[0].number if rows else None)
     above = [
@@ -63,14 +65,24 @@ def _leading(row: Row) -> list[str]:
     return [cell for cell in row.cells() if cell][:_SAMPLED_CELLS]
 
 
-def _is_data(row: Row, usual: int) -> bool:
-    """Whether a row is mostly numbers, given the `usual` count of them in a row."""
+def _tally(row: Row) -> tuple[int, int]:
+    """How many of a row's first cells are numbers, and how many are words."""
     cells = _leading(row)
     numbers = sum(map(is_number, cells))
-    words = len(cells) - numbers - sum(map(is_missing, cells))
-    if numbers and (is_number(cells[0]) or looks_like_date(cells[0])):
-        return words <= numbers + 1 - is_number(cells[0])
-    return numbers > 0 and 2 * numbers >= usual and words <= numbers + 1
+    return numbers, len(cells) - numbers - sum(map(is_missing, cells))
+
+
+def _is_data(row: Row, usual_numbers: int, usual_words: int) -> bool:
+    """Whether a row is mostly numbers, or is made up like the usual row."""
+    numbers, words = _tally(row)
+    if not numbers:
+        return False
+    if (numbers, words) == (usual_numbers, usual_words):
+        return True
+    first = _leading(row)[0]
+    if is_number(first):
+        return words <= numbers
+    return words <= numbers + 1 and (2 * numbers >= usual_numbers or looks_like_date(first))
 
 
 def _is_title(row: Row, below: Row, data: Row, usual: int) -> bool:

@@ -130,7 +130,7 @@ def _find_separator(lines: list[str]) -> str:
     best = min(leftovers, key=leftovers.__getitem__, default=SPACES)
     if best == "," and _has_spaced_decimal_commas(sample):
         best = SPACES
-    if best == SPACES and _widths(sample, SPACES) > 1 and _widths(sample, WIDE_SPACES) == 1:
+    if best == SPACES and not _fits(sample, SPACES) and _fits(sample, WIDE_SPACES):
         return WIDE_SPACES
     return best
 
@@ -141,7 +141,11 @@ def _has_spaced_decimal_commas(sample: list[str]) -> bool:
     return any(len(words) > 1 for words in rows) and all(map(is_number, itertools.chain(*rows)))
 
 
-def _widths(sample: list[str], separator: str) -> int:
-    """How many different lengths the rows that end in a number have."""
+def _fits(sample: list[str], separator: str) -> bool:
+    """Whether the rows that end in a number have one length, and no label seems cut in two."""
     rows = [_split(line, separator) for line in sample]
-    return len({len(cells) for cells in rows if len(cells) > 1 and is_number(cells[-1])})
+    rows = [cells for cells in rows if len(cells) > 1 and is_number(cells[-1])]
+    # Rows of three cells may be a long table's, in which labels do repeat.
+    labelled = [cells for cells in rows if len(cells) > 3 and not is_number(cells[0])]
+    whole = len({cells[0] for cells in labelled if is_number(cells[1])}) == len(labelled)
+    return whole and len(set(map(len, rows))) == 1
