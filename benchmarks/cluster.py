@@ -55,6 +55,7 @@ def regress(A):
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return {
         "seconds": seconds,
+        "gradient ms": gradient_time(A, 7),
         "iterations": fit.iterations,
         "value": fit.value,
         "gap": fit.gap,
@@ -75,7 +76,10 @@ def on_a_cluster(count, columns):
     from distributed import Client, LocalCluster, wait
 
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with LocalCluster(n_workers=os.cpu_count(), **options) as cluster, Client(cluster) as client:
+    with (
+        LocalCluster(n_workers=os.cpu_count(), **options) as cluster,
+        Client(cluster, direct_to_workers=True) as client,
+    ):
         client.run(regress_one_block, columns)  # loads the kernels
         A = blocks(count, columns).persist()
         wait(A)
@@ -98,20 +102,25 @@ def chunks_held(name, dask_worker):
     return sum(key[0] == name for key in dask_worker.data)
 
 
-def round_trip(columns):
-    """The median time of a gradient with next to no arithmetic: what the messages cost."""
-    import dask.array as da
-    from scipy import sparse
-
-    empty = da.zeros((16, columns), chunks=(1, -1)).map_blocks(sparse.csr_array)
-    K, x = as_operator(empty[: os.cpu_count()], "A"), np.ones(columns)
+def gradient_time(A, repeats):
+    """The median time of a least-squares gradient, in milliseconds."""
+    K, x = as_operator(A, "A"), np.ones(A.shape[1])
     outer, times = pm.SquaredL2()._bind(K.output_shape), []
     with reserved():
-        for _ in range(21):
+        for _ in range(repeats):
             began = time.perf_counter()
             K._gradient_through(outer, x)
             times.append(time.perf_counter() - began)
     return 1e3 * statistics.median(times)
+
+
+def round_trip(columns):
+    """The time of a gradient with no entries to multiply: what the messages cost."""
+    import dask.array as da
+    from scipy import sparse
+
+    empty = da.zeros((os.cpu_count(), columns), chunks=(1, -1)).map_blocks(sparse.csr_array)
+    return gradient_time(empty, 21)
 
 
 def main():
@@ -135,7 +144,8 @@ def main():
                     f"  {name:28}{figure:.10g}" if np.isscalar(figure) else f"  {name:28}{figure}"
                 )
     one, many = reports
-    print(f"cluster / one process: {many['seconds'] / one['seconds']:.2f}")
+    for name in ("seconds", "gradient ms"):
+        print(f"cluster / one process, {name}: {many[name] / one[name]:.2f}")
     print(f"largest difference in x: {abs(many['x'] - one['x']).max():.1e}")
 
 

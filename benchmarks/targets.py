@@ -11,7 +11,6 @@ import tempfile
 import time
 import timeit
 import tracemalloc
-import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
@@ -53,23 +52,29 @@ def overhead(scale):
     yield "memory bandwidth, reading on all cores", "", f"{bandwidth / 1e9:.0f} GB/s"
     rng = np.random.default_rng(0)
     side = int(7000 * scale)
-    for title, data, entry_bytes in (
-        ("sparse game, 20 million nonzeros", _huge_game(scale), 10),
-        (f"dense game, {side}×{side}", instances.random_game(rng, side, side), 8),
+    for family, title, data, entry_bytes in (
+        (SPARSE, "sparse game, 20 million nonzeros", _huge_game(scale), 10),
+        (DENSE, f"dense game, {side}×{side}", instances.random_game(rng, side, side), 8),
     ):
         matrix, operator = data["payoff"], as_operator(data["payoff"], "payoff")
         x, y = rng.random(matrix.shape[1]), rng.random(matrix.shape[0])
         products = _best(lambda k=operator, x=x, y=y: (k._apply(x), k._adjoint(y)), repeat=15)
         share = 2 * matrix.size * entry_bytes / products / bandwidth
         yield f"products against that bandwidth, {title}", "≥ 70%", f"{share:.0%}"
-        ratio = _iteration_seconds(SPARSE, data, 60) / products
+        _warm_up(family, scale)
+        ratio = _per_iteration(_checked(family, data, 1e-5)) / products
         yield f"iteration against bare products, {title}", "≤ 1.3×", f"{ratio:.2f}×"
+    fit = pm.LeastSquares(matrix, y) + pm.Box(-1, 1)
+    pm.minimize(fit, max_iter=2)
+    ratio = _per_iteration(pm.minimize(fit, max_iter=200)) / products
+    yield "the same, least squares in a box with that matrix", "≤ 1.3×", f"{ratio:.2f}×"
 
 
 def huge_game(scale):
     """A game with 20 million nonzeros, to a checked gap of 1e-5."""
     data = _huge_game(scale)
     title = "game with 20 million nonzeros"
+    _warm_up(SPARSE, scale)
     yield from _footprint(title, SPARSE, data, 1e-5, "≤ 3 matrices")
 
 
@@ -77,6 +82,7 @@ def huge_image(scale):
     """A 4096×4096 denoising, to a relative gap of 1e-4 by Pommel's own certificate."""
     side = int(4096 * scale)
     data = instances.denoising(np.random.default_rng(0), side)
+    _warm_up(DENOISING, scale)
     yield from _footprint(f"{side}×{side} denoising", DENOISING, data, 1e-4, "≤ 12 images")
 
 
@@ -87,9 +93,11 @@ def growth(scale):
         for factor in (scale, scale * 10**0.5):
             sizes = [int(n * factor) if isinstance(n, int) else n for n in family.sizes]
             data = family.generate(np.random.default_rng(0), *sizes)
-            seconds = _iteration_seconds(family, data, 100)
+            seconds = min(
+                _per_iteration(_solve(family, data, family.accuracy)[1]) for _ in range(2)
+            )
             tracemalloc.start()
-            _solve(family, data, 0, max_iter=200)
+            _solve(family, data, family.accuracy)
             figures.append(np.array([seconds, tracemalloc.get_traced_memory()[1]]))
             tracemalloc.stop()
         time_ratio, memory_ratio = figures[1] / figures[0]
@@ -118,8 +126,8 @@ def _huge_game(scale):
     return instances.random_game(np.random.default_rng(0), side, 2 * side, 0.1)
 
 
-def _solve(family, data, accuracy, **options):
-    return getattr(ours, family.kind)(data, accuracy, **options)
+def _solve(family, data, accuracy):
+    return getattr(ours, family.kind)(data, accuracy)
 
 
 def _checked(family, data, accuracy):
@@ -139,14 +147,13 @@ def _seconds(family, data, accuracy, repeat=3):
     return _best(lambda: _solve(family, data, accuracy), repeat)
 
 
-def _iteration_seconds(family, data, count):
-    """What each iteration adds to a run's time, from `count` iterations to three times as many."""
-    ends = []
-    for limit in (count, 3 * count):
-        results = [_solve(family, data, 0, max_iter=limit)[1] for _ in range(2)]
-        ends.append(np.array([min(result.seconds for result in results), results[0].iterations]))
-    seconds, iterations = ends[1] - ends[0]
-    return seconds / iterations
+def _per_iteration(result):
+    """A whole run's time, with its set-up and certificates, for each of its iterations."""
+    return result.seconds / result.iterations
+
+
+def _warm_up(family, scale):
+    _solve(family, family.build(0, small=scale < 1), family.accuracy)
 
 
 def _bandwidth(count):
@@ -163,7 +170,6 @@ def _footprint(title, family, data, accuracy, target):
     given = next(iter(data.values()))
     parts = (given.data, given.indices, given.indptr) if sp.issparse(given) else (given,)
     size = sum(part.nbytes for part in parts)
-    _solve(family, data, accuracy, max_iter=1)
     worker.reset_peak_memory()
     before, began = worker.peak_memory(), time.perf_counter()
     result = _checked(family, data, accuracy)
@@ -175,7 +181,6 @@ def _footprint(title, family, data, accuracy, target):
 
 
 def _rows(name, scale):
-    warnings.simplefilter("ignore", pm.ConvergenceWarning)
     return [
         dict(zip(("what", "target", "figure"), row, strict=True)) for row in TARGETS[name](scale)
     ]
