@@ -14,9 +14,10 @@ from pommel._base import work
 from pommel.functions.data import peak
 from pommel.methods.auto.strongly_convex import Solver
 from pommel.methods.auto.variation import Fused, solver_for
+from pommel.problems.forms import SaddleForm
 from pommel.problems.iterate import Iterate
 from pommel.problems.model import Model
-from pommel.problems.variation import COMPILED_FROM, differences_of, fit_of
+from pommel.problems.variation import COMPILED_FROM, differences_of, fit_of, variation_of
 
 # The gap falls about as steps^-3.3. A higher power predicts a little early, which is cheaper.
 _DECAY = 3.5
@@ -46,6 +47,7 @@ def iterate(model: Model, start: Iterate) -> Iterator[Iterate]:
     """Yield the iterates. Only the start's y matters, since it determines the best x."""
     assert start.y is not None
     solver = solver_for(model.saddle(), start.y, compiled=start.x.size >= COMPILED_FROM)
+    solver.pace = _pace(model.saddle())
     if not isinstance(solver, Fused):
         solver.aim(start.x)
         return _steadily(solver)
@@ -53,6 +55,28 @@ def iterate(model: Model, start: Iterate) -> Iterator[Iterate]:
     solver.single = size > 0
     solver.aim(start.x)
     return _in_stages(model, solver, size)
+
+
+def _pace(form: SaddleForm) -> float:
+    """How fast the primal step should shrink.
+
+    The more the weight exceeds the image's own differences, the wider the flat regions of the
+    answer, and the longer the waves in them take to die down. The constants are measured.
+    """
+    variation = variation_of(form.coupling.operator, form.y_simple.function)
+    fit = fit_of(form.x_simple.function)
+    pace = 0.3
+    if variation is not None and fit.curvature and fit.center is not None:
+        axis = max(variation.axes, key=lambda axis: variation.shape[axis])
+        image = fit.center.reshape(variation.shape)
+        some = tuple(slice(None, None, 1 + n // 32) for n in image.shape)
+        lines = image[(*some[:axis], slice(None), *some[axis + 1 :])]
+        roughness = float(np.abs(np.diff(lines, axis=axis)).sum()) / lines.size
+        weight = abs(variation.factor) * variation.radius / fit.curvature
+        pace = 0.45 * math.sqrt(roughness / weight)
+    if form.y_simple.function._separable:  # a polyhedral problem gains little from short steps
+        pace /= 4
+    return min(max(pace, 0.02), 0.5)
 
 
 def _steadily(solver: Solver) -> Iterator[Iterate]:

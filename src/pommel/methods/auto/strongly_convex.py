@@ -5,7 +5,7 @@ c = 0 that is denoising; otherwise it is the prox that sliding needs. The steps 
 Chambolle and Pock (2011), Algorithm 2, for the modulus μ:
 
     y ← prox of σ·h* at y + σ·K·x̄;   x⁺ = prox of τ·(g + c·½‖· − v‖²) at x − τ·Kᵀy
-    x̄ = x⁺ + θ·(x⁺ − x),   with 1/(μτ) = 1 + k/2 at step k, σ = 1/(τ‖K‖²), θ = τ⁺/τ.
+    x̄ = x⁺ + θ·(x⁺ − x),   with 1/(μτ) = 1 + γk at step k, σ = 1/(τ‖K‖²), θ = τ⁺/τ.
 """
 
 from abc import ABC, abstractmethod
@@ -23,13 +23,14 @@ class Solver(ABC):
 
     Attributes:
         exact: Whether one step solves the problem.
+        pace: γ, at most ½. A lower one keeps the primal steps long, and so damps slow waves.
         taken: The steps taken since the last `aim`.
     """
 
     exact = False
 
     def __init__(self, form: SaddleForm) -> None:
-        self._form = form
+        self._form, self.pace = form, 0.5
         self._modulus, self._first, self.taken = 0.0, 0.0, 0
 
     def aim(self, x: Array, curvature: float = 0.0, target: Array | None = None) -> None:
@@ -62,7 +63,7 @@ class Solver(ABC):
     def _schedule(self, count: int) -> tuple[Array, Array, Array]:
         """σ, τ and θ of the next `count` steps."""
         numbers = np.arange(self.taken, self.taken + count + 1)
-        steps = 1 / (self._modulus * (self._first + numbers / 2))
+        steps = 1 / (self._modulus * (self._first + self.pace * numbers))
         self.taken += count
         norm = self._form.coupling.norm or 1.0
         return 1 / (norm * steps[:-1] * norm), steps[:-1], steps[1:] / steps[:-1]
