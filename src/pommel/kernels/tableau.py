@@ -19,14 +19,15 @@ _SMALLEST_PIVOT = 1e-10  # against the largest entry of its row or column
 
 
 def pivot_in_numpy(
-    tableau: Array, basic: Any, nonbasic: Any, noise: tuple[float, float], most: int
+    tableau: Array, basic: Any, nonbasic: Any, noise: tuple[float, ...], most: int
 ) -> tuple[int, float]:
     """Make at most `most` pivots in place, and swap the names in `basic` and `nonbasic` alike.
 
-    Values above −noise[0] and reduced costs above −noise[1] count as nonnegative.
+    Values above −noise[0] and reduced costs above −noise[1] count as nonnegative, and a μ
+    below noise[2] counts as zero.
 
     Returns:
-        The number of pivots and the μ reached. μ is 0 at the optimum. If it is positive after
+        The number of pivots and the μ reached. μ is 0 at the optimum. If it is larger after
         fewer than `most` pivots, the problem is infeasible or unbounded below that μ, or
         rounding keeps μ from falling.
     """
@@ -36,7 +37,7 @@ def pivot_in_numpy(
         row, row_level = _first(values, noise[0])
         column, column_level = _first(costs, noise[1])
         level = max(row_level, column_level)
-        if not 0 < level < before or pivots == most:
+        if not noise[2] < level < before or pivots == most:
             return pivots, level
         if row_level >= column_level:
             column = _blocking(tableau[row, :-2], costs, level)
@@ -101,7 +102,7 @@ def _blocking_compiled(
 
 @kernel(reorder=True)
 def pivot(
-    tableau: Array, basic: Any, nonbasic: Any, noise: tuple[float, float], most: int
+    tableau: Array, basic: Any, nonbasic: Any, noise: tuple[float, ...], most: int
 ) -> tuple[int, float]:
     """The compiled twin of `pivot_in_numpy`."""
     height, width = tableau.shape
@@ -111,7 +112,7 @@ def pivot(
         row, row_level = _first_compiled(tableau[:, -2], tableau[:, -1], noise[0])
         column, column_level = _first_compiled(tableau[-2], tableau[-1], noise[1])
         level = max(row_level, column_level)
-        if not 0 < level < before or pivots == most:
+        if not noise[2] < level < before or pivots == most:
             return pivots, level
         if row_level >= column_level:
             column = _blocking_compiled(tableau[row], 1.0, tableau[-2], tableau[-1], level)

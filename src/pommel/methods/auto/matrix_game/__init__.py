@@ -5,15 +5,14 @@ steps until its support has nearly settled, and then pivots on the few strategie
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from pommel.functions.calculus import unscaled
 from pommel.functions.simplex import Simplex
-from pommel.methods.auto import halpern
 from pommel.methods.auto.matrix_game import large, small
-from pommel.methods.auto.matrix_game.payoffs import Payoffs
+from pommel.methods.auto.matrix_game.payoffs import Payoffs, Profile, Stage
 from pommel.methods.auto.matrix_game.quadratic import QuadraticPayoffs, is_least_squares
 from pommel.problems.iterate import Iterate
 from pommel.problems.model import Model
@@ -42,15 +41,22 @@ def iterate(model: Model, start: Iterate) -> Iterator[Iterate]:
     )
     order = -1 if payoffs.swapped else 1
     points = [start.x.ravel(), start.y.ravel()][::order]
-    profile = payoffs.judge(np.concatenate([*points, np.zeros(payoffs.free[1])]))
-    solver = small.solve if payoffs.small else large.solve
-    for mixes, steps, due in solver(payoffs, profile, lambda: model.accuracy / math.prod(totals)):
+    guess = payoffs.judge(np.concatenate([*points, np.zeros(payoffs.free[1])]))
+
+    def accuracy() -> float:
+        return model.accuracy / math.prod(totals)
+
+    for mixes, steps, due in _stages(payoffs, guess, accuracy):
         x, y = (mixes[player] for player in payoffs.players[::order])
-        x, y = totals[0] * x.reshape(start.x.shape), totals[1] * y.reshape(form.y_simple.shape)
-        start = Iterate(x, y, steps, due)
-        yield start
-    if payoffs.small:  # rounding errors have defeated the pivots
-        yield from halpern.iterate(model, start)
+        x, y = totals[0] * x.reshape(start.x.shape), totals[1] * y.reshape(start.y.shape)
+        yield Iterate(x, y, steps, due)
+
+
+def _stages(payoffs: Payoffs, guess: Profile, accuracy: Callable[[], float]) -> Iterator[Stage]:
+    if payoffs.small:
+        guess = yield from small.solve(payoffs, guess, accuracy)
+        payoffs.small = False  # only rounding errors get a run this far
+    yield from large.solve(payoffs, guess, accuracy)
 
 
 def _total(part: SimplePart) -> float:

@@ -18,6 +18,11 @@ def entry(matrix: Any) -> float:
     return 0.25 if isinstance(matrix, np.ndarray) else 0.4 * float(density)
 
 
+def cut(product: float, entries: int) -> float:
+    """Cutting a block and finding its norm, given the cost of a product with the whole matrix."""
+    return 3 * product + 2.0 * entries + 2e5
+
+
 def step(product: float, strategies: int) -> float:
     """A first-order step, given the cost of a product."""
     return 2 * product + 4.0 * strategies + 1.2e4

@@ -19,8 +19,11 @@ from pommel.methods.auto.matrix_game.payoffs import Flags, Payoffs, Profile
 from pommel.methods.auto.matrix_game.scaling import Scaling
 
 # Primal values are measured against the norm of x, and dual values against that of y.
-_NOISE = 1e-12
-_VIOLATED = 1e-11  # outside the tableau
+TOLERANCES = 1e-9, 1e-11, 1e-13
+"""For one walk after another. Most games have no margin that small, and end exactly in the first.
+A game that is nearly singular has many, and chasing them leads to bases that float64 cannot hold."""
+_ZERO = 1e-13
+_LEAST_LEVEL = 100.0  # the μ that ends a walk, against its tolerance
 _CUSHION = 0.01  # the least margin that a strategy starts with
 _NEAR = 0.3  # a strategy whose margin shrinks to this share is at the edge
 
@@ -36,6 +39,7 @@ class Crossover:
     Args:
         edge: How many strategies of each player to take from each side of the support's edge.
             None takes all, and uses NumPy alone.
+        tolerance: How far below zero a probability or a loss may stay.
 
     Attributes:
         ended: Whether there is no pivot left to make.
@@ -43,9 +47,9 @@ class Crossover:
     """
 
     def __init__(
-        self, payoffs: Payoffs, scaling: Scaling, guess: Profile, edge: int | None
+        self, payoffs: Payoffs, scaling: Scaling, guess: Profile, edge: int | None, tolerance: float
     ) -> None:
-        self.ended, self.spent = False, 0.0
+        self.ended, self.spent, self._tolerance = False, 0.0, tolerance
         self._payoffs, self._scaling, self._value, self._edge = payoffs, scaling, guess.value, edge
         self._mixes = guess.mixes / scaling.scale
         self._losses = guess.losses * scaling.scale * scaling.unit
@@ -60,17 +64,17 @@ class Crossover:
         self._chosen = np.full(self._mixes.size, edge is None)
         self._tableau: Array | None = None
 
-    def advance(self, most: int, budget: float = math.inf) -> int:
-        """Make at most `most` pivots, stopping once `spent` passes `budget`. Returns how many."""
+    def advance(self, most: float = math.inf, until: float = math.inf) -> int:
+        """Make at most `most` pivots, stopping once `spent` passes `until`. Returns how many."""
         tableau = self._open() if self._tableau is None else self._tableau
         price = costs.pivot(tableau.size)
-        most = max(1, int(min(most, (budget - self.spent) / price)))
+        most = max(1, int(min(most, (until - self.spent) / price)))
         run = pivot_in_numpy if self._edge is None else pivot
-        noise = _NOISE * self._norms[0], _NOISE * self._norms[1]
+        noise = tuple(self._tolerance * size for size in (*self._norms, _LEAST_LEVEL))
         pivots, self._level = run(tableau, self._basic, self._nonbasic, noise, most)
         self.spent += pivots * price
         self._read(tableau)
-        if pivots < most or not self._level:
+        if pivots < most or self._level <= noise[2]:
             self._tableau = None
             self.ended = self._edge is None or not self._widen()
         return int(pivots)
@@ -86,7 +90,7 @@ class Crossover:
     def _unscaled(self, mixes: Array) -> Array:
         weights = mixes * self._scaling.scale
         for player, size in zip(self._payoffs.players, self._norms, strict=True):
-            weights[player][mixes[player] < _NOISE * size] = 0.0
+            weights[player][mixes[player] < _ZERO * size] = 0.0
         return weights
 
     def _factorise(self) -> Basis:
@@ -140,7 +144,9 @@ class Crossover:
         payoffs, outside = self._payoffs, ~self._chosen
         self._losses = np.where(outside, self._implied_losses(), self._losses)
         margins = np.where(self._played, self._mixes, self._losses)
-        if (outside & (margins < -_VIOLATED * np.where(self._basis.basic, *self._norms))).any():
+        if (
+            outside & (margins < -10 * self._tolerance * np.where(self._basis.basic, *self._norms))
+        ).any():
             shrunk = margins / self._margins
             for player in payoffs.players:
                 for side in (self._played, ~self._played):
@@ -148,7 +154,7 @@ class Crossover:
                         player.start, (outside & side & (shrunk < _NEAR))[player], shrunk[player]
                     )
             return True
-        if self._level < _VIOLATED or not outside.any():
+        if self._level <= _LEAST_LEVEL * self._tolerance or not outside.any():
             return False
         self._edge *= 2
         return True

@@ -15,7 +15,7 @@ from pommel.methods.parts.restarts import RestartRule, rebalanced
 _STRIDE = 8  # steps between two looks at the restart rule
 _NORM_MARGIN = 1.1
 _FIRST_SPARE, _LEAST_SPARE, _SPARE_STRATEGIES = 0.5, 0.1, 16
-_WORTH_CUTTING = 0.6  # the share of the block's entries that a new one must get under
+_WORTH_CUTTING = 0.7  # the share of the block's entries that a new one must get under
 _DRIFT = 1.0  # the most steps in an epoch, times the relative error of its block
 
 
@@ -112,7 +112,11 @@ class Descent:
         wanted = np.union1d(wanted, block.strategies) if missed else wanted
         entries = math.prod(part.size for part in payoffs.split(wanted))
         too_coarse = block.error and not self._rounded
-        if missed or too_coarse or entries < _WORTH_CUTTING * math.prod(block.shape):
+        # A run that has taken some number of steps is likely to take as many again.
+        saving = 2 * (self.steps + _STRIDE) * block.cost * (1 - entries / math.prod(block.shape))
+        outlay = costs.cut(self.product, min(entries, int(block.cost / costs.BYTE)))
+        too_large = entries < _WORTH_CUTTING * math.prod(block.shape) and saving > outlay
+        if missed or too_coarse or too_large:
             del block, self._block
             self.__dict__.pop("_epoch", None)
             self._use(wanted)
@@ -144,7 +148,7 @@ class Descent:
         self._steepest[columns] = x
         self.norm = max(1.0, _NORM_MARGIN * size)
         self._count(steps)
-        self.spent += 4 * self.product + 2 * steps * block.cost
+        self.spent += costs.cut(self.product, 0) + 50 * block.cost * bool(block.error)
 
     def _count(self, steps: int) -> None:
         self.payoffs.count(2 * steps)

@@ -6,7 +6,7 @@ from pommel._base.arrays import Array
 from pommel.methods.auto.matrix_game.payoffs import Indices
 
 # The scaled payoffs are near 1. A pivot may overstate the least singular value by far.
-_LEAST_PIVOT, _LEAST_SINGULAR_VALUE = 1e-5, 1e-9
+_LEAST_PIVOT, _LEAST_SINGULAR_VALUE = 1e-5, 1e-7
 
 
 class LU:

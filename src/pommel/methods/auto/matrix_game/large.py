@@ -9,7 +9,7 @@ import numpy as np
 from pommel._base import work
 from pommel._base.arrays import Array
 from pommel.methods.auto.matrix_game import costs, lifting
-from pommel.methods.auto.matrix_game.crossover import Crossover, support_size
+from pommel.methods.auto.matrix_game.crossover import TOLERANCES, Crossover, support_size
 from pommel.methods.auto.matrix_game.descent import Descent
 from pommel.methods.auto.matrix_game.payoffs import Payoffs, Profile, Stage
 
@@ -104,18 +104,17 @@ def _cross_over(
 ) -> tuple[Profile, float]:
     """The best profile that crossovers reach within the budget, and their cost.
 
-    Pivots count as inner iterations. A walk from a nearly singular basis can end short of the
-    accuracy, and another then starts from its end.
+    Pivots count as inner iterations.
     """
     scaling = replace(descent.scaling, scale=_strategies(descent, descent.scaling.scale))
     best, spent = guess, 0.0
-    while spent < budget:
-        walk = Crossover(payoffs, scaling, best, edge)
+    for tolerance in TOLERANCES:
+        walk = Crossover(payoffs, scaling, best, edge, tolerance)
         while not walk.ended and spent + walk.spent < budget:
             until = min(budget - spent, walk.spent + costs.LONGEST_SILENCE)
-            work.inner_step(walk.advance(10**9, until))
-        before, spent = best, spent + walk.spent
-        best = min(payoffs.judge(walk.weights()), before, key=lambda profile: profile.gap)
-        if not accuracy < best.gap < before.gap / 2:
+            work.inner_step(walk.advance(until=until))
+            best = min(payoffs.judge(walk.weights()), best, key=lambda profile: profile.gap)
+        spent += walk.spent
+        if best.gap <= accuracy or spent >= budget:
             break
     return best, spent

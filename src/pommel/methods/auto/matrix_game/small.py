@@ -1,24 +1,25 @@
 """Small games: the simplex method on the whole tableau, in NumPy. A pivot is an iteration."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 
 import numpy as np
 
 from pommel._base import work
-from pommel.methods.auto.matrix_game.crossover import Crossover
+from pommel.methods.auto.matrix_game.crossover import TOLERANCES, Crossover
 from pommel.methods.auto.matrix_game.payoffs import Payoffs, Profile, Stage
 from pommel.methods.auto.matrix_game.scaling import Scaling, equilibrate
 
-_ROUNDS = 3
 _PIVOTS_A_CHECK = 32
 
 
-def solve(payoffs: Payoffs, start: Profile, accuracy: Callable[[], float]) -> Iterator[Stage]:
+def solve(
+    payoffs: Payoffs, start: Profile, accuracy: Callable[[], float]
+) -> Generator[Stage, None, Profile]:
     """Pivot to an optimal basis and solve on its support, again if that was not enough."""
     scaling, profile = _exact_scaling(payoffs, start), _guess(payoffs, start)
-    for _ in range(_ROUNDS):
-        walk = Crossover(payoffs, scaling, profile, None)
+    for tolerance in TOLERANCES:
+        walk = Crossover(payoffs, scaling, profile, None, tolerance)
         for _ in range(payoffs.height + payoffs.width):
             pivots = walk.advance(work.batch(_PIVOTS_A_CHECK))
             if walk.ended:
@@ -31,6 +32,7 @@ def solve(payoffs: Payoffs, start: Profile, accuracy: Callable[[], float]) -> It
         # The support may be too nearly singular for a solve, and the pivots' own answer better.
         profile = min(map(payoffs.judge, (mixes, walk.weights())), key=lambda found: found.gap)
         yield Stage(profile.mixes, 1, True)
+    return profile
 
 
 def _guess(payoffs: Payoffs, start: Profile) -> Profile:
