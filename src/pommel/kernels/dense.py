@@ -11,7 +11,7 @@ import numpy as np
 
 from pommel._base.arrays import Array
 from pommel.kernels.runtime import kernel, prange
-from pommel.kernels.vectors import add_rows, flat, read_only
+from pommel.kernels.vectors import add_rows, flat, read_only, task_count
 
 COMPILED_FROM = 1 << 18
 """The number of entries from which the kernels are used."""
@@ -49,8 +49,7 @@ def normal(matrix: Array, x: Array, offset: Array) -> tuple[Array, Array]:
 
 
 def _tasks(rows: int, columns: int, most: int) -> int:
-    """A power of two, chosen by the size alone."""
-    return 1 << max(1, min(rows * columns // _TASK, rows // 4, most)).bit_length() - 1
+    return task_count(min(rows * columns // _TASK, rows // 4), most)
 
 
 def _bands(rows: int, columns: int, panels: int) -> int:

@@ -14,7 +14,7 @@ import numpy as np
 from pommel._base.arrays import Array
 from pommel.kernels.runtime import kernel, prange
 from pommel.kernels.simd import LANES, lane_scatter, lane_sums
-from pommel.kernels.vectors import add_rows, flat, read_only
+from pommel.kernels.vectors import add_rows, flat, read_only, task_count
 
 COMPILED_FROM = 40_000
 """The number of nonzeros from which packing pays."""
@@ -45,10 +45,10 @@ class Packed(NamedTuple):
 def pack(matrix: Any) -> Packed:
     """Pack a SciPy CSR matrix with sorted indices. It takes 10 or 12 bytes for each nonzero."""
     (m, n), count = matrix.shape, max(matrix.nnz, 1)
-    # A panel is never so narrow that rows have under about 32 entries in it.
-    panels = max(1, min(-(-n // _PANEL), count // (32 * m)))
+    # A panel is never so narrow that rows have under about 16 entries in it.
+    panels = max(1, min(-(-n // _PANEL), count // (16 * m)))
     width = -(-n // panels)
-    tasks = 1 << min(max(count // (panels * _TILE), 2).bit_length() - 1, 7)
+    tasks = task_count(max(count // (panels * _TILE), 2), 128)
     pointers = matrix.indptr.astype(np.int64)
     groups = np.searchsorted(pointers, np.arange(tasks + 1) * count // tasks).clip(max=m)
     groups[-1] = m
@@ -96,8 +96,8 @@ def multiply(packed: Packed, x: Array) -> Array:
 
 def multiply_transposed(packed: Packed, y: Array, columns: int) -> Array:
     """Aᵀy from the same packing: no second copy, and slices on which y is zero are skipped."""
-    tasks = len(packed.tiles)
-    bands = min(tasks, 1 << min(max(packed.values.size // (32 * columns), 2).bit_length() - 1, 4))
+    # Each band of rows gets a partial sum: few enough that adding them costs little.
+    bands = task_count(max(packed.values.size // (32 * columns), 2), min(len(packed.tiles), 16))
     partial = np.zeros((bands, columns))
     _scatter(*packed, flat(y), partial)
     return add_rows(partial)

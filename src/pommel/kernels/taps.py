@@ -23,7 +23,7 @@ def shifted_sum(x: Array, shifts: Any, weights: Array) -> Array:
 @kernel(parallel=True)
 def _shifted_sum(x: Array, shifts: Any, weights: Array, reach: int, out: Array) -> None:
     for chunk in prange((x.size + _CHUNK - 1) // _CHUNK):
-        start = np.int64(chunk) * _CHUNK
+        start: Any = np.int64(chunk) * _CHUNK
         stop = min(start + _CHUNK, x.size)
         for i in range(start, stop):
             out[np.uint64(i)] = 0.0

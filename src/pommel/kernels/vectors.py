@@ -26,6 +26,11 @@ def read_only(array: NDArray[Any]) -> NDArray[Any]:
     return view
 
 
+def task_count(wanted: int, most: int) -> int:
+    """The power of two at or below both numbers, and at least 1, so that threads share evenly."""
+    return 1 << (max(1, min(wanted, most)).bit_length() - 1)
+
+
 def add_rows(partial: Array) -> Array:
     """The sum of the tasks' partial results, always in the same order."""
     total: Array = partial[0] if len(partial) == 1 else np.add.reduce(partial)

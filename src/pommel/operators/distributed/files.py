@@ -14,7 +14,7 @@ import numpy as np
 
 from pommel._base.errors import InputError
 from pommel.operators.convert import require_matrix
-from pommel.operators.distributed.cluster import current_client, locate
+from pommel.operators.distributed.client import current_client, locate
 
 _BLOCK_ENTRIES = 1 << 24
 _LEAST_BLOCKS = 8

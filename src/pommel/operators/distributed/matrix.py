@@ -15,7 +15,8 @@ from pommel._base.errors import InputError
 from pommel.operators.base import Operator, Outer
 from pommel.operators.convert import require_matrix
 from pommel.operators.distributed import tiles
-from pommel.operators.distributed.cluster import ClusterTiles, current_client, is_persisted
+from pommel.operators.distributed.client import current_client, is_persisted
+from pommel.operators.distributed.cluster import ClusterTiles
 from pommel.operators.distributed.local import LocalTiles
 from pommel.operators.distributed.tiles import Job, Place, Request, Span
 from pommel.operators.resources import hold, reserved
