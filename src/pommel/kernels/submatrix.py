@@ -26,7 +26,7 @@ def fill(
     """Set out[i, j] to (matrix[rows[i], columns[j]] − shifts[i])·down[i]·across[j].
 
     `out` is stored by rows, and may be larger than the block. If it holds integers, entries are
-    rounded to the nearest. A column of a CSR matrix that is listed twice is right in its last place.
+    rounded to the nearest. If a CSR matrix's column is listed twice, only the last is right.
     """
     scaling = shifts, down, across, out.dtype.kind == "i"
     if isinstance(matrix, np.ndarray):

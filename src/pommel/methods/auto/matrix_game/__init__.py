@@ -1,7 +1,8 @@
-"""The engine for matrix games: a stored matrix between two simplices, and nothing else.
+"""The engine for matrix games: a stored matrix between two simplices.
 
 A small game is solved by pivots alone, in `small`. A large one, in `large`, takes first-order
 steps until its support has nearly settled, and then pivots on the few strategies still in doubt.
+A large game with a least-squares term, in `quadratic`, takes the same steps to the end.
 """
 
 import math
@@ -20,7 +21,7 @@ from pommel.problems.parts import SimplePart
 
 
 def applies(model: Model) -> bool:
-    """Whether the problem is a matrix game whose payoffs are at hand."""
+    """Whether the problem is a matrix game whose payoffs are at hand, or a quadratic one."""
     if not model._has("saddle"):
         return False
     form = model.saddle()

@@ -40,7 +40,7 @@ class Block:
 def cut(payoffs: Payoffs, scaling: Scaling, strategies: Indices, rounded: bool) -> Block:
     """A block that holds `strategies`: in bytes if `rounded` allows that and it is faster."""
     entries = math.prod(part.size for part in payoffs.split(strategies))
-    price = costs.entry(payoffs.matrix)
+    price = costs.product(payoffs.matrix) / (payoffs.height * payoffs.width)
     share = entries / (payoffs.height * payoffs.width)
     fits = entries < max(_FEW_ENTRIES, 4 * payoffs.matrix.size)
     if rounded and price > costs.BYTE and fits:

@@ -12,20 +12,19 @@ LONGEST_SILENCE = 1e8
 """The most work between two yields, or two looks at the deadline."""
 
 
-def entry(matrix: Any) -> float:
-    """A float64 product, for each entry of the matrix, zeros included."""
-    density = matrix.size / (matrix.shape[0] * matrix.shape[1])
-    return 0.25 if isinstance(matrix, np.ndarray) else 0.4 * float(density)
+def product(matrix: Any) -> float:
+    """An exact product with a dense or sparse matrix."""
+    return (0.25 if isinstance(matrix, np.ndarray) else 0.4) * float(matrix.size)
 
 
-def cut(product: float, entries: int) -> float:
-    """Cutting a block and finding its norm, given the cost of a product with the whole matrix."""
-    return 3 * product + 2.0 * entries + 2e5
+def cut(matrix: Any, entries: float) -> float:
+    """Cutting a block from `matrix`, writing `entries` bytes, and finding its norm."""
+    return 3 * product(matrix) + 1.5 * entries + 2e5
 
 
-def step(product: float, strategies: int) -> float:
-    """A first-order step, given the cost of a product."""
-    return 2 * product + 4.0 * strategies + 1.2e4
+def step(block_product: float, shape: tuple[int, int]) -> float:
+    """A first-order step on a block."""
+    return 2 * block_product + 4.0 * sum(shape) + 1.2e4
 
 
 def tableau(size: int, lines: int) -> float:

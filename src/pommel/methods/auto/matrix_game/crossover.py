@@ -7,6 +7,7 @@ round starts from the basis reached.
 """
 
 import math
+from itertools import product
 
 import numpy as np
 
@@ -15,13 +16,17 @@ from pommel.kernels.tableau import pivot, pivot_in_numpy
 from pommel.methods.auto.matrix_game import costs
 from pommel.methods.auto.matrix_game.basis import Basis
 from pommel.methods.auto.matrix_game.factors import LU, Inverse
-from pommel.methods.auto.matrix_game.payoffs import Flags, Payoffs, Profile
+from pommel.methods.auto.matrix_game.payoffs import Payoffs, Profile
 from pommel.methods.auto.matrix_game.scaling import Scaling
 
 # Primal values are measured against the norm of x, and dual values against that of y.
 TOLERANCES = 1e-9, 1e-11, 1e-13
-"""For one walk after another. Most games have no margin that small, and end exactly in the first.
-A game that is nearly singular has many, and chasing them leads to bases that float64 cannot hold."""
+"""For one walk after another.
+
+Most games have no margin so small, and end exactly in the first. A nearly singular game has many,
+and chasing them leads to bases that float64 cannot hold.
+"""
+
 _ZERO = 1e-13
 _LEAST_LEVEL = 100.0  # the μ that ends a walk, against its tolerance
 _CUSHION = 0.01  # the least margin that a strategy starts with
@@ -63,6 +68,7 @@ class Crossover:
             self._played[self._ranks[-1][:size]] = True
         self._chosen = np.full(self._mixes.size, edge is None)
         self._tableau: Array | None = None
+        self._level = 1.0
 
     def advance(self, most: float = math.inf, until: float = math.inf) -> int:
         """Make at most `most` pivots, stopping once `spent` passes `until`. Returns how many."""
@@ -88,6 +94,7 @@ class Crossover:
         return self._unscaled(self._factorise().vertex())
 
     def _unscaled(self, mixes: Array) -> Array:
+        """The mixes in the user's game, with true zeros in place of rounding errors."""
         weights = mixes * self._scaling.scale
         for player, size in zip(self._payoffs.players, self._norms, strict=True):
             weights[player][mixes[player] < _ZERO * size] = 0.0
@@ -120,6 +127,7 @@ class Crossover:
         return tableau
 
     def _choose(self, edge: int) -> None:
+        """Choose the least likely of the played strategies, and the best of the idle ones."""
         for ranks in self._ranks:
             played = self._played[ranks]
             self._chosen[ranks[played][-edge:]] = self._chosen[ranks[~played][:edge]] = True
@@ -144,24 +152,17 @@ class Crossover:
         payoffs, outside = self._payoffs, ~self._chosen
         self._losses = np.where(outside, self._implied_losses(), self._losses)
         margins = np.where(self._played, self._mixes, self._losses)
-        if (
-            outside & (margins < -10 * self._tolerance * np.where(self._basis.basic, *self._norms))
-        ).any():
+        least = -10 * self._tolerance * np.where(self._basis.basic, *self._norms)
+        if (margins < least)[outside].any():
             shrunk = margins / self._margins
-            for player in payoffs.players:
-                for side in (self._played, ~self._played):
-                    self._add(
-                        player.start, (outside & side & (shrunk < _NEAR))[player], shrunk[player]
-                    )
+            for ranks, side in product(self._ranks, (self._played, ~self._played)):
+                near = ranks[(outside & side & (shrunk < _NEAR))[ranks]]
+                self._chosen[near[shrunk[near].argsort()[: self._edge]]] = True
             return True
         if self._level <= _LEAST_LEVEL * self._tolerance or not outside.any():
             return False
         self._edge *= 2
         return True
-
-    def _add(self, first: int, near: Flags, shrunk: Array) -> None:
-        candidates = near.nonzero()[0]
-        self._chosen[first + candidates[shrunk[candidates].argsort()[: self._edge]]] = True
 
     def _implied_losses(self) -> Array:
         """The scaled losses of the mixes that the tableau implies, by products with all of A."""

@@ -59,7 +59,7 @@ class Inverse:
         if np.abs(self._inverse).max() * _LEAST_SINGULAR_VALUE < 1:
             return None
         left, sizes, right = np.linalg.svd(self._matrix)
-        nullity = max(1, np.count_nonzero(sizes < _LEAST_SINGULAR_VALUE))
+        nullity = max(1, int(np.count_nonzero(sizes < _LEAST_SINGULAR_VALUE)))
         rows, columns = (_spanning(null) for null in (left.T[-nullity:], right[-nullity:]))
         return rows, columns
 

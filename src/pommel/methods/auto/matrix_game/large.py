@@ -11,13 +11,15 @@ from pommel._base.arrays import Array
 from pommel.methods.auto.matrix_game import costs, lifting
 from pommel.methods.auto.matrix_game.crossover import TOLERANCES, Crossover, support_size
 from pommel.methods.auto.matrix_game.descent import Descent
-from pommel.methods.auto.matrix_game.payoffs import Payoffs, Profile, Stage
+from pommel.methods.auto.matrix_game.payoffs import Payoffs, Profile, Stage, best_of
 
 _LEAST_STEPS = 20  # before these, a support that stands still has not yet begun to move
 _LEAST_EDGE = 10
 _PRODUCTS_A_CHECK = 100
-_LEAST_MEMORY = 1 << 23  # numbers that a crossover may hold, however sparse the matrix
-_AVOID = 0.6
+# How many numbers a crossover may hold: as many as the matrix, within these limits. The upper one
+# keeps a factorisation, which nothing can interrupt, to about a second.
+_MEMORY = 8e6, 2e7
+_AVOIDABLE = 0.6  # the share of the work so far that another epoch adds
 
 
 def solve(payoffs: Payoffs, start: Profile, accuracy: Callable[[], float]) -> Iterator[Stage]:
@@ -42,15 +44,15 @@ def solve(payoffs: Payoffs, start: Profile, accuracy: Callable[[], float]) -> It
             yield Stage(guess.mixes, steps, False)
             guess, spent = _cross_over(payoffs, descent, guess, *plan, accuracy())
             steps, next_try = 1, 2 * descent.spent + spent
-        unchecked = descent.spent - checked_at - costs.NEGLIGIBLE
-        due = bool(plan) or close or unchecked > _PRODUCTS_A_CHECK * descent.product
+        unchecked = descent.spent - checked_at - costs.LONGEST_SILENCE / 2
+        due = bool(plan) or close or unchecked > _PRODUCTS_A_CHECK * costs.product(payoffs.matrix)
         checked_at = descent.spent if due else checked_at
         yield Stage(guess.mixes, steps, due)
 
 
 def _lifted(payoffs: Payoffs, descent: Descent) -> Descent | None:
     """A descent on the lifted game, if a few singular values hold this one back."""
-    if not (descent.dominated and isinstance(payoffs.matrix, np.ndarray)):
+    if not (descent.working_set.dominated and isinstance(payoffs.matrix, np.ndarray)):
         return None
     lifted = lifting.lift(payoffs, descent.scaling, descent.profile)
     return None if lifted is None else Descent(*lifted)
@@ -81,9 +83,9 @@ def _plan(
     changed = np.count_nonzero(
         (guess.mixes > 0) != (_strategies(descent, descent.anchor.mixes) > 0)
     )
-    edge = int(min(2 * changed, size / 2)) + _LEAST_EDGE
+    edge = min(2 * int(changed), size // 2) + _LEAST_EDGE
     lines = [min(edge, size) + min(edge, side - size) for side in (payoffs.height, payoffs.width)]
-    if (size + max(lines)) ** 2 > max(payoffs.matrix.size, _LEAST_MEMORY):
+    if (size + max(lines)) ** 2 > np.clip(payoffs.matrix.size, *_MEMORY):
         return None
     cost = costs.tableau(size, max(lines)) + edge * costs.pivot(lines[0] * lines[1])
     if guess.gap <= accuracy:  # only for the sake of true zeros
@@ -94,8 +96,8 @@ def _plan(
         avoidable = cost - costs.tableau(size, _LEAST_EDGE)
         remaining = spent * math.sqrt(guess.gap / accuracy) if accuracy else math.inf
         # Short steps leave a support unchanged although it is far from right.
-        stake = spent if descent.dominated else max(spent, min(remaining, 16 * spent))
-        worthwhile = avoidable <= _AVOID * spent and cost <= stake
+        stake = spent if descent.working_set.dominated else max(spent, min(remaining, 16 * spent))
+        worthwhile = avoidable <= _AVOIDABLE * spent and cost <= stake
     return (edge, 2 * cost + spent) if worthwhile else None
 
 
@@ -113,7 +115,7 @@ def _cross_over(
         while not walk.ended and spent + walk.spent < budget:
             until = min(budget - spent, walk.spent + costs.LONGEST_SILENCE)
             work.inner_step(walk.advance(until=until))
-            best = min(payoffs.judge(walk.weights()), best, key=lambda profile: profile.gap)
+            best = best_of(payoffs.judge(walk.weights()), best)
         spent += walk.spent
         if best.gap <= accuracy or spent >= budget:
             break

@@ -40,6 +40,11 @@ class Profile:
     gap: float
 
 
+def best_of(*profiles: Profile) -> Profile:
+    """The first of the profiles with the least gap."""
+    return min(profiles, key=lambda profile: profile.gap)
+
+
 class Stage(NamedTuple):
     """Mixes for the driver. `steps` and `due` are those of an `Iterate`."""
 

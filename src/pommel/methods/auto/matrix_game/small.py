@@ -7,7 +7,7 @@ import numpy as np
 
 from pommel._base import work
 from pommel.methods.auto.matrix_game.crossover import TOLERANCES, Crossover
-from pommel.methods.auto.matrix_game.payoffs import Payoffs, Profile, Stage
+from pommel.methods.auto.matrix_game.payoffs import Payoffs, Profile, Stage, best_of
 from pommel.methods.auto.matrix_game.scaling import Scaling, equilibrate
 
 _PIVOTS_A_CHECK = 32
@@ -30,14 +30,14 @@ def solve(
         mixes = payoffs.normalised(walk.solve_on_support())
         yield Stage(mixes, max(pivots, 1), True)
         # The support may be too nearly singular for a solve, and the pivots' own answer better.
-        profile = min(map(payoffs.judge, (mixes, walk.weights())), key=lambda found: found.gap)
+        profile = best_of(payoffs.judge(mixes), payoffs.judge(walk.weights()))
         yield Stage(profile.mixes, 1, True)
     return profile
 
 
 def _guess(payoffs: Payoffs, start: Profile) -> Profile:
     """`start`, or in place of a cold start, each player's safest pure strategy."""
-    if not start.mixes.all() or start.mixes[0] != 1 / payoffs.width:
+    if any(np.ptp(start.mixes[player]) for player in payoffs.players):
         return start
     matrix, pure = payoffs.sign * payoffs.matrix, np.zeros(start.mixes.size)
     pure[[matrix.max(axis=0).argmin(), payoffs.width + matrix.min(axis=1).argmax()]] = 1.0

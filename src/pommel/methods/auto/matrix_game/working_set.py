@@ -1,93 +1,116 @@
-"""The strategies still in play, and a float32 copy of the payoffs among them."""
+"""The strategies that the first-order steps look at: the support, and a margin around it."""
 
-import copy
+import math
 
 import numpy as np
 
-from pommel._base import work
-from pommel._base.arrays import Array
-from pommel.kernels import submatrix
-from pommel.kernels.submatrix import Singles
+from pommel._base.arrays import Array, norm
+from pommel.methods.auto.matrix_game import blocks, costs
+from pommel.methods.auto.matrix_game.epoch import normals, tangent
 from pommel.methods.auto.matrix_game.payoffs import Indices, Payoffs, Profile
+from pommel.methods.auto.matrix_game.scaling import Scaling
 
-SPARSE_PRICE = 8  # a stored entry of a sparse block costs as much as this many dense ones
-_DENSE_UP_TO = 1 << 22
-_THREADED_FROM = 1 << 19
-LEAST_SPARE = 16
+_NORM_MARGIN = 1.1
+_FIRST_SPARE, _LEAST_SPARE, _SPARE_STRATEGIES = 0.5, 0.1, 16
+_WORTH_CUTTING = 0.7  # the share of the block's entries that a new one must get under
+_DRIFT = 0.7  # the most steps in an epoch, times the relative error of its block
 
 
-class Block:
-    """unit·A on `strategies`, up to a constant in each row, which no difference of mixes feels.
+class WorkingSet:
+    """A block of the scaled game that follows the support. It starts with every strategy.
 
     Attributes:
-        cost: The time of one product, in dense entries.
+        norm: An estimate of the block's norm along the simplices, with a margin.
+        spent: The cost of the blocks cut so far.
     """
 
-    def __init__(self, payoffs: Payoffs, strategies: Indices, unit: float, shifts: Array) -> None:
-        self.strategies = strategies
-        self.unit = unit
-        self._label = payoffs.coupling.label
-        rows, columns = payoffs.split(strategies)
-        self.shape = rows.size, columns.size
-        entries = rows.size * columns.size
-        density = payoffs.matrix.size / (payoffs.height * payoffs.width)
-        if density * (SPARSE_PRICE if entries <= _DENSE_UP_TO else 3) >= 1:
-            self._data = np.empty(self.shape, dtype=np.float32)
-            payoffs.fill(self._data, rows, columns, shifts[rows], np.full(rows.size, unit))
-            self.cost = entries
+    def __init__(self, payoffs: Payoffs, scaling: Scaling) -> None:
+        self.norm, self.spent = 0.0, 0.0
+        self._payoffs, self._scaling = payoffs, scaling
+        self._spare, self._least_spare = _FIRST_SPARE, _LEAST_SPARE
+        self._random = np.random.default_rng(0)
+        self._steepest = np.zeros(payoffs.width)
+        self._rounded = True
+        # Two power steps find a singular value that stands out, but not the edge of a random
+        # matrix's spectrum.
+        self._cut(np.arange(scaling.scale.size), power_steps=2)
+        self.norm = max(self.norm, self._random_norm)
+
+    @property
+    def dominated(self) -> bool:
+        """Whether the norm is far above that of a random matrix with such entries."""
+        return self.norm > 2 * self._random_norm
+
+    def admit(self, stretch: float) -> None:
+        """Raise the norm, which a step has shown to be at least `stretch`."""
+        self.norm = _NORM_MARGIN * stretch
+
+    def follow(self, profile: Profile, weight: float, steps: int, last_epoch: int) -> None:
+        """Cut a new block if this one misses a good strategy, is too large or is too coarse.
+
+        Args:
+            weight: The primal weight ω, which puts both players' losses in one unit.
+            steps: The steps so far. A run is expected to take as many again.
+            last_epoch: The steps of the last epoch.
+        """
+        payoffs, held = self._payoffs, self.block.strategies
+        losses = profile.losses * self._scaling.scale
+        losses[payoffs.width :] *= weight
+        within = np.full(losses.size, np.inf)
+        within[held] = losses[held]
+        gain, gain_within = (-sum(a[p].min() for p in payoffs.players) for a in (losses, within))
+        missed = gain > max(gain_within, 2 * gain_within)
+        if missed:
+            self._spare *= 2
+            self._least_spare *= 1.3  # so that misses cannot go on for ever
         else:
-            matrix = payoffs.matrix
-            room = int(np.diff(matrix.indptr)[rows].sum()) + 1
-            out = (
-                np.empty(rows.size + 1, dtype=np.uintp),
-                np.empty(room, dtype=np.uint32),
-                np.empty(room, dtype=np.float32),
-            )
-            csr = matrix.indptr, matrix.indices, matrix.data
-            submatrix.take_sparse(*csr, rows, payoffs.places(columns), columns.size, unit, out)
-            self._pattern, self._data = out[:2], out[2][: int(out[0][-1])]
-            self.cost = SPARSE_PRICE * self._data.size
+            self._spare = max(0.7 * self._spare, self._least_spare)
+        wanted = self._promising(profile, losses)
+        wanted = np.union1d(wanted, held) if missed else wanted
 
-    def apply(self, x: Singles) -> Singles:
-        """The block times x."""
-        self._count()
-        if self._data.ndim == 2:
-            return self._data @ x
-        out = np.empty(self.shape[0], dtype=np.float32)
-        run = submatrix.gather if self._data.size >= _THREADED_FROM else submatrix.gather.serial
-        run(*self._pattern, self._data, x, out)
-        return out
+        # A long epoch resolves small singular values, which the rounding to bytes would swamp.
+        self._rounded &= last_epoch * self.block.error < _DRIFT * self.norm
+        too_coarse = self.block.error > 0 and not self._rounded
+        if missed or too_coarse or self._pays(wanted, steps):
+            del self.block  # so that two large blocks are never held at once
+            self._cut(wanted, power_steps=4)
 
-    def adjoint(self, y: Singles) -> Singles:
-        """The block's transpose times y."""
-        self._count()
-        if self._data.ndim == 2:
-            return y @ self._data
-        threaded = self._data.size >= _THREADED_FROM
-        out = np.zeros((2 if threaded else 1, self.shape[1]), dtype=np.float32)
-        run = submatrix.scatter if threaded else submatrix.scatter.serial
-        run(*self._pattern, self._data, y, out)
-        total: Singles = out.sum(axis=0) if threaded else out[0]
-        return total
+    @property
+    def _random_norm(self) -> float:
+        return sum(map(math.sqrt, self.block.shape))
 
-    def squared(self) -> "Block":
-        """The block of squared entries."""
-        squares = copy.copy(self)
-        squares._data = self._data * self._data
-        return squares
+    def _promising(self, profile: Profile, losses: Array) -> Indices:
+        """Each player's support, a margin of the strategies that lose least, and all free ones."""
+        chosen = np.ones(losses.size, dtype=bool)
+        for player in self._payoffs.players:
+            played = profile.mixes[player] > 0
+            count = (1 + self._spare) * np.count_nonzero(played) + _SPARE_STRATEGIES
+            if count < played.size:
+                order = np.argpartition(np.where(played, -np.inf, losses[player]), int(count))
+                chosen[player][order[int(count) :]] = False
+        return np.flatnonzero(chosen)
 
-    def _count(self) -> None:
-        work.record(self._label, "products")
+    def _pays(self, strategies: Indices, steps: int) -> bool:
+        """Whether a smaller block would save more in `steps` steps than it costs to cut."""
+        entries = math.prod(part.size for part in self._payoffs.split(strategies))
+        share, cost = entries / math.prod(self.block.shape), self.block.cost
+        outlay = costs.cut(self._payoffs.matrix, min(entries, cost / costs.BYTE))
+        return share < _WORTH_CUTTING and 2 * (steps + 8) * cost * (1 - share) > outlay
 
-
-def choose(payoffs: Payoffs, profile: Profile, scale: Array, spare: float) -> Indices:
-    """Each player's support, and a margin of the other strategies that lose least."""
-    chosen = profile.mixes > 0
-    losses = np.where(chosen, -1.0, profile.losses * scale)
-    for player in payoffs.players:
-        wanted = int((1 + spare) * np.count_nonzero(chosen[player])) + LEAST_SPARE
-        if wanted >= chosen[player].size:
-            chosen[player] = True
-        else:
-            chosen[player][np.argpartition(losses[player], wanted)[:wanted]] = True
-    return np.flatnonzero(chosen)
+    def _cut(self, strategies: Indices, power_steps: int) -> None:
+        """Cut a block, and estimate its norm by power steps from the last steepest direction."""
+        self.block: blocks.Block
+        self.block = block = blocks.cut(self._payoffs, self._scaling, strategies, self._rounded)
+        columns = block.strategies[: block.shape[1]]
+        across, down = np.split(normals(self._payoffs, self._scaling, block), [columns.size])
+        x = self._steepest[columns] + self._random.normal(0, 0.1 / columns.size**0.5, columns.size)
+        x, size = tangent(x, across), 0.0
+        for _ in range(power_steps):
+            self._payoffs.count(2)
+            y = tangent(block.apply(x), down)
+            x = tangent(block.adjoint(y / (norm(y) or 1.0)), across)
+            size = norm(x)
+            x /= size or 1.0
+        self._steepest[columns] = x
+        self.norm = max(1.0, _NORM_MARGIN * size)
+        self.spent += costs.cut(self._payoffs.matrix, math.prod(block.shape) * (block.error > 0))

@@ -1,0 +1,117 @@
+"""Products with a matrix rounded to bytes, in integer arithmetic. NumPy's product is the twin.
+
+A byte matrix is an eighth of the memory traffic of float64, and one instruction multiplies 32 of
+its entries. Integer sums are exact, so the bits do not depend on the processor or the threads.
+"""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pommel._base.arrays import Array
+from pommel.kernels.runtime import Intrinsic, kernel, prange
+
+Bytes: TypeAlias = NDArray[np.int8]
+
+LARGEST = 127
+_WIDE, _TALL = 32, 4
+_THREADED_FROM = 1 << 19
+
+
+def blank(rows: int, columns: int) -> Bytes:
+    """Zeros with room for such a matrix, and the padding that the products need either way."""
+    return np.zeros((-(-rows // _WIDE) * _WIDE, -(-columns // _WIDE) * _WIDE), dtype=np.int8)
+
+
+def transposed(matrix: Bytes) -> Bytes:
+    """The transpose of a padded matrix, stored by rows."""
+    out = np.empty(matrix.shape[::-1], dtype=np.int8)
+    _transpose(matrix, out)
+    return out
+
+
+def multiply(matrix: Bytes, rows: int, factor: float, x: Array) -> Array:
+    """The first `rows` entries of factor·matrix·x, with x rounded to 16 bits."""
+    out = np.empty(len(matrix))
+    (_multiply if matrix.size >= _THREADED_FROM else _multiply.serial)(matrix, factor, x, out)
+    return out[:rows]
+
+
+@Intrinsic
+def _dots() -> Any:
+    """``(matrix, row, x)``: the products of x with four rows, which Numba cannot vectorise well."""
+    from llvmlite import ir
+    from numba import int32, int64, types
+    from numba.core import cgutils
+    from numba.extending import intrinsic
+
+    def vector(bits: int, size: int = _WIDE) -> Any:
+        return ir.VectorType(ir.IntType(bits), size)
+
+    def emit(context: Any, code: Any, signature: Any, arguments: Any) -> Any:
+        matrix, x = (
+            context.make_array(signature.args[k])(context, code, arguments[k]) for k in (0, 2)
+        )
+        index, width = ir.IntType(64), code.extract_value(matrix.shape, 1)
+
+        def load(array: Any, place: Any, bits: int) -> Any:
+            address = code.bitcast(code.gep(array.data, [place]), vector(bits).as_pointer())
+            return code.sext(code.load(address, align=1), vector(32))
+
+        def fold(terms: Any) -> Any:
+            """The sums of neighbours. After a product, this is x86's multiply-add of words."""
+            size = terms.type.count
+            picks = (vector(32, size // 2)(list(range(k, size, 2))) for k in (0, 1))
+            return code.add(*(code.shuffle_vector(terms, terms, pick) for pick in picks))
+
+        starts = [code.mul(code.add(arguments[1], index(k)), width) for k in range(_TALL)]
+        sums = [cgutils.alloca_once_value(code, vector(32, _WIDE // 2)(None)) for _ in starts]
+        with cgutils.for_range_slice(code, index(0), width, index(_WIDE)) as (j, _):
+            factors = load(x, j, 16)
+            for start, total in zip(starts, sums, strict=True):
+                terms = code.mul(load(matrix, code.add(start, j), 8), factors)
+                code.store(code.add(code.load(total), fold(terms)), total)
+        kind = ir.FunctionType(ir.IntType(32), [vector(32, _WIDE // 2)])
+        add_up = cgutils.get_or_insert_function(code.module, kind, "llvm.vector.reduce.add.v16i32")
+        totals = [code.call(add_up, [code.load(total)]) for total in sums]
+        return context.make_tuple(code, signature.return_type, totals)
+
+    def typing(_: Any, matrix: Any, row: Any, x: Any) -> Any:
+        return types.UniTuple(int32, _TALL)(matrix, int64, x), emit
+
+    return intrinsic(typing)
+
+
+@kernel(reorder=True)
+def _round(x: Array, words: Any) -> float:
+    """Fill `words` with x in the smallest unit that lets no word or sum overflow, and return it."""
+    total, squares = 0.0, 0.0
+    for j in range(x.size):
+        total += abs(x[j])
+        squares += x[j] * x[j]
+    # The norm bounds the largest entry, and rounding at most doubles an entry.
+    unit = max(np.sqrt(squares) / 32_000, total * LARGEST / 2**29)
+    inverse = 1 / unit if unit > 0 else 0.0
+    for j in range(x.size):
+        words[j] = np.int32(np.rint(x[j] * inverse))
+    return float(unit)
+
+
+@kernel(parallel=True)
+def _multiply(matrix: Bytes, factor: float, x: Array, out: Array) -> None:
+    words = np.zeros(matrix.shape[1], dtype=np.int16)
+    unit = factor * _round(x, words)
+    for group in prange(out.size // _TALL):
+        row = _TALL * np.int64(group)
+        sums = _dots(matrix, row, words)
+        for k in range(_TALL):
+            out[row + k] = unit * sums[k]
+
+
+@kernel
+def _transpose(matrix: Bytes, out: Bytes) -> None:
+    for first in range(0, matrix.shape[0], 16):
+        for j in range(matrix.shape[1]):
+            for i in range(16):
+                out[j, np.uint64(first + i)] = matrix[np.uint64(first + i), j]

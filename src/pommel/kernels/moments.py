@@ -1,0 +1,94 @@
+"""Weighted moments of the rows or the columns of a matrix stored by rows, in one pass."""
+
+from typing import Any
+
+import numpy as np
+
+from pommel._base.arrays import Array
+from pommel.kernels.runtime import kernel
+from pommel.kernels.vectors import read_only
+
+
+def moments_in_numpy(
+    matrix: Array, shifts: Array, factor: float, weights: Array, of_columns: bool
+) -> tuple[Array, Array, Array]:
+    """Σw·e, Σw·e² and the largest w·e² along each line of e[i, j] = factor·(A[i, j] − shifts[i])."""
+    entries = (matrix - shifts[:, None]) * factor
+    lines = entries.T if of_columns else entries
+    squares = lines * lines * weights
+    return lines @ weights, squares.sum(axis=1), squares.max(axis=1)
+
+
+def moments(
+    matrix: Any, shifts: Array, factor: float, weights: Array, of_columns: bool
+) -> tuple[Array, Array, Array]:
+    """The compiled twin. It leaves the rows' largest terms at 0, and a CSR matrix unshifted."""
+    out = np.zeros((3, matrix.shape[of_columns]))
+    if isinstance(matrix, np.ndarray):
+        _dense(read_only(matrix), shifts, factor, weights, of_columns, *out)
+    else:
+        arrays = map(read_only, (matrix.indptr, matrix.indices, matrix.data))
+        _sparse(*arrays, factor, weights, of_columns, *out)
+    return out[0], out[1], out[2]
+
+
+@kernel(reorder=True)
+def _dense(
+    matrix: Array,
+    shifts: Array,
+    factor: float,
+    weights: Array,
+    of_columns: bool,
+    sums: Array,
+    squares: Array,
+    peaks: Array,
+) -> None:
+    for i in range(matrix.shape[0]):
+        shift = shifts[i]
+        if of_columns:
+            weight = weights[i]
+            for j in range(matrix.shape[1]):
+                entry = factor * (matrix[i, j] - shift)
+                term = weight * entry * entry
+                sums[j] += weight * entry
+                squares[j] += term
+                peaks[j] = term if term > peaks[j] else peaks[j]
+        else:
+            total = square = 0.0
+            for j in range(matrix.shape[1]):
+                entry = factor * (matrix[i, j] - shift)
+                total += weights[j] * entry
+                square += weights[j] * entry * entry
+            sums[i], squares[i] = total, square
+
+
+@kernel
+def _sparse(
+    pointers: Any,
+    indices: Any,
+    data: Array,
+    factor: float,
+    weights: Array,
+    of_columns: bool,
+    sums: Array,
+    squares: Array,
+    peaks: Array,
+) -> None:
+    for i in range(pointers.size - 1):
+        entries = range(np.uint64(pointers[i]), np.uint64(pointers[i + 1]))
+        if of_columns:
+            weight = weights[i]
+            for k in entries:
+                j, entry = np.uint64(indices[k]), factor * data[k]
+                term = weight * entry * entry
+                sums[j] += weight * entry
+                squares[j] += term
+                peaks[j] = max(peaks[j], term)
+        else:
+            total = square = 0.0
+            for k in entries:
+                entry = factor * data[k]
+                term = weights[np.uint64(indices[k])] * entry
+                total += term
+                square += term * entry
+            sums[i], squares[i] = total, square
