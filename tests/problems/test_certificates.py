@@ -22,16 +22,16 @@ def test_bounds_hold_early(name, max_iter):
 
 
 @pytest.mark.parametrize("name", GALLERY)
-def test_the_answer_is_cvxpys_in_any_unit_for_like_work(name):
-    work = []
+def test_the_answer_is_cvxpys_in_any_unit_in_like_steps(name):
+    steps = []
     for unit in (1.0, 1e-8, 1e8):
         result = pm.solve(GALLERY[name][0](unit))
         assert result.status == "solved"
         assert result.value == pytest.approx(unit * optimum(name), rel=2e-6)
         assert brackets(result, unit * optimum(name))
         assert name in CONSTRAINED or result.gap <= 1e-6 * abs(result.value)
-        work.append(result.history[-1].work)
-    assert max(work) <= 2 * min(work)
+        steps.append(result.iterations)
+    assert max(steps) <= 2 * min(steps)
 
 
 @pytest.mark.parametrize("name", sorted(set(GALLERY) - CONSTRAINED))

@@ -39,9 +39,17 @@ def test_the_callback_sees_every_check_and_can_stop_the_run():
     seen = []
     result = pm.solve(GAME, callback=lambda state: seen.append(state) or len(seen) == 3)
     assert (result.status, result.converged) == ("stopped", False)
-    assert [state.gap for state in seen] == [check.gap for check in result.history]
+    assert {state.gap for state in seen} >= {check.gap for check in result.history}
     assert all(s.lower <= optimum("quadratic game") <= s.upper for s in seen)
     assert result.gap <= min(state.gap for state in seen)
+
+
+def test_a_callback_watches_a_compiled_run_without_changing_it():
+    game = pm.Saddle(np.random.default_rng(0).uniform(-1, 1, (400, 400)), *[pm.Simplex()] * 2)
+    seen = []
+    watched, alone = pm.solve(game, callback=seen.append), pm.solve(game)
+    assert len(seen) >= 4
+    assert (watched.x.tobytes(), watched.counts) == (alone.x.tobytes(), alone.counts)
 
 
 def test_a_callback_cannot_corrupt_the_run():

@@ -43,7 +43,7 @@ class Model:
         self.accuracy = 0.0
         # The gap that would count as solved at a given value, for engines that time their checks.
         self._allowed: Callable[[float], float] = lambda value: self.accuracy
-        self._last_gap = math.inf  # that of the latest general certificate, for the same purpose
+        self._last_gap = math.inf  # that of the latest check, for the same purpose
         y_cost = problem._y if isinstance(problem, Saddle | Nash) else None
         self._first = Block(problem._x, y_cost)
         self._second = Block(y_cost, problem._x) if y_cost or problem._x.composed else None
@@ -107,8 +107,9 @@ class Model:
         if second is not None and y is not None:
             y = second.pieces[0].nearest(y)
             point.y = second.layout.join([y, *x_multipliers])
-        certificate = self._certifier.certify(x, y, x_multipliers, y_multipliers, sharp)
-        self._last_gap = certificate.gap
+        certificate = self._certifier.certify(
+            x, y, x_multipliers, y_multipliers, sharp, 1e-6 * self.accuracy
+        )
         return replace(certificate, _point=point)
 
     @property

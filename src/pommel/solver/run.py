@@ -58,6 +58,7 @@ class Run:
         self._cause = ""
         self._unchecked: Iterate | None = None
         self._schedule = Schedule()
+        self._glance_at = 0.0
 
     def go(self, start: Iterate | None) -> Result:
         """Run from `start`, or from the cold start, to the end."""
@@ -116,6 +117,7 @@ class Run:
             return status or Status.NUMERICAL_ERROR
         meter, steps = self.meter, self.method.iterate(self.model, start)
         del start
+        watched = self.callback is not None or self.report is not None
         with work.metered(meter):
             while status is None:
                 meter.iterations_left = limit - self.iterations
@@ -130,6 +132,8 @@ class Run:
                 self._unchecked, due = iterate, iterate.due
                 if due or (due is None and meter.calls + self.iterations >= self._schedule.due_at):
                     status = self._flush()
+                elif due is False and watched and self.iterations >= self._glance_at:
+                    status = self._glance(iterate)
         return status
 
     def _flush(self) -> Status | None:
@@ -142,6 +146,7 @@ class Run:
         calls = self.judge.meter.calls - before
         status = self._check(certificate)
         excess = self.judge.expected_excess(certificate)
+        self._glance_at = 1.5 * self.iterations
         self._schedule.checked(self.meter.calls + self.iterations, calls, excess)
         return status
 
@@ -149,25 +154,42 @@ class Run:
         certificate, status = self.judge.weigh(certificate, self.iterations)
         if certificate._point is None or math.isnan(certificate.value):
             return Status.NUMERICAL_ERROR
-        tolerance = self.judge.tolerance
         self.model.accuracy = _accuracy(self.judge, certificate)
-        figures = (certificate.value, certificate.lower, certificate.upper, certificate.gap)
-        residuals = (certificate.residual, certificate.epsilon)
-        seconds = time.perf_counter() - self._began
-        check = Check(self.iterations, seconds, self.meter.calls, *figures, *residuals)
-        self.history.append(check)
-        if self.report is not None:
-            self.report(check, tolerance.excess(certificate))
-        if self.callback is not None:
-            x, y = self.model._points(certificate._point)
-            y = None if y is None else y.copy()
-            state = State(x.copy(), y, self.iterations, seconds, *figures, *residuals)
-            if self.callback(state) and status != Status.SOLVED:
-                return Status.STOPPED
+        self.model._last_gap = certificate.gap
+        self.history.append(self._row(certificate))
+        if self._announce(certificate) and status != Status.SOLVED:
+            return Status.STOPPED
         for hook in self.after_check:
             if status != Status.SOLVED:
                 status = hook(self, certificate) or status
         return status
+
+    def _glance(self, iterate: Iterate) -> Status | None:
+        """Show the user an iterate that the method wants no check of. The run is not affected."""
+        self._glance_at = 1.5 * self.iterations
+        with work.metered(work.Meter()):
+            certificate = self.model.certify(iterate)
+        if math.isnan(certificate.value) or not self._announce(certificate):
+            return None
+        self.judge.weigh(certificate, self.iterations)
+        return Status.STOPPED
+
+    def _announce(self, certificate: Certificate) -> bool:
+        """Tell the progress bar and the callback. Return whether the callback asks to stop."""
+        if self.report is not None:
+            self.report(self._row(certificate), self.judge.tolerance.excess(certificate))
+        if self.callback is None or certificate._point is None:
+            return False
+        x, y = self.model._points(certificate._point)
+        figures = self._row(certificate)._asdict()
+        del figures["work"]
+        return bool(self.callback(State(x.copy(), None if y is None else y.copy(), **figures)))
+
+    def _row(self, certificate: Certificate) -> Check:
+        seconds = time.perf_counter() - self._began
+        bounds = certificate.value, certificate.lower, certificate.upper, certificate.gap
+        residuals = certificate.residual, certificate.epsilon
+        return Check(self.iterations, seconds, self.meter.calls, *bounds, *residuals)
 
     def _salvage(self, status: Status) -> Status:
         """After a step was broken off, see whether the last iterate is the best one.

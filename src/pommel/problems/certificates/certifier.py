@@ -43,8 +43,13 @@ class Certifier:
         x_multipliers: Sequence[Array],
         y_multipliers: Sequence[Array],
         sharp: bool,
+        negligible: float,
     ) -> Certificate:
-        """Certify x and y, which lie in the domains of their simple terms."""
+        """Certify x and y, which lie in the domains of their simple terms.
+
+        The allowance for rounding is first bounded through norms. It is worked out entry by entry,
+        at the cost of more products, only if that bound is over `negligible` and 1% of the gap.
+        """
         if self._only_sets:  # any feasible point is optimal, with zero multipliers
             x_multipliers = [np.zeros_like(multiplier) for multiplier in x_multipliers]
         sides = sides_at(self._problem, x, y, x_multipliers, y_multipliers)
@@ -56,7 +61,7 @@ class Certifier:
         ]
         lower, upper, value = self._bracket(sides, bounds)
         magnitude, rounding = self._rounding(sides, bounds, exact=False)
-        if rounding > 0.01 * (upper - lower):
+        if rounding > max(0.01 * (upper - lower), negligible):
             magnitude, rounding = self._rounding(sides, bounds, exact=True)
         lower, upper = min(lower, upper) - rounding, max(lower, upper) + rounding
         if isinstance(self._problem, VariationalInequality):
