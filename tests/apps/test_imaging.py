@@ -21,6 +21,12 @@ def test_two_pixels(weight, expected, shape):
     assert_allclose(result.x.ravel(), expected, atol=1e-9)
 
 
+def test_a_run_with_no_time_returns_the_image():
+    result = denoise(blocks((9, 8)), 0.1, time_limit=0)
+    assert result.status == "time_limit"
+    assert_allclose(result.x, blocks((9, 8)))
+
+
 def test_integers_are_not_rescaled_and_not_changed():
     image = np.array([[0, 200], [0, 200]], np.uint8)
     assert_allclose(denoise(image, 10, rtol=1e-12).x, [[10, 190], [10, 190]], atol=1e-4)

@@ -46,6 +46,8 @@ def denoise(
     if noisy.ndim == 0:
         raise InputError("image is one number; give an array with at least one axis")
     penalty = _total_variation(noisy.shape, weight, channel_axis)
+    if options.get("time_limit") is not None and options.get("start") is None:
+        options["start"] = noisy  # a run that ends before its first step gives this, not zeros
     return solve(Minimize(SquaredL2(noisy) + penalty, noisy.shape), **options)
 
 

@@ -38,6 +38,11 @@ class Variation:
     isotropic: bool
 
     @property
+    def weight(self) -> float:
+        """The w for which this is w·TV(x)."""
+        return abs(self.factor) * self.radius
+
+    @property
     def signal_layer(self) -> int | None:
         """If x extends along one axis alone, which of the differences is along it."""
         size = math.prod(self.shape)
@@ -122,6 +127,9 @@ def fit_of(function: Function) -> Fit:
 
 
 def _uniform_box(function: Function) -> tuple[float, float] | None:
-    if isinstance(function, Box) and not (np.ptp(function.lower) > 0 or np.ptp(function.upper) > 0):
-        return float(function.lower.flat[0]), float(function.upper.flat[0])
-    return None
+    if not isinstance(function, Box):
+        return None
+    lower, upper = float(function.lower.min()), float(function.upper.max())
+    return (
+        (lower, upper) if (lower, upper) == (function.lower.max(), function.upper.min()) else None
+    )

@@ -100,6 +100,13 @@ def test_units_and_levels_change_nothing(unit, level, reference):
     assert result.value / unit**2 == pytest.approx(reference.value, rel=2e-6)
 
 
+@pytest.mark.parametrize(("weight", "ceiling"), [(2, 4000), (1e3, 1), (1e12, 1)])
+def test_heavy_weights(weight, ceiling):
+    result = pm.imaging.denoise(IMAGE, weight, rtol=1e-4)
+    assert result.converged
+    assert result.iterations <= ceiling
+
+
 def test_warm_starts(reference):
     assert pm.imaging.denoise(IMAGE, 0.1, start=reference).iterations == 0
     changed = IMAGE + 0.001 * np.random.default_rng(1).standard_normal(SHAPE)

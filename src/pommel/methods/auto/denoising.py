@@ -11,13 +11,22 @@ from collections.abc import Iterator
 import numpy as np
 
 from pommel._base import work
+from pommel._base.arrays import Array
 from pommel.functions.data import peak
 from pommel.methods.auto.strongly_convex import Solver
 from pommel.methods.auto.variation import Fused, solver_for
+from pommel.operators import Difference
 from pommel.problems.forms import SaddleForm
 from pommel.problems.iterate import Iterate
 from pommel.problems.model import Model
-from pommel.problems.variation import COMPILED_FROM, differences_of, fit_of, variation_of
+from pommel.problems.variation import (
+    COMPILED_FROM,
+    Fit,
+    Variation,
+    differences_of,
+    fit_of,
+    variation_of,
+)
 
 # The gap falls about as steps^-3.3. A higher power predicts a little early, which is cheaper.
 _DECAY = 3.5
@@ -45,9 +54,20 @@ def applies(model: Model) -> bool:
 
 def iterate(model: Model, start: Iterate) -> Iterator[Iterate]:
     """Yield the iterates. Only the start's y matters, since it determines the best x."""
+    form = model.saddle()
     assert start.y is not None
-    solver = solver_for(model.saddle(), start.y, compiled=start.x.size >= COMPILED_FROM)
-    solver.pace = _pace(model.saddle())
+    solver = solver_for(form, start.y, compiled=start.x.size >= COMPILED_FROM)
+    variation = variation_of(form.coupling.operator, form.y_simple.function)
+    fit = fit_of(form.x_simple.function)
+    heaviness = 2.0
+    if variation is not None and fit.curvature and fit.center is not None and not solver.exact:
+        heaviness = _heaviness(variation, fit.curvature, fit.center)
+        if heaviness > 30 and (flat := _flat_answer(form, variation, fit)) is not None:
+            return iter([flat])
+    # The heavier the weight, the wider the answer's flat regions, and the slower the waves in
+    # them. A polyhedral problem gains little from short steps. The constants are measured.
+    pace = 0.45 / math.sqrt(heaviness) / (4 if form.y_simple.function._separable else 1)
+    solver.pace = min(max(pace, 0.02), 0.5)
     if not isinstance(solver, Fused):
         solver.aim(start.x)
         return _steadily(solver)
@@ -57,26 +77,34 @@ def iterate(model: Model, start: Iterate) -> Iterator[Iterate]:
     return _in_stages(model, solver, size)
 
 
-def _pace(form: SaddleForm) -> float:
-    """How fast the primal step should shrink.
+def _heaviness(variation: Variation, curvature: float, center: Array) -> float:
+    """The weight over the mean difference of neighbours, on some tens of the image's lines."""
+    axis = max(variation.axes, key=lambda axis: variation.shape[axis])
+    some = [
+        slice(None, None, 1 if a == axis else 1 + n // 32) for a, n in enumerate(variation.shape)
+    ]
+    lines = center.reshape(variation.shape)[tuple(some)]
+    roughness = float(np.abs(np.diff(lines, axis=axis)).mean()) if lines.shape[axis] > 1 else 0.0
+    return variation.weight / curvature / roughness if roughness else math.inf
 
-    The more the weight exceeds the image's own differences, the wider the flat regions of the
-    answer, and the longer the waves in them take to die down. The constants are measured.
-    """
-    variation = variation_of(form.coupling.operator, form.y_simple.function)
-    fit = fit_of(form.x_simple.function)
-    pace = 0.3
-    if variation is not None and fit.curvature and fit.center is not None:
-        axis = max(variation.axes, key=lambda axis: variation.shape[axis])
-        image = fit.center.reshape(variation.shape)
-        some = tuple(slice(None, None, 1 + n // 32) for n in image.shape)
-        lines = image[(*some[:axis], slice(None), *some[axis + 1 :])]
-        roughness = float(np.abs(np.diff(lines, axis=axis)).sum()) / lines.size
-        weight = abs(variation.factor) * variation.radius / fit.curvature
-        pace = 0.45 * math.sqrt(roughness / weight)
-    if form.y_simple.function._separable:  # a polyhedral problem gains little from short steps
-        pace /= 4
-    return min(max(pace, 0.02), 0.5)
+
+def _flat_answer(form: SaddleForm, variation: Variation, fit: Fit) -> Iterate | None:
+    """The image's mean, if the shortest dual point that flattens the image is feasible."""
+    assert fit.center is not None
+    if fit.linear is not None or fit.box is None:
+        return None
+    image, differences = (
+        fit.center.reshape(variation.shape),
+        Difference(variation.shape, variation.axes),
+    )
+    level = image.mean(axis=variation.axes, keepdims=True)
+    work.record(form.coupling.label, "solves")
+    y = differences._apply(differences._solve_gram(image - level)).reshape(form.y_simple.shape)
+    y *= fit.curvature / variation.factor
+    if form.y_simple.value(y) > 0:
+        return None
+    x = np.clip(np.broadcast_to(level, image.shape), *fit.box)
+    return Iterate(x.reshape(form.x_simple.shape), y)
 
 
 def _steadily(solver: Solver) -> Iterator[Iterate]:
@@ -91,33 +119,36 @@ def _steadily(solver: Solver) -> Iterator[Iterate]:
 def _in_stages(model: Model, solver: Fused, size: float) -> Iterator[Iterate]:
     """Run to where the gap should meet the tolerance, estimate it there, and go on."""
     pixels = math.prod(solver.variation.shape)
-    weight = abs(solver.variation.factor) * solver.variation.radius
     # What rounding each pixel to float32 adds to the variation and to the fit.
     grain = _SINGLE_EPS * size
-    noise = pixels * grain * (0.1 * weight + solver.fit.curvature * grain)
+    noise = pixels * grain * (0.1 * solver.variation.weight + solver.fit.curvature * grain)
     patience = max(2 * _FIRST_STEPS, _PATIENCE // pixels)
-    wanted, last_gap, checked_at = _FIRST_STEPS, math.inf, 0
+    wanted, last_gap, checked_at, shown_at = _FIRST_STEPS, math.inf, 0, 0
     while True:
-        count = work.batch(wanted)
+        unshown = solver.taken - shown_at
+        count = work.batch(unshown + wanted) - unshown
         solver.advance(count)
         gap, fit, penalty = solver.estimate()
         goal = model.accuracy if checked_at else min(model.accuracy, model._allowed(fit + penalty))
         due = gap <= goal or solver.taken >= checked_at + patience
         checked_at = solver.taken if due else checked_at
-        yield Iterate(solver.x, solver.y, steps=count, due=due)
+        # Showing a point costs some steps, but a run that is broken off ends at the last one shown.
+        if due or count < wanted or solver.taken >= 4 * shown_at:
+            yield Iterate(solver.x, solver.y, steps=solver.taken - shown_at, due=due)
+            shown_at = solver.taken
 
         goal = model.accuracy if due else goal
         floor = noise + 6 * _SINGLE_EPS * penalty
-        if solver.single and goal < floor:
-            if gap <= 2 * floor:
-                solver.promote()
-            else:
-                goal = floor
-        if solver.single and not gap < last_gap:  # rounding tells sooner than was foreseen
+        # Rounding shows as a gap that falls more slowly than 1/steps², even if not foreseen.
+        lagging = gap > last_gap * (1 - count / solver.taken) ** 2 and gap < 16 * floor
+        foreseen = goal < floor and gap < 3 * floor
+        if solver.single and (foreseen or lagging or not math.isfinite(gap)):
             solver.promote()
+        elif solver.single and goal < floor:
+            goal = 2 * floor
         last_gap = gap
         growth = (gap / goal) ** (1 / _DECAY) if gap > goal > 0 else 1.0
-        wanted = round(solver.taken * min(1.01 * growth - 1, 3.0))
+        wanted = round(min(solver.taken * (1.01 * growth - 1), max(128, solver.taken / 4)))
         wanted = min(max(wanted, 8, solver.taken // 32), patience)
 
 
@@ -131,4 +162,4 @@ def _size_in_single_precision(solver: Fused) -> float:
     room = math.sqrt(np.finfo(np.float32).max) * _SINGLE_EPS  # squares and steps must fit too
     numbers = (size, variation.radius, reach, size / reach)
     held = all(1 / room < number < room for number in numbers)
-    return size if held and reach * variation.radius > 1e3 * _SINGLE_EPS * size else 0.0
+    return size if held and variation.weight / fit.curvature > 1e3 * _SINGLE_EPS * size else 0.0

@@ -1,7 +1,7 @@
 """The solvers that know total variation: an exact one for signals, and the compiled stencil."""
 
 import math
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -53,7 +53,7 @@ class Direct(Solver):
 
     def advance(self, count: int) -> None:
         reach = self._variation.factor / self._modulus
-        weight = abs(reach) * self._variation.radius
+        weight = self._variation.weight / self._modulus
         flat, dual = denoise_signal(self._center.ravel(), weight, compiled=self._compiled)
         self._x = self._fit.core._prox(flat.reshape(self._center.shape), 1 / self._modulus)
         y = np.zeros((len(self._variation.axes), dual.size))
@@ -87,7 +87,8 @@ class Fused(Solver):
     def _begin(self, x: Array, curvature: float, target: Array | None) -> None:
         first = not hasattr(self, "_x")
         self._center = self.variation.as_stencil(_center(self.fit, x, curvature, target))
-        self._f = np.ascontiguousarray(self._center, np.float32 if self.single else np.float64)
+        dtype: Any = np.float32 if self.single else np.float64
+        self._f: stencil.Pixels = np.ascontiguousarray(self._center, dtype)
         image = self.variation.as_stencil(x)
         if first:
             self._x, self._ahead, self._p = map(self._copy, (image, image, self._p))
@@ -123,7 +124,7 @@ class Fused(Solver):
         variation, box = self.variation, np.array(self._box, self._f.dtype)
         reach = variation.factor / self._modulus
         sums = stencil.measure(self._f, self._x, self._p, reach, box, variation.isotropic)
-        penalty = abs(variation.factor) * variation.radius * sums.variation
+        penalty = variation.weight * sums.variation
         gap = penalty - variation.factor * sums.pairing + self._modulus * sums.misfit
         return gap, self._modulus * sums.fit, penalty
 

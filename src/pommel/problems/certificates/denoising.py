@@ -52,7 +52,7 @@ class Denoising:
         if not math.isfinite(sum(sums)) or stretch > 1 + 64 * EPS:
             return None
 
-        penalty = abs(variation.factor) * variation.radius * sums.variation
+        penalty = variation.weight * sums.variation
         value = fit.curvature * sums.fit + penalty
         misfit = fit.curvature * abs(sums.misfit)
         gap = max(penalty - variation.factor * sums.pairing, 0.0) + misfit
