@@ -44,7 +44,7 @@ def positive_point(rng, shape):
 
 
 def reference(objective, constraints):
-    """The optimum by Clarabel, or None if it is not sure of it."""
+    """The optimum by Clarabel, which may be −inf, or None if it is not sure of it."""
     problem = cp.Problem(cp.Minimize(objective), constraints)
     for tolerance in (1e-10, 1e-8):
         settings = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance)
@@ -52,7 +52,7 @@ def reference(objective, constraints):
             problem.solve(solver=cp.CLARABEL, **settings)
         except cp.SolverError:
             continue
-        if problem.status == cp.OPTIMAL:
+        if problem.status in (cp.OPTIMAL, cp.UNBOUNDED):
             return float(problem.solution.opt_val)
     return None
 

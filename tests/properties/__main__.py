@@ -1,11 +1,24 @@
 """The long run of the property suite: `python -m tests.properties --count 5000`."""
 
 import argparse
+import signal
 import sys
 import traceback
 from collections import Counter
+from contextlib import contextmanager
 
 from tests.properties.trial import ITERATIONS, trial
+
+
+@contextmanager
+def interrupting():
+    """Press Ctrl-C after two seconds of processor time, since inner loops have no cap."""
+    signal.signal(signal.SIGVTALRM, signal.default_int_handler)
+    signal.setitimer(signal.ITIMER_VIRTUAL, 2)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
 
 
 def main():
@@ -18,7 +31,7 @@ def main():
     tally, faulty = Counter(), []
     for seed in range(options.first, options.first + options.count):
         try:
-            outcome = trial(seed, options.iterations)
+            outcome = trial(seed, options.iterations, interrupting)
         except Exception:
             print(f"{seed} CRASH\n{traceback.format_exc(limit=-3)}", flush=True)
             faulty.append(seed)

@@ -44,12 +44,12 @@ LAYOUTS = {
 NARROW = {"float32": np.float32, "integer": np.int16}
 
 
-def stored(rng, matrix, factor):
+def stored(rng, matrix, factor, narrow=True):
     """factor·matrix in some layout: its name, the object, and the matrix that it holds."""
-    name = str(rng.choice([*LAYOUTS, *(NARROW if factor == 1 else [])]))
+    name = str(rng.choice([*LAYOUTS, *(NARROW if narrow and factor == 1 else [])]))
     if name in NARROW:
-        narrow = matrix.astype(NARROW[name])
-        return name, narrow, narrow.astype(float)
+        rounded = matrix.astype(NARROW[name])
+        return name, rounded, rounded.astype(float)
     return name, LAYOUTS[name](factor * matrix), matrix
 
 

@@ -22,6 +22,7 @@ from tests.functions.catalogue import (
     reference,
 )
 from tests.properties.maps import random_map, rough_matrix, stored
+from tests.properties.planted import planted
 
 SHAPES = [(1,), (2,), (3,), (4,), (6,), (8,), (2, 3), (2, 2), (3, 3)]
 # A term of these kinds keeps the minimum finite, whatever linear term is added.
@@ -110,11 +111,13 @@ class Player:
         violations = [np.max(each.violation()) for each in self.twin.constraints(z)]
         return float(cost.value if isinstance(cost, cp.Expression) else cost), max([0, *violations])
 
-    def least(self, extra):
+    def least(self, extra, unbounded=False):
         """The minimum of the cost plus extra(z)."""
         z = cp.Variable(self.shape)
         best = reference(self.twin.cost(z) + extra(z), self.twin.constraints(z))
-        if best is None or (z.value is not None and np.abs(z.value).max() > 1e3):
+        if best is None or (best == -math.inf and not unbounded):
+            raise NoReferenceError
+        if z.value is not None and np.abs(z.value).max() > 1e3:
             raise NoReferenceError
         return best
 
@@ -153,7 +156,9 @@ def minimisation(rng, scale):
     x = Player(rng, SHAPES[rng.integers(len(SHAPES))], confined=rng.random() < 0.4)
     constant = rng.choice([0.0, 0.0, 0.0, 1e4])
     problem = pm.Minimize(scale * (x.twin.function + constant), x.shape)
-    return Case("Minimize", problem, [x], scale, x.least(lambda z: 0), constant)
+    optimum = x.least(lambda z: 0, unbounded=True)
+    kind = "Minimize" if optimum > -math.inf else "unbounded"
+    return Case(kind, problem, [x], scale, optimum, constant)
 
 
 def _two_players(rng, confined):
@@ -235,12 +240,38 @@ def inequality(rng, scale):
     return Case("VariationalInequality", problem, [x], scale, slopes=lambda u: [F(u)])
 
 
+def infeasible(rng, scale):
+    """Rows of which a positive combination asks for 0 ≤ −margin."""
+    x = Player(rng, SHAPES[rng.integers(len(SHAPES))], confined=rng.random() < 0.4)
+    rows, weights = rough_matrix(rng, 3, x.size), rng.uniform(0.5, 2, 3)
+    rows = np.vstack([rows, -weights @ rows])
+    bounds = rows @ x.inside.ravel() - [0, 0, 0, rng.choice([0.1, 1]) * (1 + np.abs(rows).max())]
+    name, K, _ = stored(rng, rows, 1 / x.unit, narrow=False)
+    problem = pm.Minimize(scale * x.twin.function + pm.Box(None, bounds).of(K), x.shape)
+    return Case("infeasible", problem, [], scale, math.inf, words=[str(x), name])
+
+
+def exact(rng, scale):
+    scale = 2.0 ** round(math.log2(scale))
+    problem, optimum, words = planted(rng, scale)
+    return Case("exact", problem, [], scale, optimum, words=words)
+
+
+SHARES = {
+    minimisation: 0.4,
+    exact: 0.3,
+    saddle: 0.13,
+    nash: 0.05,
+    inequality: 0.05,
+    coupled: 0.05,
+    infeasible: 0.02,
+}
+
+
 def random_case(rng):
-    """The next problem whose answer CVXPY is sure of."""
+    """The next problem whose answer is sure."""
     while True:
-        make = rng.choice(
-            [minimisation, saddle, coupled, nash, inequality], p=[0.55, 0.2, 0.07, 0.09, 0.09]
-        )
+        make = rng.choice(list(SHARES), p=list(SHARES.values()))
         try:
             return make(rng, draw_unit(rng))
         except NoReferenceError:

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,15 +50,18 @@ def draw(seed):
     return case, choose_method(rng, case.problem)
 
 
-def trial(seed, iterations=ITERATIONS):
+def trial(seed, iterations=ITERATIONS, guard=nullcontext):
     """Solve the problem of a seed. A named method gets a quarter of `auto`'s `iterations`."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         case, method = draw(seed)
+        # An exact optimum can judge the bounds at rounding level, so go on to there at times.
+        rtol = 0 if case.kind == "exact" and seed % 2 else 1e-6
         faults, results = [], []
         for limit in (*EARLY, iterations if method == "auto" else iterations // 4):
             try:
-                result = pm.solve(case.problem, method, max_iter=limit, time_limit=60)
+                with guard():
+                    result = pm.solve(case.problem, method, rtol=rtol, max_iter=limit)
             except pm.InputError as refusal:
                 if not case.monotone and "monoton" in str(refusal):
                     return Outcome(seed, case.kind, str(case), method, "refused", 0, False, faults)
@@ -78,36 +82,40 @@ def trial(seed, iterations=ITERATIONS):
 def judge(case, result):
     """The faults of a result, in words."""
     points = [result.x, result.y][: len(case.players)]
-    if not all(np.isfinite(point).all() for point in points) or math.isnan(result.gap):
+    if not np.isfinite(result.x).all() or math.isnan(result.gap):
         yield f"NaN in the result: {result.message}"
         return
-    costs, violations = zip(
-        *(p.at(x) for p, x in zip(case.players, points, strict=True)), strict=True
-    )
-    if result.status in ("infeasible", "unbounded"):
+    if result.status in ("infeasible", "unbounded") and result.status != case.kind:
         yield f"false {result.status}"
-    if result.converged and max(violations) > SOLVED_ERROR:
-        yield f"false solved: a constraint is violated by {max(violations):.2e}"
-    if math.isfinite(result.gap) and max(violations) > 1e-9:
-        yield f"false bound: a finite gap at a point {max(violations):.2e} outside its set"
+    states = [player.at(x) for player, x in zip(case.players, points, strict=True)]
+    costs, violation = [cost for cost, _ in states], max((miss for _, miss in states), default=0)
+    if result.converged and violation > SOLVED_ERROR:
+        yield f"false solved: a constraint is violated by {violation:.2e}"
+    if math.isfinite(result.gap) and violation > 1e-9:
+        yield f"false bound: a finite gap at a point {violation:.2e} outside its set"
     if case.optimum is None:
         yield from _judge_equilibrium(case, result, points, 1 + sum(map(abs, costs)))
-    else:
-        yield from _judge_optimum(case, result, costs[0])
+        return
+    yield from _judge_optimum(case, result)
+    if case.kind == "Minimize" and violation < 1e-12:
+        value = result.value / case.scale - case.constant
+        # CVXPY gives no finite value for a point outside the domain of an entropy.
+        if math.inf > abs(value - costs[0]) > 1e-9 * (1 + abs(costs[0])):
+            yield f"false value: {value!r}, where the point gives {costs[0]!r}"
 
 
-def _judge_optimum(case, result, cost):
-    optimum, size = case.optimum, 1 + abs(case.optimum)
+def _judge_optimum(case, result):
+    optimum = case.optimum
+    size = 1 + abs(optimum) if math.isfinite(optimum) else 0
     lower, value, upper = (
-        each / case.scale - case.constant for each in (result.lower, result.value, result.upper)
+        float(each / case.scale - case.constant)
+        for each in (result.lower, result.value, result.upper)
     )
-    if not lower - REFERENCE_ERROR * size <= optimum <= upper + REFERENCE_ERROR * size:
-        yield f"false bound: {optimum!r} is outside [{lower!r}, {upper!r}]"
+    error = 0 if case.kind == "exact" else REFERENCE_ERROR * size
+    if not lower - error <= optimum <= upper + error:
+        yield f"false bound: {float(optimum)!r} is outside [{lower!r}, {upper!r}]"
     if result.converged and not abs(value - optimum) <= SOLVED_ERROR * size:
-        yield f"false solved: {value!r} against {optimum!r}, with gap {upper - lower:.2e}"
-    # CVXPY gives no value for a point outside the domain of an entropy.
-    if case.kind == "Minimize" and math.inf > abs(value - cost) > 1e-9 * (size + abs(cost)):
-        yield f"false value: {value!r}, where the point gives {cost!r}"
+        yield f"false solved: {value!r} against {float(optimum)!r}, with gap {upper - lower:.2e}"
 
 
 def _judge_equilibrium(case, result, points, size):
