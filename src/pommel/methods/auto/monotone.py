@@ -6,8 +6,10 @@ extrapolation is far faster wherever the problem is nearly affine, as it is once
 constraints are known; its answer is kept only if it beats every earlier one.
 """
 
+import math
 from collections.abc import Generator, Iterator
 
+from pommel._base.arrays import norm
 from pommel.methods.auto.anderson import Anderson
 from pommel.methods.auto.sampler import Sample, Sampler
 from pommel.methods.parts.restarts import RestartRule
@@ -20,6 +22,8 @@ _PERIOD = 10
 _PROGRESS, _BLOW_UP = 0.9, 10.0
 # Extrapolation is given up after this many steps without progress.
 _PATIENCE = 30
+# A certificate is asked for whenever extrapolation has cut the error by this factor.
+_LEAP = 10.0
 
 
 def applies(model: Model) -> bool:
@@ -64,12 +68,12 @@ def _extrapolated(sampler: Sampler, start: Sample) -> Generator[Iterate, None, S
     """Anderson's method on the forward-backward step, for as long as its residual falls."""
     history = Anderson(start.point.size)
     best, target = start, sampler.forward(start)
-    least = milestone = float("inf")
+    least = milestone = checked = math.inf
     idle = 0
     while idle < _PATIENCE:
         sample = sampler.backward(target)
         residual = sampler.residual(sample, target)
-        error = float(residual @ residual) ** 0.5
+        error = norm(residual)
         idle += 1
         if error < _PROGRESS * milestone:
             milestone, idle = error, 0
@@ -82,5 +86,8 @@ def _extrapolated(sampler: Sampler, start: Sample) -> Generator[Iterate, None, S
         else:
             history.clear()
             target = history.extrapolate(sampler.forward(best), best_residual)
-        yield sampler.iterate(best)
+        answer = sampler.iterate(best)
+        if least < checked / _LEAP:  # the driver's own spacing would overshoot so fast a fall
+            answer.due, checked = checked < math.inf or None, least
+        yield answer
     return best

@@ -18,11 +18,12 @@ class Korpelevich(HPE):
 
     An iteration takes two values of F and two proxes. As in He and Monteiro (2015), the move
     from z to z⁺ is lengthened as far as the error test allows, unless `adaptive` is false. The
-    attributes are those of `HPE`.
+    attributes are those of `HPE`, with σ = 0.9.
     """
 
     name: ClassVar[str] = "korpelevich"
 
+    sigma: float = 0.9
     adaptive: bool = True
 
     def candidates(self, inclusion: Inclusion, anchor: Array) -> Iterator[Triple]:

@@ -3,7 +3,9 @@
 import math
 from abc import abstractmethod
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import ClassVar
 
 import numpy as np
@@ -45,7 +47,8 @@ class Bilinear:
         apply: x ↦ Ax.
         adjoint: y ↦ Aᵀy.
         lipschitz: L_f.
-        norm: ‖A‖, or a bound on it that is above zero.
+        coupling: ‖A‖.
+        norm: ‖A‖, or where that is zero a bound on it that is not.
     """
 
     def __init__(self, inclusion: Inclusion) -> None:
@@ -62,12 +65,13 @@ class Bilinear:
         self.apply = inclusion._xy.watch(form.coupling.apply, y.simple.tangent)
         self.adjoint = form.coupling.adjoint
         self.lipschitz = inclusion._xx.value
-        self.norm = inclusion._xy.value or inclusion._fallback
+        self.coupling = inclusion._xy.value
+        self.norm = self.coupling or inclusion._fallback
 
 
 @dataclass(frozen=True, kw_only=True)
 class BilinearMethod(FixedStepMethod):
-    """A method for (1.4) that begins again from its last iterate if an estimate proves too low."""
+    """A method for (1.4) that steps back and begins again if an estimate proves too low."""
 
     takes: ClassVar[str] = TAKES
 
@@ -78,15 +82,13 @@ class BilinearMethod(FixedStepMethod):
     def iterate(self, model: Model, start: Iterate) -> Iterator[Iterate]:
         """Yield one iterate per iteration."""
         inclusion = Inclusion(model, self)
-        last = start
         while True:
-            x, y = inclusion.split(inclusion._point(last))
-            try:
-                for last in self._run(model, Bilinear(inclusion), x, y):
-                    yield last
-            except Underestimate:
-                continue
+            x, y = inclusion.split(inclusion._point(start))
+            with suppress(Underestimate):
+                # An iterate is yielded once the next step has checked the constants there.
+                for start, _ in pairwise(self._run(model, Bilinear(inclusion), x, y)):
+                    yield start
 
     @abstractmethod
     def _run(self, model: Model, problem: Bilinear, x: Array, y: Array) -> Iterator[Iterate]:
-        """The method's iterates from (x, y). If they end, it begins again from the last."""
+        """The method's iterates from (x, y)."""

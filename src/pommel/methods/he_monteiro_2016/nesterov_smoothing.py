@@ -50,8 +50,8 @@ class NesterovSmoothing(BilinearMethod):
         smoothing = accuracy / (2 * diameter**2) if diameter > 0 else problem.norm
         # With no tolerance or no diameter, smooth as little as a prox can bear.
         smoothing = max(smoothing, math.sqrt(EPS) * (convexity or problem.norm * (accuracy == 0)))
-        lipschitz = problem.lipschitz + problem.norm**2 / (smoothing + convexity)
-        steps = Averaging(problem.x, x, 1.0, lipschitz, convexity=0.0)
+        lipschitz = problem.lipschitz + problem.coupling**2 / (smoothing + convexity)
+        steps = Averaging(problem.x, x, 1.0, lipschitz or problem.norm, convexity=0.0)
         mean_reply = y
         while True:
             query = steps.advance()

@@ -36,6 +36,7 @@ class Player:
 
         self.sigma = sigma
         self._block, self._constant = block, constant
+        constant.forget()
         self._field = constant.watch(gradient, block.simple.tangent)
 
     def field(self, point: Array) -> Array:
@@ -66,12 +67,14 @@ class BlockHPE(Extragradient):
     test with σx or σy, (2.8) and (2.9), and the pair then passes it with σ.
 
     Attributes:
+        sigma: σ in (0, 1], the relative error allowed in the pair's step.
         sigma_x: σx in (0, σ), the relative error allowed in x's step.
         sigma_y: σy in (0, σ), that in y's step. The other attributes are those of `HPE`.
     """
 
     takes: ClassVar[str] = "Saddle, monotone Nash, Minimize with composed terms"
 
+    sigma: float = 0.9
     sigma_x: float = 0.5
     sigma_y: float = 0.5
 

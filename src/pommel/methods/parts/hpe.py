@@ -19,7 +19,7 @@ from pommel.problems.model import Model
 
 # Dynamic scaling: every few steps the weight moves by a factor, if one block's residual is that
 # many times the other's. It moves finitely often, so the theorems hold from the last move on.
-_PERIOD, _FACTOR, _IMBALANCE, _MOVES = 5, 1.5, 2.0, 60
+_PERIOD, _FACTOR, _IMBALANCE, _MOVES = 4, 1.5, 2.0, 60
 
 
 class OuterStep(NamedTuple):
@@ -89,27 +89,35 @@ class Extragradient(FixedStepMethod):
 
     def _steps(self, model: Model, start: Iterate) -> Iterator[OuterStep]:
         monotonicity = MonotonicityWatch(model)
+        may_fail = not model._has("saddle")  # a bilinear saddle problem is monotone
         inclusion = Inclusion(model, self, self.theta or self._default_theta(model))
-        anchor, mean, reach = inclusion._point(start), None, 0.0
-        moves = _MOVES if self.dynamic_scaling and start.y is not None else 0
+        anchor = previous = earlier = inclusion._point(start)
+        mean, reach = None, 0.0
+        moves = _MOVES if self.dynamic_scaling and model._has("game") else 0
         for iteration in count(1):
             try:
                 triple = self._proximal_point(inclusion, anchor)
-            except Underestimate:
+            except Underestimate:  # the last step may have rested on the same constant
+                anchor, mean = previous, None
                 continue
             reach = max(reach, norm(triple.point))
             if self._passes(triple, anchor, reach) and self.adaptive:
                 triple = lengthened(triple, anchor, self.sigma)
-            size = reach / triple.step + norm(triple.residual)
-            monotonicity.observe(triple.point, triple.residual, size, triple.epsilon)
+            if may_fail:
+                size = reach / triple.step + norm(triple.residual)
+                monotonicity.observe(triple.point, triple.residual, size, triple.epsilon)
             mean = ergodic_mean(mean, triple)
             yield OuterStep(inclusion, anchor, triple, mean)
-            anchor = anchor - triple.step * triple.residual
-            if moves and iteration % _PERIOD == 0 and (factor := _balance(inclusion, triple)) != 1:
-                position = inclusion._iterate(anchor)
-                inclusion = Inclusion(model, self, inclusion._weight * factor)
-                anchor, mean, reach, moves = inclusion._point(position), None, 0.0, moves - 1
-                monotonicity.forget()
+            anchor, previous = anchor - triple.step * triple.residual, anchor
+
+            if moves and iteration % _PERIOD == 0:
+                if (factor := _balance(inclusion, anchor - earlier)) != 1:
+                    position = inclusion._iterate(anchor)
+                    inclusion = Inclusion(model, self, inclusion._weight * factor)
+                    anchor = previous = inclusion._point(position)
+                    mean, reach, moves = None, 0.0, moves - 1
+                    monotonicity.forget()
+                earlier = anchor
 
     def _passes(self, triple: Triple, anchor: Array, reach: float) -> bool:
         """Whether the error test holds. It may fail by rounding, in points of size `reach`."""
@@ -158,9 +166,15 @@ class HPE(Extragradient):
         return first_passing(self.candidates(inclusion, anchor), anchor, self.sigma)
 
 
-def _balance(inclusion: Inclusion, triple: Triple) -> float:
-    """The factor on θ that lengthens the steps of the block with the larger residual."""
-    along_x, along_y = map(norm, inclusion.split(inclusion._each(triple.residual, Block.scaled)))
+def _balance(inclusion: Inclusion, drift: Array) -> float:
+    """The factor on θ that lengthens the steps of the block with the larger residual.
+
+    `drift` is a sum of residuals λr, in which the swings of long steps cancel. Each block's part
+    is taken in the problem's own norm, relative to that block's constants.
+    """
+    along_x, along_y = map(norm, inclusion.split(inclusion._each(drift, Block.scaled)))
+    along_x *= inclusion._yy.value / inclusion._weight + inclusion._xy.value
+    along_y *= inclusion._xx.value * inclusion._weight + inclusion._xy.value
     if along_x > _IMBALANCE * along_y:
         return 1 / _FACTOR
     return _FACTOR if along_y > _IMBALANCE * along_x else 1.0

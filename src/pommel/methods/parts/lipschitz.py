@@ -36,16 +36,19 @@ class Lipschitz:
         self._stated = stated
         self._comparisons = 0
         self._steepest = 0.0
+        self.forget()
+
+    def forget(self) -> None:
+        """Compare nothing with the last call, as the function is about to change."""
+        self._last: tuple[Array, Array, float] | None = None
 
     def watch(self, function: Map, tangent: Map) -> Map:
         """The map tangent∘function, which compares each of its results with the one before."""
-        last: tuple[Array, Array, float] | None = None
 
         def watched(point: Array) -> Array:
-            nonlocal last
             whole = function(point)
             size = norm(whole) + self.value * norm(point)
-            before, last = last, None
+            before, self._last = self._last, None
             if not math.isfinite(size):
                 if before is None or self.value == 0:
                     raise BreakdownError(f"{self._name} is not finite at the current point")
@@ -53,7 +56,7 @@ class Lipschitz:
             image = tangent(whole)
             if before is not None:
                 self.check(norm(point - before[0]), norm(image - before[1]), size + before[2])
-            last = point.copy(), image.copy(), size
+            self._last = point.copy(), image.copy(), size
             return image
 
         return watched

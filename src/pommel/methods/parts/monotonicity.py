@@ -10,7 +10,7 @@ from pommel.problems.classes import Nash
 from pommel.problems.model import Model
 
 # A quadratic game with this many variables is examined whole, before the first step.
-_SMALL = 300
+_SMALL = 200
 # A larger one is examined along this many directions, once it has outlasted this many steps.
 _DIRECTIONS, _PATIENCE = 60, 300
 # A product counts as negative once it is this large beside the terms that it was formed from.
