@@ -12,7 +12,7 @@ from pommel.kernels.vectors import read_only
 def moments_in_numpy(
     matrix: Array, shifts: Array, factor: float, weights: Array, of_columns: bool
 ) -> tuple[Array, Array, Array]:
-    """Σw·e, Σw·e² and the largest w·e² along each line of e[i, j] = factor·(A[i, j] − shifts[i])."""
+    """Σw·e, Σw·e² and max w·e² along each line of e[i, j] = factor·(A[i, j] − shifts[i])."""
     entries = (matrix - shifts[:, None]) * factor
     lines = entries.T if of_columns else entries
     squares = lines * lines * weights

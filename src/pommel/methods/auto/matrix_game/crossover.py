@@ -149,11 +149,13 @@ class Crossover:
     def _widen(self) -> bool:
         """Choose more strategies if some outside the tableau are wrong, or if it had too few."""
         assert self._edge is not None
-        payoffs, outside = self._payoffs, ~self._chosen
+        outside = ~self._chosen
         self._losses = np.where(outside, self._implied_losses(), self._losses)
         margins = np.where(self._played, self._mixes, self._losses)
         least = -10 * self._tolerance * np.where(self._basis.basic, *self._norms)
-        if (margins < least)[outside].any():
+        wrong = int(np.count_nonzero(outside & (margins < least)))
+        if wrong:
+            self._edge = max(self._edge, min(wrong, self._basis.size // 4))
             shrunk = margins / self._margins
             for ranks, side in product(self._ranks, (self._played, ~self._played)):
                 near = ranks[(outside & side & (shrunk < _NEAR))[ranks]]

@@ -1,7 +1,5 @@
 """The first-order phase: one Halpern epoch after another, on a working set."""
 
-import math
-
 import numpy as np
 
 from pommel._base import work
@@ -68,13 +66,12 @@ class Descent:
         over = unstable = False
         while self.steps < last and not (over or unstable):
             over = self._stride(epoch, min(_STRIDE, brief, last - self.steps))
-            stretch = epoch.stretch()
-            unstable = stretch > working_set.norm
+            unstable = epoch.is_unstable(self._weight)
 
         self.profile = self.payoffs.judge(epoch.proposal())
         self._spent += (self.steps - before) * price + 2 * costs.product(self.payoffs.matrix)
         if unstable:
-            working_set.admit(stretch)
+            working_set.raise_norm()
             self.profile = best_of(self.anchor, self.profile)
         elif over:
             self._weight = rebalanced(self._weight, *epoch.distances())
@@ -89,8 +86,7 @@ class Descent:
         epoch.advance(count, 1 / (norm * self._weight), self._weight / norm)
         self.steps += count
         self.payoffs.count(2 * count)
-        x_motion, y_motion = epoch.motions()
-        error = math.hypot(self._weight * x_motion, y_motion)
+        error = epoch.error(self._weight)
         if fresh:
             self._rule.begin(error)
         return not fresh and self._rule.due(error, self.steps)

@@ -31,7 +31,8 @@ def solve(payoffs: Payoffs, start: Profile, accuracy: Callable[[], float]) -> It
         steps = descent.advance()
         guess = _guess(payoffs, descent)
         close = guess.gap <= accuracy()
-        ripe = descent.restarting and descent.steps >= _LEAST_STEPS and not close
+        moved = descent.steps >= _LEAST_STEPS and descent.profile is not descent.anchor
+        ripe = descent.restarting and moved and not close
         if ripe and may_lift:
             may_lift, lifted = False, _lifted(payoffs, descent)
             if lifted is not None:

@@ -39,7 +39,7 @@ def lift(payoffs: Payoffs, scaling: Scaling, near: Profile) -> tuple[Payoffs, Pr
         return image
 
     for count in _SKETCHES:
-        if 4 * count > support_size(payoffs, near):
+        if 2 * count > support_size(payoffs, near):
             return None
         sketch = np.random.default_rng(0).standard_normal((width, count))
         span = np.linalg.qr(down * times(payoffs.matrix, across * sketch))[0]

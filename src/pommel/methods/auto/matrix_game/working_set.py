@@ -10,7 +10,7 @@ from pommel.methods.auto.matrix_game.epoch import normals, tangent
 from pommel.methods.auto.matrix_game.payoffs import Indices, Payoffs, Profile
 from pommel.methods.auto.matrix_game.scaling import Scaling
 
-_NORM_MARGIN = 1.1
+_NORM_MARGIN, _RAISE = 1.1, 1.2
 _FIRST_SPARE, _LEAST_SPARE, _SPARE_STRATEGIES = 0.5, 0.1, 16
 _WORTH_CUTTING = 0.7  # the share of the block's entries that a new one must get under
 _DRIFT = 0.7  # the most steps in an epoch, times the relative error of its block
@@ -30,7 +30,7 @@ class WorkingSet:
         self._spare, self._least_spare = _FIRST_SPARE, _LEAST_SPARE
         self._random = np.random.default_rng(0)
         self._steepest = np.zeros(payoffs.width)
-        self._rounded = True
+        self._rounded, self._margin = True, _NORM_MARGIN
         # Two power steps find a singular value that stands out, but not the edge of a random
         # matrix's spectrum.
         self._cut(np.arange(scaling.scale.size), power_steps=2)
@@ -41,9 +41,10 @@ class WorkingSet:
         """Whether the norm is far above that of a random matrix with such entries."""
         return self.norm > 2 * self._random_norm
 
-    def admit(self, stretch: float) -> None:
-        """Raise the norm, which a step has shown to be at least `stretch`."""
-        self.norm = _NORM_MARGIN * stretch
+    def raise_norm(self) -> None:
+        """Add to the margin, now and for later blocks, since the steps have proved too long."""
+        self.norm *= _RAISE
+        self._margin *= _RAISE
 
     def follow(self, profile: Profile, weight: float, steps: int, last_epoch: int) -> None:
         """Cut a new block if this one misses a good strategy, is too large or is too coarse.
@@ -112,5 +113,5 @@ class WorkingSet:
             size = norm(x)
             x /= size or 1.0
         self._steepest[columns] = x
-        self.norm = max(1.0, _NORM_MARGIN * size)
+        self.norm = self._margin * max(1.0, size)
         self.spent += costs.cut(self._payoffs.matrix, math.prod(block.shape) * (block.error > 0))
