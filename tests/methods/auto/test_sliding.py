@@ -1,10 +1,12 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+from scipy import sparse
 
 import pommel as pm
 from pommel.methods.auto import sliding
 from pommel.operators import Convolution, Mask
+from pommel.problems.certificates import reflection
 from pommel.problems.model import Model
 from tests.apps.pictures import assert_brackets, blocks, optimum, squares
 
@@ -48,6 +50,28 @@ def test_deblurring_and_inpainting(operator, ceiling):
     assert result.converged
     assert gradients <= ceiling
     assert result.counts.inner_iterations <= 40 * ceiling
+
+
+def test_colour_in_the_stencil_agrees_with_numpy(monkeypatch):
+    shape = (24, 30, 3)
+    blur = Convolution(np.array([[0, 1, 0], [1, 8, 1], [0, 1, 0]]) / 12, shape)
+    arguments = blur, blur @ blocks(shape), 0.02, shape
+    fused = pm.imaging.reconstruct(*arguments, channel_axis=-1, rtol=1e-8)
+    monkeypatch.setattr(sliding, "_COMPILED_FROM", 10**9)
+    plain = pm.imaging.reconstruct(*arguments, channel_axis=-1, rtol=1e-4)
+    assert fused.converged
+    assert plain.lower <= fused.upper <= plain.upper
+
+
+def test_the_reflected_dual_is_a_true_and_better_bound(monkeypatch):
+    known = np.random.default_rng(0).random(SHAPE) < 0.5
+    data = known * blocks(SHAPE, 0.02)
+    problem = pm.Minimize(pm.LeastSquares(Mask(known), data) + 0.01 * pm.TotalVariation())
+    result = pm.solve(problem, rtol=1e-3)
+    best = optimum(squares(sparse.diags_array(1.0 * known.ravel()), data), 0.01, SHAPE)
+    assert_brackets(result, best)
+    monkeypatch.setattr(reflection, "_ROUNDS", 0)
+    assert pm.certify(problem, result.x, result.y).gap > 1.3 * result.gap
 
 
 @pytest.mark.parametrize("max_iter", [1, 5, None])

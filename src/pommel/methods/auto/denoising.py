@@ -14,7 +14,7 @@ from pommel._base import work
 from pommel._base.arrays import Array
 from pommel.functions.data import peak
 from pommel.methods.auto.strongly_convex import Solver
-from pommel.methods.auto.variation import Fused, solver_for
+from pommel.methods.auto.variation import SINGLE_EPS, Fused, solver_for
 from pommel.operators import Difference
 from pommel.problems.forms import SaddleForm
 from pommel.problems.iterate import Iterate
@@ -31,7 +31,6 @@ from pommel.problems.variation import (
 # The gap falls about as steps^-3.3. A higher power predicts a little early, which is cheaper.
 _DECAY = 3.5
 _FIRST_STEPS = 32
-_SINGLE_EPS = float(np.finfo(np.float32).eps)
 # Pixels × steps between two certificates at most: about a tenth of a second.
 _PATIENCE = 1 << 28
 
@@ -71,8 +70,8 @@ def iterate(model: Model, start: Iterate) -> Iterator[Iterate]:
     if not isinstance(solver, Fused):
         solver.aim(start.x)
         return _steadily(solver)
-    size = _size_in_single_precision(solver)
-    solver.single = size > 0
+    size = 0.0 if fit.center is None or fit.linear is not None else peak(fit.center)
+    solver.single = solver.fits_single(size)
     solver.aim(start.x)
     return _in_stages(model, solver, size)
 
@@ -120,7 +119,7 @@ def _in_stages(model: Model, solver: Fused, size: float) -> Iterator[Iterate]:
     """Run to where the gap should meet the tolerance, estimate it there, and go on."""
     pixels = math.prod(solver.variation.shape)
     # What rounding each pixel to float32 adds to the variation and to the fit.
-    grain = _SINGLE_EPS * size
+    grain = SINGLE_EPS * size
     noise = pixels * grain * (0.1 * solver.variation.weight + solver.fit.curvature * grain)
     patience = max(2 * _FIRST_STEPS, _PATIENCE // pixels)
     wanted, last_gap, checked_at, shown_at = _FIRST_STEPS, math.inf, 0, 0
@@ -138,7 +137,7 @@ def _in_stages(model: Model, solver: Fused, size: float) -> Iterator[Iterate]:
             shown_at = solver.taken
 
         goal = model.accuracy if due else goal
-        floor = noise + 6 * _SINGLE_EPS * penalty
+        floor = noise + 6 * SINGLE_EPS * penalty
         # Rounding shows as a gap that falls more slowly than 1/steps², even if not foreseen.
         lagging = gap > last_gap * (1 - count / solver.taken) ** 2 and gap < 16 * floor
         foreseen = goal < floor and gap < 3 * floor
@@ -150,16 +149,3 @@ def _in_stages(model: Model, solver: Fused, size: float) -> Iterator[Iterate]:
         growth = (gap / goal) ** (1 / _DECAY) if gap > goal > 0 else 1.0
         wanted = round(min(solver.taken * (1.01 * growth - 1), max(128, solver.taken / 4)))
         wanted = min(max(wanted, 8, solver.taken // 32), patience)
-
-
-def _size_in_single_precision(solver: Fused) -> float:
-    """The size of the pixels, or 0 if float32 could not hold or resolve the problem's numbers."""
-    variation, fit = solver.variation, solver.fit
-    if fit.center is None or fit.linear is not None:
-        return 0.0
-    size = max([peak(fit.center), *(abs(end) for end in fit.box or () if math.isfinite(end))])
-    reach = abs(variation.factor) / fit.curvature
-    room = math.sqrt(np.finfo(np.float32).max) * _SINGLE_EPS  # squares and steps must fit too
-    numbers = (size, variation.radius, reach, size / reach)
-    held = all(1 / room < number < room for number in numbers)
-    return size if held and variation.weight / fit.curvature > 1e3 * _SINGLE_EPS * size else 0.0

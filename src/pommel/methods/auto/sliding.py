@@ -10,11 +10,12 @@ import math
 from collections.abc import Iterator
 
 from pommel._base import work
-from pommel._base.arrays import EPS, Array, dot
+from pommel._base.arrays import EPS, Array, dot, norm
+from pommel.functions.data import peak
 from pommel.kernels.vectors import distance_squared
 from pommel.methods.auto.proximal_gradient import descend
 from pommel.methods.auto.strongly_convex import Solver
-from pommel.methods.auto.variation import solver_for, specialised
+from pommel.methods.auto.variation import SINGLE_EPS, Fused, solver_for, specialised
 from pommel.problems.forms import CompositeForm, SaddleForm
 from pommel.problems.iterate import Iterate
 from pommel.problems.model import Model
@@ -28,7 +29,9 @@ _SLOWDOWN, _OVERHEAD = 4.0, 1e5
 # harder, and need far more.
 _RATIO, _RATIO_WITH_CONSTRAINTS = 8.0, 200.0
 _MOST_INNER_STEPS = 1024
-_MOST_UNCHECKED = 40
+_MOST_UNCHECKED = 60
+# The stencil works in float32 until an outer step is as short as this many of its roundings.
+_ROUNDINGS = 4.0
 
 
 def applies(model: Model) -> bool:
@@ -64,10 +67,8 @@ def iterate(model: Model, start: Iterate) -> Iterator[Iterate]:
         due = hopeful or waited >= min(longest, _MOST_UNCHECKED)
         yield Iterate(x, solver.y, due=due)
         if due:
-            checked_at, ratio = (
-                count,
-                model._last_gap / prox.residual if prox.residual else math.inf,
-            )
+            checked_at = count
+            ratio = model._last_gap / prox.residual if prox.residual else math.inf
 
 
 class _Prox:
@@ -82,21 +83,35 @@ class _Prox:
 
     def __init__(self, solver: Solver, fewest: int) -> None:
         self._solver, self._fewest, self._calls = solver, fewest, 0
-        self.residual = math.inf
+        self.residual = self._length = math.inf
 
     def __call__(self, base: Array, target: Array, step: float) -> Array:
         solver = self._solver
         self._calls += 1
         share = 0.1 / math.sqrt(1 + self._calls / 300)
-        rounding = (16 * EPS) ** 2 * dot(base, base)
+        if isinstance(solver, Fused):
+            self._choose_precision(solver, target, step)
+        single = isinstance(solver, Fused) and solver.single
+        rounding = (SINGLE_EPS / 2 if single else 16 * EPS) ** 2 * dot(base, base)
         solver.aim(base, 1 / step, target)
         x = self._advance(1 if solver.exact else 2 * self._fewest // 3)
         while not solver.exact and solver.taken < _MOST_INNER_STEPS:
             earlier, x = x, self._advance(solver.taken // 2)
             if not distance_squared(x, earlier) > share**2 * distance_squared(x, base) + rounding:
                 break
-        self.residual = math.sqrt(distance_squared(x, base)) / step
+        self._length = math.sqrt(distance_squared(x, base))
+        self.residual = self._length / step
         return x
+
+    def _choose_precision(self, solver: Fused, target: Array, step: float) -> None:
+        if self._calls == 1:
+            solver.single = solver.fits_single(peak(target), 1 / step)
+        elif solver.single:
+            # The threshold rises, so that rounding can never hold a run in float32.
+            roundings = _ROUNDINGS * (1 + (self._calls / 200) ** 2)
+            coarse = self._length > roundings * SINGLE_EPS * norm(target)
+            if not (coarse and solver.fits_single(peak(target), 1 / step)):
+                solver.promote()
 
     def _advance(self, count: int) -> Array:
         self._solver.advance(count)

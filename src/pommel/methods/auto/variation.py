@@ -16,6 +16,8 @@ from pommel.methods.auto.strongly_convex import Plain, Solver
 from pommel.problems.forms import SaddleForm
 from pommel.problems.variation import Fit, Variation, fit_of, variation_of
 
+SINGLE_EPS = float(np.finfo(np.float32).eps)
+
 
 def solver_for(form: SaddleForm, y: Array, compiled: bool) -> Solver:
     """The quickest solver for this form, starting from the dual point y."""
@@ -96,6 +98,16 @@ class Fused(Solver):
                 edge[...] = 0.0
         else:
             self._x[...] = self._ahead[...] = image
+
+    def fits_single(self, size: float, curvature: float = 0.0) -> bool:
+        """Whether float32 can hold pixels of this size, and resolve the effect of the weight."""
+        modulus = self.fit.curvature + curvature
+        size = max([size, *(abs(end) for end in self._box if math.isfinite(end))])
+        reach = abs(self.variation.factor) / modulus
+        room = math.sqrt(np.finfo(np.float32).max) * SINGLE_EPS  # squares and steps must fit too
+        numbers = (size, self.variation.radius, reach, size / reach)
+        held = all(1 / room < number < room for number in numbers)
+        return held and self.variation.weight / modulus > 1e3 * SINGLE_EPS * size
 
     def promote(self) -> None:
         """Go on in float64, in the buffers that showed x and y if their layout allows."""

@@ -14,6 +14,7 @@ from pommel._base.arrays import EPS, Array, dot, norm
 from pommel._base.work import record
 from pommel.operators import Operator
 from pommel.problems.certificates.minorants import Minorant, from_dual, tangent, total_slope
+from pommel.problems.certificates.reflection import nearer_domain
 from pommel.problems.certificates.side import Side
 from pommel.problems.parts import matrix_of
 from pommel.problems.splitting import Cost, Term
@@ -55,7 +56,8 @@ class Absorber:
         potential = operator._solve_gram(excess)
         if potential is None:
             return None
-        change = operator._apply(-potential)
+        dual = minorants[_place(minorants, taker)].dual
+        change = nearer_domain(taker, dual, operator._apply(-potential))
         slope = taker.pull_back(change)
         size += norm(change) * _absolute_norm(taker)
         if norm(excess + slope) > _noise(self._cost.size) * size:
