@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from pommel._base.arrays import EPS, Array, Shape, as_array, as_number, as_positive, norm
+from pommel._base.arrays import EPS, Array, Shape, as_array, as_number, as_positive, dot, norm
 from pommel._base.errors import InputError
 
 #: How far outside a set a point may lie, relative to its own size, and still have a finite value.
@@ -216,6 +216,22 @@ class Function:
         from pommel.functions.inner import iterative_prox
 
         return iterative_prox(self, x, step)
+
+    def _magnitude(self, x: Array) -> float:
+        """The size of what cancels inside f(x). Its rounding error is that of |f(x)| plus this."""
+        return 0.0
+
+    def _sensitivity(self, x: Array, sizes: Array) -> float:
+        """About how fast f changes as each entry of x moves in proportion to `sizes`."""
+        if self._indicator:
+            return 0.0
+        if self._smooth:
+            return dot(np.abs(self._gradient(x)), sizes)
+        if self._dual_diameter < math.inf:
+            steepest = self._dual_diameter + norm(self._nearest_dual(np.zeros(x.shape)))
+            return steepest * norm(sizes)
+        change = abs(self._value(self._nearest(x + ROOM * sizes)) - self._value(x))
+        return change / ROOM if change < math.inf else 0.0
 
     # The domain
 

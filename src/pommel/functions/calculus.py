@@ -140,6 +140,9 @@ class Scaled(Function):
     def _prox(self, x: Array, step: Any) -> Array:
         return self.function._prox(x, step * self.weight)
 
+    def _magnitude(self, x: Array) -> float:
+        return self.weight * self.function._magnitude(x)
+
     def _nearest(self, x: Array) -> Array:
         return self.function._nearest(x)
 
@@ -317,7 +320,9 @@ class Composed(Function):
         ]
 
     def _times(self, weight: float) -> Function:
-        return super()._times(weight) if weight > 0 else self._around(weight * self._outer)
+        if weight == 0 or (weight < 0 and self._outer._lipschitz == 0):
+            return self._around(weight * self._outer)
+        return super()._times(weight)
 
     @property
     def _gradient_cost(self) -> float:

@@ -76,6 +76,9 @@ class Conjugate(Function):
     def _prox(self, x: Array, step: Any) -> Array:
         return self.function._conjugate_prox(x, step)
 
+    def _magnitude(self, x: Array) -> float:
+        return self._sensitivity(x, np.abs(x))
+
     def _nearest(self, x: Array) -> Array:
         if self.function._has_conjugate or self._value(x) < math.inf:
             return self.function._nearest_dual(x)
@@ -113,9 +116,13 @@ def _supremum(function: Function, v: Array) -> float:
     Each step finds an x at which f has the subgradient v − (x − previous) / step. Once that is v up
     to rounding, x attains the supremum. If it stays away from v, then v is outside the domain.
     """
-    room = ROOM if function._proximable else math.sqrt(ROOM)
+    room = ROOM if function._proximable or function._quadratic else math.sqrt(ROOM)
     x = np.zeros(v.shape)
-    step, size, last, stuck = 1.0, norm(v), math.inf, 0
+    step, size, last, stuck, patience = 1.0, norm(v), math.inf, 0, 40
+    if function._quadratic:  # its curvature gives the first step, and longer ones are costly
+        size = max(size, norm(function._gradient(x)))
+        probe = 2.0**100 * np.random.default_rng(0).standard_normal(v.shape)
+        step, patience = norm(probe) / (norm(function._gradient(probe)) or 1.0), 12
     for _ in range(200):
         work.poll()
         previous, x = x, function._prox(x + step * v, step)
@@ -124,7 +131,7 @@ def _supremum(function: Function, v: Array) -> float:
         if miss <= room * size:
             return dot(v, x) - function._value(x)
         stuck = stuck + 1 if miss > 0.9 * last else 0
-        if stuck > 12:
+        if stuck > patience:
             break
         step, last = 8 * step, miss
     return math.inf

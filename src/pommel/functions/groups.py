@@ -3,6 +3,7 @@
 import math
 import numbers
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -78,6 +79,7 @@ class GroupL2(Norm):
             raise InputError("weights holds a negative weight; each must be at least 0")
         sizes = np.array([len(group) for group in listed])
         members = np.concatenate(listed)
+        _refuse_repeats(members, sizes)
         self._needed = int(members.max()) + 1
         self._members = members[np.repeat(given > 0, sizes)]
         self._weights, self._sizes = given[given > 0], sizes[given > 0]
@@ -141,14 +143,25 @@ class GroupL2(Norm):
 
 
 def _indices(group: Any, number: int) -> NDArray[np.intp]:
-    name = f"groups[{number}]"
-    entries = list(group) if isinstance(group, Iterable) else []
-    whole = all(isinstance(i, int | np.integer) and not isinstance(i, bool) for i in entries)
-    if not entries or not whole:
-        raise InputError(f"{name} must be a non-empty list of integer indices")
-    if min(entries) < 0 or len(set(entries)) < len(entries):
-        raise InputError(f"{name} holds a negative or repeated index; list each entry once, from 0")
-    return np.array(entries, dtype=np.intp)
+    entries = group if isinstance(group, np.ndarray) else np.empty(0)
+    if entries is not group and isinstance(group, Iterable):
+        with suppress(ValueError):  # a ragged list
+            entries = np.array(list(group))
+    if entries.dtype.kind not in "iu" or entries.ndim != 1 or not entries.size:
+        raise InputError(f"groups[{number}] must be a non-empty list of integer indices")
+    return entries.astype(np.intp, copy=False)
+
+
+def _refuse_repeats(members: NDArray[np.intp], sizes: NDArray[np.intp]) -> None:
+    owners = np.repeat(np.arange(len(sizes)), sizes)
+    order = np.lexsort((members, owners))
+    bad = members[order] < 0
+    bad[1:] |= (np.diff(members[order]) == 0) & (np.diff(owners) == 0)
+    if bad.any():
+        raise InputError(
+            f"groups[{owners[bad.argmax()]}] holds a negative or repeated index; "
+            "list each entry once, counting from 0"
+        )
 
 
 class TotalVariation(Function):

@@ -1,7 +1,7 @@
 """Recognising the sums that have one fast prox."""
 
 import math
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from pommel.functions.calculus import ORACLES, TRAITS, Constant, Sum, Zero, inhe
 from pommel.functions.intersections import intersect
 from pommel.functions.penalties import join_penalties
 from pommel.functions.quadratic import Linear, SquaredL2
+
+_Tilt: TypeAlias = tuple[Array | None, float, Array | None, float]
 
 
 def combine(f: Function, g: Function) -> Function | None:
@@ -38,7 +40,9 @@ def combine(f: Function, g: Function) -> Function | None:
         constant += 0.5 * a.curvature * share * dot(apart, apart)
     linear = a.linear if b.linear is None else b.linear if a.linear is None else a.linear + b.linear
     label = f"{f._label} + {g._label}" if isinstance(core, Zero) else core._label
-    return Tilted(core, linear, curvature, center, constant)._with(_label=label)
+    return Tilted(core, linear, curvature, center, constant)._with(
+        _label=label, _tilts=(*a._tilts, *b._tilts)
+    )
 
 
 def merged(atoms: list[Function]) -> list[Function]:
@@ -94,6 +98,9 @@ class Tilted(Function):
         self._strong_convexity = function._strong_convexity + curvature
         if function._lipschitz is not None:
             self._lipschitz = function._lipschitz + curvature
+        self._tilts: tuple[_Tilt, ...] = (
+            (linear, curvature, center, constant),
+        )  # the terms that were added up
         self._pull = None if linear is None else -linear  # minus the gradient of the tilt at 0
         if curvature and center is not None:
             self._pull = curvature * center - (0.0 if linear is None else linear)
@@ -152,6 +159,15 @@ class Tilted(Function):
             return self.function._prox(x, step)
         shrink = 1 / (1 + step * self.curvature)
         return self.function._prox(shrink * x, shrink * step)
+
+    def _magnitude(self, x: Array) -> float:
+        total = self.function._magnitude(x)
+        blended = sum(curvature > 0 for _, curvature, _, _ in self._tilts) > 1
+        for linear, curvature, center, constant in self._tilts:
+            total += abs(constant) + (0.0 if linear is None else dot(np.abs(linear), np.abs(x)))
+            if blended and center is not None:  # the joint centre was rounded
+                total += curvature * dot(np.abs(self._from_center(x)), np.abs(center))
+        return total
 
     def _nearest(self, x: Array) -> Array:
         return self.function._nearest(x)

@@ -114,6 +114,9 @@ class SeparableSum(Function):
     def _prox(self, x: Array, step: Any) -> Array:
         return np.concatenate([f._prox(piece, t).ravel() for f, piece, t in self._steps(x, step)])
 
+    def _magnitude(self, x: Array) -> float:
+        return sum(abs(f._value(piece)) + f._magnitude(piece) for f, piece in self._split(x))
+
     def _nearest(self, x: Array) -> Array:
         return self._map(lambda block, piece: block._nearest(piece), x)
 

@@ -42,9 +42,8 @@ def substitute(atom: Function, operator: Operator, offset: Array | None, label: 
     if isinstance(core, Box):
         ends = (core.lower + shift) / factor, (core.upper + shift) / factor
         return Box(np.minimum(*ends), np.maximum(*ends))._bind(shape)
-    if isinstance(core, SquaredL2) and isinstance(factor, float):
-        center = (shift if core.center is None else core.center + shift) / factor
-        return weight * factor**2 * SquaredL2(center)._with(_label=label)
+    if isinstance(core, SquaredL2) and core.center is None and uniform and abs(factor) == 1:
+        return weight * SquaredL2(factor * shift)._with(_label=label)
     return Shifted(atom, factor, shift)
 
 
@@ -93,17 +92,24 @@ class Shifted(Function):
     def _preimage(self, z: Array) -> Array:
         return (z + self.shift) / self.factor
 
+    def _sizes(self, x: Array) -> Array:
+        sizes: Array = np.abs(self.factor * x) + np.abs(self.shift)
+        return sizes
+
     def _value(self, x: Array) -> float:
         if self._finite:
             return self.function._value(self._image(x))
-        slack = ULPS * (np.abs(self.factor * x) + np.abs(self.shift))
-        return self.function._value_near(self._image(x), slack)
+        return self.function._value_near(self._image(x), ULPS * self._sizes(x))
 
     def _gradient(self, x: Array) -> Array:
         return self.factor * self.function._gradient(self._image(x))
 
     def _prox(self, x: Array, step: Any) -> Array:
         return self._preimage(self.function._prox(self._image(x), step * self._square))
+
+    def _magnitude(self, x: Array) -> float:
+        image, f = self._image(x), self.function
+        return f._magnitude(image) + f._sensitivity(image, self._sizes(x))
 
     def _nearest(self, x: Array) -> Array:
         image = self._image(x)

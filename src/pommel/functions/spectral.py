@@ -154,6 +154,8 @@ class PSDCone(Spectral, ConvexSet):
 
     def _nearest(self, x: Array) -> Array:
         values, vectors = _eigenpairs(x)
+        if values[0] >= _rounding(x) * values[-1] >= 0:
+            return symmetric_part(x)
         return _assemble(np.maximum(values, 0), vectors)
 
     def _tangent(self, v: Array) -> Array:

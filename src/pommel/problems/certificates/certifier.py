@@ -105,7 +105,10 @@ class Certifier:
     def _rounding(self, sides: list[Side], bounds: list[Bound], exact: bool) -> tuple[float, float]:
         """The size of all that was added up, and the rounding error allowed for it."""
         magnitudes = [
-            side.size + bound.size + sum(m.magnitude(bound.point, exact) for m in bound.minorants)
+            side.size
+            + side.hidden_size(exact)
+            + bound.size
+            + sum(m.magnitude(bound.point, exact) for m in bound.minorants)
             for side, bound in zip(sides, bounds, strict=True)
         ]
         # Each bound of a saddle problem comes from one side, and the other side's value.

@@ -8,7 +8,7 @@ from pommel._base.arrays import Array, dot
 from pommel.functions.base import Function
 from pommel.functions.calculus import Zero, unscaled
 from pommel.functions.joint import Tilted
-from pommel.operators import Identity, Product, Stack
+from pommel.operators import Identity, Operator, Product, Stack
 from pommel.problems.certificates.cones import Cone, mended
 from pommel.problems.layout import Layout
 from pommel.problems.parts import matrix_of
@@ -81,7 +81,7 @@ def descent_ray(cost: Cost, direction: Array) -> Array | None:
         elif function._indicator and function._has_conjugate:
             cones.append(Cone(operator, function._nearest_dual))  # the polar cone's share
         elif function._homogeneous and function._finite:
-            slopes.append(_norm_slope(weight * function, operator._apply))
+            slopes.append(_norm_slope(weight * function, operator))
         else:  # nothing is known of its growth, so it must not move
             cones.append(Cone(operator, np.copy))
 
@@ -111,11 +111,10 @@ def _linear_slope(gradient: Array) -> Callable[[Array], tuple[float, float]]:
     return lambda ray: (dot(gradient, ray), dot(np.abs(gradient), np.abs(ray)))
 
 
-def _norm_slope(
-    function: Function, apply: Callable[[Array], Array]
-) -> Callable[[Array], tuple[float, float]]:
+def _norm_slope(function: Function, operator: Operator) -> Callable[[Array], tuple[float, float]]:
     def slope(ray: Array) -> tuple[float, float]:
-        rise = function._value(apply(ray))
-        return rise, abs(rise)
+        image = operator._apply(ray)
+        rise = function._value(image)
+        return rise, abs(rise) + function._sensitivity(image, operator._absolute(ray))
 
     return slope

@@ -89,6 +89,22 @@ class Side:
         self.size += abs(value)
         (self.smooth if smooth else self.fixed).append(minorant)
 
+    def hidden_size(self, exact: bool) -> float:
+        """The size of what cancels inside the nonsmooth terms' values, whatever the multipliers.
+
+        Unless `exact`, it is bounded through norms, with no product.
+        """
+        x = self.point
+        total = self.cost.simple.function._magnitude(x)
+        for term, each in zip(self.cost.composed, self.contacts, strict=True):
+            function, operator = term.function, term.operator
+            total += function._magnitude(each.nearest)
+            if operator is None or function._indicator or function._dual_diameter == math.inf:
+                continue
+            image = norm(operator._absolute(x)) if exact else operator._absolute_norm * norm(x)
+            total += function._dual_diameter / 2 * image
+        return total
+
     @property
     def finite(self) -> bool:
         """Whether every value and slope is a number."""
