@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pommel._base.arrays import Array, as_number
+from pommel._base.arrays import Array, as_array, as_number
+from pommel._base.errors import InputError
 from pommel.apps.games_plot import draw_game
 from pommel.functions.simplex import Simplex
 from pommel.operators.base import Operator
@@ -107,7 +108,7 @@ def solve_matrix_game(payoff: object, **options: Any) -> GameResult:
     rtol = as_number(options.pop("rtol", 1e-6), "rtol", at_least=0)
     atol = as_number(options.pop("atol", 0.0), "atol", at_least=0)
     problem = Saddle(operator, Simplex(), Simplex())
-    start = _as_start(options.pop("start", None))
+    start = _as_start(options.pop("start", None), operator.shape)
     with reserved():
         atol += rtol * _spread(operator)
         result = solve(problem, rtol=0.0, atol=atol, start=start, **options)
@@ -133,11 +134,18 @@ def solve_matrix_game(payoff: object, **options: Any) -> GameResult:
     )
 
 
-def _as_start(start: object) -> object:
+def _as_start(start: object, shape: tuple[int, int]) -> object:
     """The start in the solver's order, in which the minimising column player comes first."""
+    if start is None or isinstance(start, GameResult | Result):
+        return start
     if isinstance(start, tuple | list) and len(start) == 2:
-        return start[1], start[0]
-    return start
+        row, column = (as_array(mix, "start").ravel() for mix in start)
+        if (row.size, column.size) == shape:
+            return column, row
+    raise InputError(
+        f"start must be an earlier result or a pair (row, column) of {shape[0]} and {shape[1]} "
+        "probabilities"
+    )
 
 
 def _spread(payoff: Operator) -> float:

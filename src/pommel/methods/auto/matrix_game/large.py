@@ -14,6 +14,7 @@ from pommel.methods.auto.matrix_game.descent import Descent
 from pommel.methods.auto.matrix_game.payoffs import Payoffs, Profile, Stage, best_of
 
 _LEAST_STEPS = 20  # before these, a support that stands still has not yet begun to move
+_MANY_STEPS = 200
 _LEAST_EDGE = 10
 _PRODUCTS_A_CHECK = 100
 # How many numbers a crossover may hold: as many as the matrix, within these limits. The upper one
@@ -25,28 +26,31 @@ _AVOIDABLE = 0.6  # the share of the work so far that another epoch adds
 def solve(payoffs: Payoffs, start: Profile, accuracy: Callable[[], float]) -> Iterator[Stage]:
     """Yield a stage after each epoch, within long ones, and after each crossover."""
     descent = Descent(payoffs, start)
-    may_lift = may_finish = may_cross = not any(payoffs.free)
+    bilinear = may_lift = may_be_pure = may_polish = not any(payoffs.free)
     next_try = checked_at = 0.0
     while True:
         steps = descent.advance()
         guess = _guess(payoffs, descent)
+        if may_be_pure and descent.steps > _MANY_STEPS:
+            # Very sparse games often have a saddle point, amid ties that slow the steps down.
+            may_be_pure, guess = False, best_of(guess, payoffs.judge(payoffs.safest()))
         close = guess.gap <= accuracy()
         moved = descent.steps >= _LEAST_STEPS and descent.profile is not descent.anchor
-        ripe = descent.restarting and moved and not close
+        ripe = bilinear and moved and descent.restarting and not close
         if ripe and may_lift:
             may_lift, lifted = False, _lifted(payoffs, descent)
             if lifted is not None:
                 descent, ripe = lifted, False
         plan = None
-        if (may_cross and ripe and descent.spent > next_try) or (may_finish and close):
-            may_finish &= not close
+        if (ripe and descent.spent > next_try) or (close and may_polish):
+            may_polish &= not close
             plan = _plan(payoffs, descent, guess, accuracy())
         if plan is not None:
             yield Stage(guess.mixes, steps, False)
             guess, spent = _cross_over(payoffs, descent, guess, *plan, accuracy())
             steps, next_try = 1, 2 * descent.spent + spent
-        unchecked = descent.spent - checked_at - costs.LONGEST_SILENCE / 2
-        due = bool(plan) or close or unchecked > _PRODUCTS_A_CHECK * costs.product(payoffs.matrix)
+        spacing = _PRODUCTS_A_CHECK * costs.product(payoffs.matrix) + costs.LONGEST_SILENCE / 2
+        due = plan is not None or close or descent.spent > checked_at + spacing
         checked_at = descent.spent if due else checked_at
         yield Stage(guess.mixes, steps, due)
 
@@ -99,7 +103,7 @@ def _plan(
         # Short steps leave a support unchanged although it is far from right.
         stake = spent if descent.working_set.dominated else max(spent, min(remaining, 16 * spent))
         worthwhile = avoidable <= _AVOIDABLE * spent and cost <= stake
-    return (edge, 2 * cost + spent) if worthwhile else None
+    return (edge, 2 * cost + spent + costs.NEGLIGIBLE) if worthwhile else None
 
 
 def _cross_over(

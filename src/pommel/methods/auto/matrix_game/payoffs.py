@@ -130,6 +130,14 @@ class Payoffs:
             gap -= losses[player].min()
         return Profile(mixes, value, losses, float(gap))
 
+    def safest(self) -> Array:
+        """Each player's pure strategy with the best worst case. At a saddle point they meet."""
+        matrix, pure = self.matrix, np.zeros(self.width + self.height)
+        high, low = (matrix.min, matrix.max) if self.swapped else (matrix.max, matrix.min)
+        column, row = (self.sign * high(axis=0)).argmin(), (self.sign * low(axis=1)).argmax()
+        pure[[column, self.width + row]] = 1.0
+        return pure
+
     def split(self, strategies: Indices) -> tuple[Indices, Indices]:
         """The rows and the columns among `strategies`, which are in rising order."""
         first_row = strategies.searchsorted(self.width)

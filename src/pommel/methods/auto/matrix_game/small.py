@@ -39,9 +39,7 @@ def _guess(payoffs: Payoffs, start: Profile) -> Profile:
     """`start`, or in place of a cold start, each player's safest pure strategy."""
     if any(np.ptp(start.mixes[player]) for player in payoffs.players):
         return start
-    matrix, pure = payoffs.sign * payoffs.matrix, np.zeros(start.mixes.size)
-    pure[[matrix.max(axis=0).argmin(), payoffs.width + matrix.min(axis=1).argmax()]] = 1.0
-    return Profile(pure, start.value, start.losses - start.losses.min(), start.gap)
+    return Profile(payoffs.safest(), start.value, start.losses - start.losses.min(), start.gap)
 
 
 def _exact_scaling(payoffs: Payoffs, start: Profile) -> Scaling:

@@ -1,0 +1,93 @@
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.optimize import brentq, linprog
+
+from pommel.kernels import coarse, game_step, moments, submatrix, tableau
+
+
+@pytest.fixture
+def random():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture(params=["dense", "sparse"])
+def matrices(request, random):
+    """A matrix as a kernel takes it, and as an array."""
+    array = random.normal(size=(23, 41)) * (random.random((23, 41)) < 0.3)
+    return (array if request.param == "dense" else sparse.csr_array(array)), array
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (33, 70), (64, 5000)])
+def test_byte_products_match_numpy(shape, random):
+    entries = random.integers(-127, 128, shape)
+    entries[0] = 127  # with a positive vector, the largest sum that there can be
+    block = coarse.blank(*shape)
+    block[: shape[0], : shape[1]] = entries
+    for matrix, padded in (entries, block), (entries.T, coarse.transposed(block)):
+        size = matrix.shape[1]
+        for x in np.ones(size), 1e-100 * random.normal(size=size), np.eye(1, size)[0]:
+            exact = 0.5 * matrix @ x
+            error = coarse.multiply(padded, len(matrix), 0.5, x) - exact
+            assert np.linalg.norm(error) <= 2e-3 * np.linalg.norm(exact)
+        assert not coarse.multiply(padded, len(matrix), 1.0, np.zeros(size)).any()
+
+
+def test_blocks_match_indexing(matrices, random):
+    matrix, array = matrices
+    rows, columns = np.array([2, 3, 11, 22]), np.array([40, 0, 7, 8, 19])
+    shifts, down, across = random.normal(size=4), 10 * random.random(4), random.random(5)
+    expected = (array[rows][:, columns] - shifts[:, None]) * down[:, None] * across
+    exact, rounded = np.empty((4, 5)), coarse.blank(4, 5)
+    for out in (exact, rounded):
+        submatrix.fill(out, matrix, rows, columns, shifts, down, across)
+    np.testing.assert_array_equal(exact, expected)
+    np.testing.assert_array_equal(rounded, np.pad(expected.round(), ((0, 28), (0, 27))))
+    if sparse.issparse(matrix):
+        block = submatrix.sparse_block(matrix, rows, np.sort(columns))
+        np.testing.assert_array_equal(block.toarray(), array[rows][:, np.sort(columns)])
+
+
+@pytest.mark.parametrize("of_columns", [False, True])
+def test_moments_match_their_twin(matrices, of_columns, random):
+    matrix, array = matrices
+    shifts = random.normal(size=23) * (matrix is array)
+    arguments = shifts, 0.3, random.random(23 if of_columns else 41), of_columns
+    found, twin = moments.moments(matrix, *arguments), moments.moments_in_numpy(array, *arguments)
+    np.testing.assert_allclose(found[: 2 + of_columns], twin[: 2 + of_columns], atol=1e-14)
+
+
+@pytest.mark.parametrize("threshold", [-1e3, 0.0, 1e3])
+def test_half_step_matches_its_formula(threshold, random):
+    state, image, reflected = random.random((7, 50)), random.normal(size=50), np.empty(50)
+    normal, curvature, anchor, losses, offset = state[:5].copy()
+    game_step.half_step.serial(state, 44, image, -0.7, 0.4, 0.9, threshold, reflected)
+
+    move = offset - 0.4 * (losses - 0.7 * image)
+    point, normal = (anchor + move)[:44], normal[:44]
+    level = brentq(lambda t: normal @ np.maximum(point - t * normal, 0) - 1, -1e4, 1e4, xtol=1e-15)
+    free = (anchor + move / (1 + 0.4 * curvature))[44:]
+    proposal = np.r_[np.maximum(point - level * normal, 0), free]
+    np.testing.assert_allclose(state[game_step.PROPOSAL], proposal, atol=1e-12)
+    np.testing.assert_allclose(reflected, 2 * (proposal - anchor) - offset, atol=1e-12)
+    np.testing.assert_allclose(state[game_step.OFFSET], 0.9 * reflected)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_pivots_match_their_twin_and_highs(seed):
+    random = np.random.default_rng(seed)
+    table = random.normal(size=(12, 14))
+    table[-2:, -2:] = 0
+    table[:-2, -1] = 1 + random.random(10) - table[:-2, -2]
+    table[-1, :-2] = 1 + random.random(12) - table[-2, :-2]
+    answer = linprog(table[-2, :-2], -table[:-2, :-2], table[:-2, -2])
+    ends = []
+    for run in (tableau.pivot, tableau.pivot_in_numpy):
+        state = table.copy(), np.arange(10), np.arange(10, 22)
+        ends.append((*run(*state, (1e-12, 1e-12, 0.0), 1000), *state))
+    for compiled, twin in zip(*ends, strict=True):
+        np.testing.assert_allclose(compiled, twin, atol=1e-9)
+    _, level, final, *_ = ends[0]
+    assert (level == 0) == answer.success
+    if answer.success:
+        assert final[-2, -2] == pytest.approx(answer.fun)
