@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 _TASKS = {
     "denoise": ("Remove noise and keep edges.", 1e-4),
     "deblur": ("Undo a known blur.", 1e-3),
-    "inpaint": ("Fill in missing pixels: those of the mask, and those that are NaN.", 1e-4),
+    "inpaint": ("Fill in missing pixels: those of the mask, and those that are NaN.", 1e-3),
 }
 
 
