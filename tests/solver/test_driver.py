@@ -82,6 +82,15 @@ def test_an_optimum_of_zero_ends():
     assert result.x == pytest.approx(np.ones(20), abs=1e-4)
 
 
+@pytest.mark.parametrize("level", [1e2, 1e4])
+def test_data_far_from_zero_keep_their_digits(level):
+    image = np.random.default_rng(0).random((12, 12))
+    near, far = (
+        pm.minimize(pm.SquaredL2(image + c) + 0.1 * pm.TotalVariation()) for c in (0, level)
+    )
+    assert far.value == pytest.approx(near.value, rel=2e-6)
+
+
 def test_a_homogeneous_program_ends_at_zero():
     result = pm.minimize(pm.Linear(np.ones(30) @ A) + pm.Box(0, np.inf).of(A), start=np.ones(20))
     assert result.status == "solved"

@@ -31,6 +31,7 @@ class Judge:
         self.best = replace(unknown(), _point=model.start())
         self.tolerance = Tolerance(model.problem, rtol, atol, self.best)
         self._milestone, self._milestone_at = self.best, 0
+        self._give_up_at = math.inf
         self._largest = np.zeros(2)
         # How much sharpening last gained, and the excess and iteration at which it was tried.
         self._gain, self._sharpened_excess, self._sharpened_at = 1.0, math.inf, 0
@@ -136,10 +137,9 @@ class Judge:
         best = self.best
         if best.gap <= 16 * best._rounding and self.tolerance.allowed(best) < 2 * best._rounding:
             return True  # the allowance alone exceeds the tolerance
-        idle = iterations - self._milestone_at
-        if self.at_rounding_level and math.isfinite(self.best.gap):
-            return idle > 200 + self._milestone_at // 2
-        return idle > 5000 + 4 * self._milestone_at
+        if self.at_rounding_level:
+            self._give_up_at = min(self._give_up_at, 2 * iterations + 100)
+        return iterations > min(self._give_up_at, 5000 + 5 * self._milestone_at)
 
 
 def _kept(certificate: Certificate) -> Certificate:

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from pommel._base import work
 from pommel._base.arrays import Array
@@ -105,8 +105,7 @@ class Run:
 
     def _loop(self, start: Iterate | None) -> Status:
         first = self.judge.calibrate(start)
-        tolerance = self.judge.tolerance
-        self.model._allowed = lambda value: tolerance.allowed(replace(tolerance.cold, value=value))
+        self.model._allowed = self.judge.tolerance.allowed_at
         status = self._check(first)
         start = first._point
         del first

@@ -1,7 +1,7 @@
 """When a certificate counts as solved: a pure function of it and of the cold start's."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pommel.problems.certificates.certificate import Certificate
 from pommel.problems.classes import Minimize, Problem, VariationalInequality
@@ -40,6 +40,8 @@ class Tolerance:
         else:
             share = 1.0 if isinstance(self.problem, VariationalInequality) else 1e-2
             floor = share * min(cap, max(moved, certificate._variation))
+        if abs(certificate.value) > certificate._difference:  # the optimum is not zero
+            floor *= 1e-6
         floor = max(floor, _CERTIFIABLE * min(cold._rounding, certificate._rounding))
         cap = max(cap, _CERTIFIABLE * certificate._rounding)
         return min(max(abs(certificate.value), floor), cap)
@@ -47,6 +49,10 @@ class Tolerance:
     def allowed(self, certificate: Certificate) -> float:
         """The largest gap that counts as solved."""
         return self.atol + self.rtol * self.scale(certificate)
+
+    def allowed_at(self, value: float) -> float:
+        """The gap that would count as solved if `value` were about the optimum."""
+        return self.allowed(replace(self.cold, value=value, _difference=0.0))
 
     def excess(self, certificate: Certificate) -> float:
         """How many times the certificate exceeds the tolerance: solved at 1 or less."""

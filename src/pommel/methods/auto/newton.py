@@ -118,7 +118,7 @@ class _ProximalStep:
             pushed = self._pushed + (t * sigma) * image
             u = program.dual_prox(pushed, sigma)
             left = descent - t * curvature - dot(image, u - self.u)
-            if abs(left) <= 0.05 * descent:
+            if abs(left) <= 0.05 * descent + noise * norm(image):
                 return 0.0, 0.0, (pushed, u)
             stiffness = sigma * dot(image**2, program.dual_slopes(pushed, u, sigma))
             return left, curvature + stiffness, (pushed, u)
