@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
-from typing import TypeAlias
+from functools import partial, reduce
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from pommel.methods.auto.matrix_game.scaling import Scaling
 Product: TypeAlias = Callable[[Array], Array]
 
 _LARGEST_COPY = 0.55  # the share of a matrix above which a block of it is no saving
+_BAND = 3_000_000  # stored entries of the matrix
 _FEW_ENTRIES = 1 << 22  # which may be stored as bytes however sparse they are
 
 
@@ -42,7 +43,7 @@ def cut(payoffs: Payoffs, scaling: Scaling, strategies: Indices, rounded: bool) 
     entries = math.prod(part.size for part in payoffs.split(strategies))
     price = costs.product(payoffs.matrix) / (payoffs.height * payoffs.width)
     share = entries / (payoffs.height * payoffs.width)
-    fits = entries < max(_FEW_ENTRIES, 4 * payoffs.matrix.size)
+    fits = entries < max(_FEW_ENTRIES, 2.5 * payoffs.matrix.size)
     if rounded and price > costs.BYTE and fits:
         return _in_bytes(payoffs, scaling, strategies)
     if share > _LARGEST_COPY:
@@ -58,9 +59,7 @@ def cut(payoffs: Payoffs, scaling: Scaling, strategies: Indices, rounded: bool) 
         payoffs.fill(block, rows, columns, scaling.shifts[rows], *map(np.ones, block.shape))
         apply, adjoint = partial(dense.multiply, block), partial(dense.multiply_transposed, block)
     else:
-        packed = sparse.pack(submatrix.sparse_block(payoffs.matrix, rows, columns))
-        apply = partial(sparse.multiply, packed)
-        adjoint = partial(sparse.multiply_transposed, packed, columns=columns.size)
+        apply, adjoint = _sparse_products(payoffs.matrix, rows, columns)
         down *= payoffs.sign
     return Block(
         strategies,
@@ -69,6 +68,25 @@ def cut(payoffs: Payoffs, scaling: Scaling, strategies: Indices, rounded: bool) 
         lambda y: across * adjoint(down * y),
         price * rows.size * columns.size,
     )
+
+
+def _sparse_products(matrix: Any, rows: Indices, columns: Indices) -> tuple[Product, Product]:
+    """Products with a block that is packed in bands of rows, so that it is never held twice."""
+    count = min(1 + matrix.size // _BAND, rows.size)
+    bands = [
+        sparse.pack(submatrix.sparse_block(matrix, band, columns))
+        for band in np.array_split(rows, count)
+    ]
+
+    def apply(x: Array) -> Array:
+        return np.concatenate([sparse.multiply(band, x) for band in bands])
+
+    def adjoint(y: Array) -> Array:
+        parts = zip(bands, np.array_split(y, count) if count > 1 else [y], strict=True)
+        images = (sparse.multiply_transposed(band, part, columns.size) for band, part in parts)
+        return reduce(np.add, images)
+
+    return apply, adjoint
 
 
 def _in_bytes(payoffs: Payoffs, scaling: Scaling, strategies: Indices) -> Block:
