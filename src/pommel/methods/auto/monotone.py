@@ -1,7 +1,7 @@
 """The engine for monotone inclusions: Nash games, general couplings, variational inequalities.
 
 It alternates two kinds of stretch. Extragradient steps with a restart at their mean converge on
-every monotone problem, and find the step and the weight between the blocks. Anderson's
+every monotone problem, and find a step for each piece of the variable. Anderson's
 extrapolation is far faster wherever the problem is nearly affine, as it is once the active
 constraints are known; its answer is kept only if it beats every earlier one.
 """

@@ -1,4 +1,4 @@
-"""Evaluations of a monotone field, with a step for each block that adapts to what they show."""
+"""Evaluations of a monotone field, with a step for each piece of z that adapts to what they show."""
 
 import math
 from typing import NamedTuple
@@ -7,10 +7,9 @@ import numpy as np
 
 from pommel._base.arrays import EPS, Array, norm
 from pommel._base.errors import BreakdownError
-from pommel.methods.parts.inclusion import blocks_of
-from pommel.methods.parts.monotonicity import MonotonicityWatch, prox_curvature
-from pommel.methods.parts.restarts import rebalanced
+from pommel.methods.parts.monotonicity import MonotonicityWatch, pieces_of, prox_curvature
 from pommel.problems.iterate import Iterate
+from pommel.problems.layout import Layout
 from pommel.problems.model import Model
 
 # The step times the local Lipschitz constant: at most the first, and aimed at the second.
@@ -18,6 +17,8 @@ _LIMIT, _AIM = 0.95, 0.8
 # How much a step may grow at once, at first and later, and how much in all.
 _EAGER_GROWTH, _GROWTH, _WHOLE_GROWTH = 4.0, 1.1, 1e30
 _MOST_TRIALS = 200
+# The most that a piece's factor changes at a restart.
+_SWING = 10.0
 
 
 class Sample(NamedTuple):
@@ -29,8 +30,9 @@ class Sample(NamedTuple):
 
 
 class Sampler:
-    """The inclusion 0 ∈ F(z) + ∂g(z), with the steps η/ω for x and η·ω for y.
+    """The inclusion 0 ∈ F(z) + ∂g(z), with a common step times a factor for each piece of z.
 
+    The pieces are the players' variables and the multipliers of their composed terms.
     F is evaluated in the domain of g only.
 
     Attributes:
@@ -39,18 +41,18 @@ class Sampler:
 
     def __init__(self, model: Model, start: Iterate) -> None:
         self._form = model.inclusion()
-        self._layout = self._form.layout
-        self._parts = [block.simple for block in blocks_of(model)]
+        self._parts = pieces_of(model)
+        self._layout = Layout([part.shape for part in self._parts])
         self._monotonicity = MonotonicityWatch(model)
         self._curvature = prox_curvature(model)
         self._stiffness = 0.0  # the size of F's terms per unit of z, once a step is known
         self.first = self.at(self._form.join(start.x, start.y).copy())
         if not math.isfinite(self.first.size):
             raise BreakdownError("a gradient or F is not finite at the start; give another start")
-        steps = self._first_steps()
-        self._step = math.sqrt(steps[0]) * math.sqrt(steps[-1])
+        steps = np.array(self._first_steps())
+        self._step = math.exp(np.log(steps).mean())
         self._longest = _WHOLE_GROWTH * self._step
-        self._set_weight(math.sqrt(steps[-1]) / math.sqrt(steps[0]))
+        self._set_factors(steps / self._step)
 
     def at(self, point: Array) -> Sample:
         """Evaluate F."""
@@ -106,32 +108,43 @@ class Sampler:
         )
 
     def rebalance(self, old: Sample, new: Sample) -> None:
-        """Move each block's step towards the ratio of its move to the change in its force."""
-        moves = [norm(piece) for piece in self._layout.split(new.point - old.point)]
-        changes = [norm(piece) for piece in self._layout.split(new.force - old.force)]
-        if min(changes) > 0 and min(moves) > 0:
-            x_ease, y_ease = moves[0] / changes[0], moves[-1] / changes[-1]
-            self._set_weight(rebalanced(self._weight, math.sqrt(x_ease), math.sqrt(y_ease)))
+        """Move each piece's step halfway to the ratio of its move to the change in its force.
+
+        The steps' geometric mean is kept. On a bilinear problem this is PDLP's primal weight. A piece
+        that drifts under a constant force gains on the pieces that it has yet to dislodge.
+        """
+        moves = np.array([norm(piece) for piece in self._layout.split(new.point - old.point)])
+        changes = np.array([norm(piece) for piece in self._layout.split(new.force - old.force)])
+        seen = (moves > 0) & (changes > 0)
+        factors = self._factors.copy()
+        if seen.sum() > 1:
+            wishes = np.log(moves[seen]) - np.log(changes[seen]) - np.log(self._factors[seen])
+            factors[seen] *= np.exp((wishes - wishes.mean()) / 2).clip(1 / _SWING, _SWING)
+        if (drifting := (moves > 0) & (changes == 0)).any():
+            factors[drifting] *= _SWING
+            factors[(moves == 0) & (changes > 0)] /= _SWING
+        self._set_factors(factors)
 
     def iterate(self, sample: Sample) -> Iterate:
         """The sample's point as an answer."""
         return Iterate(*self._form.split(sample.point))
 
     def _prox(self, target: Array) -> Array:
-        pieces = zip(self._parts, self._layout.split(target), self._factors, strict=False)
-        return self._layout.join([p.prox(piece, self._step * f) for p, piece, f in pieces])
+        steps = (self._step * self._factors).tolist()
+        pieces = zip(self._parts, self._layout.split(target), steps, strict=True)
+        return self._layout.join([part.prox(piece, step) for part, piece, step in pieces])
 
-    def _set_weight(self, weight: float) -> None:
-        self._weight, self._factors = weight, (1 / weight, weight)
-        pairs = zip(self._parts, self._factors, strict=False)
+    def _set_factors(self, factors: Array) -> None:
+        self._factors = factors
+        pairs = zip(self._parts, factors, strict=True)
         self._shares = self._layout.join([np.full(part.shape, factor) for part, factor in pairs])
         self._roots = np.sqrt(self._shares)
-        self._stiffness = max(self._factors) / self._step
+        self._stiffness = 1 / (self._step * float(factors.min()))
 
     def _first_steps(self) -> list[float]:
-        """Each block's likely distance from the solution, over the force that such moves cause.
+        """Each piece's likely distance from the solution, over the force that such moves cause.
 
-        No choice of units for either block changes the iterates that follow from these steps.
+        No choice of units for any piece changes the iterates that follow from these steps.
         """
         points, forces = map(self._layout.split, (self.first.point, self.first.force))
         rates = np.array([self._rates(index) for index in range(len(points))]).T
@@ -148,7 +161,7 @@ class Sampler:
         return [float(distance / (load or pull or 1.0)) for distance, load, pull in loads]
 
     def _rates(self, index: int) -> list[float]:
-        """How fast each block's force changes under a short random move of block `index`."""
+        """How fast each piece's force changes under a short random move of piece `index`."""
         part, pieces = self._parts[index], list(self._layout.split(self.first.point))
         start = pieces[index]
         direction = np.random.default_rng(0).standard_normal(part.shape)

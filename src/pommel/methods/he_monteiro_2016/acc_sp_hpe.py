@@ -13,11 +13,13 @@ from pommel.methods.he_monteiro_2016.bilinear import (
     diameter_ratio,
     require_bilinear,
 )
-from pommel.methods.parts.block_hpe import WEAKEST_COUPLING
 from pommel.methods.parts.hpe import HPE
 from pommel.methods.parts.inclusion import Inclusion
 from pommel.methods.parts.triples import Triple
 from pommel.problems.model import Model
+
+# An outer step takes a few times L_f/‖A‖ inner ones. A larger ratio lengthens it no further.
+_STIFFEST = 200
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +31,7 @@ class AccSPHPE(HPE):
 
     Attributes:
         step: λ. By default max(L_f/‖A‖², 1/‖A‖), and at most 2·D_X·D_Y/ε for a gap of ε.
+            So that an outer step stays short, ‖A‖ counts as L_f/200 or more.
         theta: θ of section 5.2. By default D_Y/D_X if both domains are bounded, and else 1.
             The other attributes are those of `HPE`.
     """
@@ -82,7 +85,7 @@ class AccSPHPE(HPE):
 
 def _default_step(model: Model, problem: Bilinear) -> float:
     """λ of section 5.2."""
-    norm = max(problem.norm, WEAKEST_COUPLING * problem.lipschitz)
+    norm = max(problem.norm, problem.lipschitz / _STIFFEST)
     area = problem.x.simple.diameter * problem.y.simple.diameter
     longest = 2 * area / model.accuracy if area > 0 and model.accuracy > 0 else math.inf
     return min(max(problem.lipschitz / norm, 1.0) / norm, longest)

@@ -16,7 +16,7 @@ from pommel.problems.model import Model
 from pommel.problems.parts import SmoothPart
 
 # A weaker coupling than this, beside the players' own constants, lengthens the step no further.
-WEAKEST_COUPLING = 1e-4
+_WEAKEST_COUPLING = 1e-4
 
 
 class Player:
@@ -100,7 +100,7 @@ class BlockHPE(Extragradient):
         """λ: the longest that the framework allows, (2.7)."""
         room = (self.sigma**2 - self.sigma_x**2) * (self.sigma**2 - self.sigma_y**2)
         own = max(inclusion._xx.value, inclusion._yy.value)
-        coupling = max(inclusion._xy.value, WEAKEST_COUPLING * own) or inclusion._fallback
+        coupling = max(inclusion._xy.value, _WEAKEST_COUPLING * own) or inclusion._fallback
         return math.sqrt(room) / (self.sigma * coupling)
 
     def _proximal_point(self, inclusion: Inclusion, anchor: Array) -> Triple:

@@ -106,7 +106,7 @@ class Extragradient(FixedStepMethod):
             if may_fail:
                 size = reach / triple.step + norm(triple.residual)
                 monotonicity.observe(triple.point, triple.residual, size, triple.epsilon)
-            mean = ergodic_mean(mean, triple)
+            mean, inclusion.previous = ergodic_mean(mean, triple), triple
             yield OuterStep(inclusion, anchor, triple, mean)
             anchor, previous = anchor - triple.step * triple.residual, anchor
 
@@ -158,8 +158,9 @@ class HPE(Extragradient):
     def candidates(self, inclusion: Inclusion, anchor: Array) -> Iterator[Triple]:
         """Yield ever better approximations to a proximal step from `anchor`.
 
-        `inclusion` has `field(z)`, `prox(z, step)`, `project(z)`, `lipschitz`, `split(z)` and
-        `join(x, y)`. Each yield counts as an inner iteration. Change no array that is yielded.
+        `inclusion` has `field(z)`, `prox(z, step)`, `project(z)`, `lipschitz`, `split(z)`,
+        `join(x, y)` and `previous`, the last accepted triple. Each yield counts as an inner
+        iteration. Change no array that is yielded.
         """
 
     def _proximal_point(self, inclusion: Inclusion, anchor: Array) -> Triple:

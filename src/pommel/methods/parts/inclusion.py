@@ -9,7 +9,9 @@ import numpy as np
 
 from pommel._base.arrays import Array, as_number
 from pommel.methods.base import Method
+from pommel.methods.parts.constants import states_constants
 from pommel.methods.parts.lipschitz import Lipschitz, Map
+from pommel.methods.parts.triples import Triple
 from pommel.problems.classes import Minimize
 from pommel.problems.iterate import Iterate
 from pommel.problems.model import Model
@@ -83,16 +85,21 @@ class Inclusion:
 
     A point z holds x and then y, or x alone. It lives in the affine hull of the domain of g,
     where Lipschitz constants are smallest: the part of F across the hull is left to ∂g.
+
+    Attributes:
+        previous: The triple accepted last, or None at first and after a change of θ.
     """
 
     def __init__(self, model: Model, method: FixedStepMethod, weight: float = 1.0) -> None:
         self._model, self._method, self._weight = model, method, weight
         self._form = model.inclusion()
         self._blocks = blocks_of(model, weight)
+        self._watched: Map | None = None
+        self.previous: Triple | None = None
 
     def field(self, z: Array) -> Array:
         """F(z), for a z from `prox` or `project`."""
-        return self._field(z)
+        return self._watched(z) if self._watched else self._tangent(self._force(z))
 
     def prox(self, z: Array, step: float) -> Array:
         """The minimiser over u of step·g(u) + ½‖u − z‖²."""
@@ -106,7 +113,8 @@ class Inclusion:
 
     @property
     def lipschitz(self) -> float:
-        """A Lipschitz constant of F, above zero."""
+        """A Lipschitz constant of F, above zero. Once it is read, `field` checks it."""
+        self._watched = self._watched or self._whole.watch(self._force, self._tangent)
         return self._whole.value
 
     def split(self, z: Array) -> list[Array]:
@@ -129,12 +137,11 @@ class Inclusion:
     def _divided(self, z: Array) -> Array:
         return z if self._weight == 1 else self._each(z, Block.divided)
 
-    @cached_property
-    def _field(self) -> Map:
-        return self._whole.watch(
-            lambda z: self._divided(self._form.field(self._divided(z))),
-            lambda force: self._each(force, lambda block, piece: block.simple.tangent(piece)),
-        )
+    def _force(self, z: Array) -> Array:
+        return self._divided(self._form.field(self._divided(z)))
+
+    def _tangent(self, force: Array) -> Array:
+        return self._each(force, lambda block, piece: block.simple.tangent(piece))
 
     @cached_property
     def _whole(self) -> Lipschitz:
@@ -146,7 +153,7 @@ class Inclusion:
         else:
             bounds = [[self._xx.value, self._xy.value], [self._yx.value, self._yy.value]]
             given = method.lipschitz_xx, method.lipschitz_xy, method.lipschitz_yy
-            stated = model.stated or any(constant is not None for constant in given)
+            stated = states_constants(model) or any(constant is not None for constant in given)
             whole = Lipschitz(float(np.linalg.norm(bounds, 2)), "the players' gradients", stated)
         whole.value = whole.value or self._fallback
         return whole
@@ -185,7 +192,7 @@ class Inclusion:
         self, given: float | None, estimate: Callable[[], float], name: str, unit: float = 1.0
     ) -> Lipschitz:
         value = estimate() if given is None else given
-        return Lipschitz(value * unit, name, given is not None or self._model.stated)
+        return Lipschitz(value * unit, name, given is not None or states_constants(self._model))
 
     @cached_property
     def _fallback(self) -> float:

@@ -8,6 +8,7 @@ from pommel._base.arrays import Array, dot, norm
 from pommel._base.errors import BreakdownError, UnsupportedError
 from pommel.problems.classes import Nash
 from pommel.problems.model import Model
+from pommel.problems.parts import SimplePart
 
 # A quadratic game with this many variables is examined whole, before the first step.
 _SMALL = 200
@@ -57,10 +58,14 @@ class MonotonicityWatch:
         self._last = None
 
 
+def pieces_of(model: Model) -> list[SimplePart]:
+    """The prox parts of the players' variables and of the multipliers, in their order in z."""
+    return [part for side in (model._first, model._second) if side for part in side.pieces]
+
+
 def prox_curvature(model: Model) -> Array:
     """The strong convexity of the prox part, for each entry of z. It makes up for a lack in F."""
-    sides = [side for side in (model._first, model._second) if side is not None]
-    moduli = [np.full(p.shape, p.strong_convexity).ravel() for side in sides for p in side.pieces]
+    moduli = [np.full(part.shape, part.strong_convexity).ravel() for part in pieces_of(model)]
     return np.concatenate(moduli).reshape(model.inclusion().layout.shape)
 
 
