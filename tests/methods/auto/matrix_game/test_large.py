@@ -37,7 +37,7 @@ def test_blotto_ends_on_a_vertex():
 
 @pytest.mark.parametrize("kind", ["dense", "sparse"])
 def test_the_finish_is_exact_and_takes_few_pivots(kind):
-    payoff = make(kind, 600, 600)
+    payoff = make(kind, 720, 720)
     usual, tight = solve_matrix_game(payoff), solve_matrix_game(payoff, rtol=1e-10)
     assert tight.converged and tight.iterations == usual.iterations
     assert np.count_nonzero(usual.row) == np.count_nonzero(usual.column)

@@ -7,6 +7,7 @@ from pommel.methods.auto.matrix_game.payoffs import Indices
 
 # The scaled payoffs are near 1. A pivot may overstate the least singular value by far.
 _LEAST_PIVOT, _LEAST_SINGULAR_VALUE = 1e-5, 1e-7
+_TWO_THREADS_FROM = 2e7  # multiply-adds
 
 
 class LU:
@@ -20,9 +21,24 @@ class LU:
         self._solve = lapack.dgetrs
 
     def solve(self, rhs: Array, transposed: bool = False) -> Array:
-        """K⁻¹·rhs, or K⁻ᵀ·rhs, in the place of `rhs`."""
-        solution: Array = self._solve(self._lu, self._swaps, rhs, int(not transposed), True)[0]
-        return solution
+        """K⁻¹·rhs, or K⁻ᵀ·rhs. It may overwrite `rhs`."""
+
+        def solved(part: Array) -> Array:
+            # The wrapper shifts the swaps in place while it runs, so each call has its own.
+            answer: Array = self._solve(self._lu, self._swaps.copy(), part, not transposed, True)[0]
+            return answer
+
+        if rhs.ndim == 1 or len(rhs) * rhs.size < _TWO_THREADS_FROM:
+            return solved(rhs)
+        from concurrent.futures import ThreadPoolExecutor
+
+        # BLAS is held to one thread beside the kernels, so each core takes half of the columns.
+        rhs, middle = np.asfortranarray(rhs), rhs.shape[1] // 2
+        with ThreadPoolExecutor(1) as pool:
+            right = pool.submit(solved, rhs[:, middle:])
+            rhs[:, :middle] = solved(rhs[:, :middle])
+            rhs[:, middle:] = right.result()
+        return rhs
 
     def independent(self) -> tuple[Indices, Indices] | None:
         """The rows and columns whose pivots are sound, or None if all are."""
