@@ -147,6 +147,13 @@ class TestSmoothing:
         assert meter.total("products") <= 18 * math.sqrt(10) * stages + most
 
 
+def test_given_constants_go_to_the_terms_that_they_fit():
+    steep = pm.LeastSquares(10 * np.tile(np.eye(N), (4, 1)), np.arange(4 * N))  # and costly
+    problem = pm.Minimize(steep + pm.Quadratic(np.diag(GENTLE)))
+    *_, (_, meter) = iterates(AGS(outer_lipschitz=1, inner_lipschitz=400), problem, 5)
+    assert meter.total("gradients", "Quadratic") == 5
+
+
 def test_the_costly_term_is_the_one_that_is_skipped():
     random = np.random.default_rng(0)
     costly = pm.LeastSquares(random.standard_normal((200, N)) / 10, random.standard_normal(200))

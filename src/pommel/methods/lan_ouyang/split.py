@@ -69,7 +69,7 @@ class Split:
         self.objective = objective
         geometry, maximum = objective.geometry, objective.maximum
         if maximum is None:
-            f, h = _divide(objective.smooth)
+            f, h = _divide(objective.smooth, (outer, inner))
             steep = inner or smoothness(h, geometry)
         else:
             f, h = objective.smooth, objective.smooth.select([])
@@ -109,18 +109,23 @@ class Split:
         return 1.0 if maximum is None else 1 / (maximum.weight + maximum.modulus)
 
 
-def _divide(smooth: SmoothPart) -> tuple[SmoothPart, SmoothPart]:
+def _divide(smooth: SmoothPart, given: tuple[float | None, ...]) -> tuple[SmoothPart, SmoothPart]:
     """f and h. Of the cuts by constant and by cost, the one with the least work is taken."""
     count = len(smooth.terms)
     if count < 2:
         return smooth, smooth.select([])
     parts = [smooth.select([index]) for index in range(count)]
 
-    def effort(sides: tuple[list[int], list[int]]) -> float:
-        """The counts (2.44) and (2.45), times what each gradient costs."""
-        outer, inner = (math.sqrt(sum(parts[i].lipschitz for i in side)) for side in sides)
+    def effort(sides: tuple[list[int], list[int]]) -> tuple[int, float]:
+        """How many given constants seem too small; then (2.44) and (2.45) times the costs."""
+        pairs = [
+            (constant, sum(parts[i].lipschitz for i in side))
+            for constant, side in zip(given, sides, strict=True)
+        ]
+        misfits = sum(1.1 * (constant or math.inf) < estimate for constant, estimate in pairs)
+        outer, inner = (math.sqrt(constant or estimate) for constant, estimate in pairs)
         outer_cost, inner_cost = (sum(parts[i].cost for i in side) for side in sides)
-        return outer_cost * outer + inner_cost * (outer + max(inner, outer))
+        return misfits, outer_cost * outer + inner_cost * (outer + max(inner, outer))
 
     orders = (
         sorted(range(count), key=lambda index: parts[index].lipschitz),
