@@ -85,6 +85,8 @@ def test_conjugates_that_have_no_formula_here():
     assert squares(x) == math.inf
     own = fn.Proximable(lambda x: np.abs(x).sum(), lambda x, t: x - np.clip(x, -t, t)).conjugate()
     assert (own(x / 4), own(x), own.prox(x, 2).tolist()) == (0, math.inf, [1, -1, 1])
+    exponential = fn.Smooth(lambda x: np.exp(x).sum(), np.exp).conjugate()
+    assert exponential([2, 3]) == pytest.approx(2 * math.log(2) + 3 * math.log(3) - 5, rel=1e-8)
     with pytest.raises(UnsupportedError, match="Saddle"):
         fn.TotalVariation().conjugate()._bind((3,))._terms()
 

@@ -12,9 +12,9 @@ from tests.properties.trial import ITERATIONS, trial
 
 @contextmanager
 def interrupting():
-    """Press Ctrl-C after two seconds of processor time, since inner loops have no cap."""
+    """Press Ctrl-C after a second of processor time, since inner loops have no cap."""
     signal.signal(signal.SIGVTALRM, signal.default_int_handler)
-    signal.setitimer(signal.ITIMER_VIRTUAL, 2)
+    signal.setitimer(signal.ITIMER_VIRTUAL, 1)
     try:
         yield
     finally:
@@ -31,7 +31,7 @@ def main():
     tally, faulty = Counter(), []
     for seed in range(options.first, options.first + options.count):
         try:
-            outcome = trial(seed, options.iterations, interrupting)
+            outcome = trial(seed, options.iterations, guard=interrupting)
         except Exception:
             print(f"{seed} CRASH\n{traceback.format_exc(limit=-3)}", flush=True)
             faulty.append(seed)

@@ -1,26 +1,30 @@
 """A quick slice of the property suite, and proof that its judge can fail a result."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import pommel as pm
-from tests.properties.problems import inequality, minimisation
+from tests.properties.problems import NoReferenceError, inequality, minimisation
 from tests.properties.trial import judge, trial
 
 
 @pytest.mark.parametrize("seed", range(50))
 def test_no_false_bound_and_no_false_status(seed):
-    outcome = trial(seed)
+    outcome = trial(seed, time_limit=0.5)  # a true claim is true wherever the run is cut off
     assert outcome.faults == [], outcome
 
 
 @pytest.mark.parametrize("make", [minimisation, inequality])
 def test_the_judge_sees_false_claims(make):
-    case = make(np.random.default_rng(3), 1.0)
-    early = pm.solve(case.problem, max_iter=0)
-    assert list(judge(case, early)) == []
-    forged = replace(early, lower=early.value, upper=early.value, status=pm.Status.SOLVED)
-    faults = " ".join(judge(case, forged))
+    rng, faults = np.random.default_rng(3), ""
+    for _ in range(4):  # the cold start is the answer to some problems
+        with suppress(NoReferenceError):
+            case = make(rng, 1.0)
+            early = pm.solve(case.problem, max_iter=0)
+            assert list(judge(case, early)) == []
+            forged = replace(early, lower=early.value, upper=early.value, status=pm.Status.SOLVED)
+            faults += " ".join(judge(case, forged))
     assert "false bound" in faults and "false solved" in faults

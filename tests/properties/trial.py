@@ -50,7 +50,7 @@ def draw(seed):
     return case, choose_method(rng, case.problem)
 
 
-def trial(seed, iterations=ITERATIONS, guard=nullcontext):
+def trial(seed, iterations=ITERATIONS, time_limit=None, guard=nullcontext):
     """Solve the problem of a seed. A named method gets a quarter of `auto`'s `iterations`."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -61,7 +61,9 @@ def trial(seed, iterations=ITERATIONS, guard=nullcontext):
         for limit in (*EARLY, iterations if method == "auto" else iterations // 4):
             try:
                 with guard():
-                    result = pm.solve(case.problem, method, rtol=rtol, max_iter=limit)
+                    result = pm.solve(
+                        case.problem, method, rtol=rtol, max_iter=limit, time_limit=time_limit
+                    )
             except pm.InputError as refusal:
                 if not case.monotone and "monoton" in str(refusal):
                     return Outcome(seed, case.kind, str(case), method, "refused", 0, False, faults)

@@ -36,6 +36,9 @@ class Constant(BoxedDual):
     def __init__(self, constant: float) -> None:
         self.constant = constant
 
+    def __repr__(self) -> str:
+        return f"{self.constant:g}"
+
     def _terms(self) -> list[Function]:
         return [self] if self.constant else []
 
@@ -275,7 +278,8 @@ class Composed(Function):
         rows, columns = self._operator.shape
         if self._label != self._outer._label:
             return f"{self._label}(<{rows}×{columns}>)"
-        return f"({self._outer!r}).of(<{rows}×{columns}>)"
+        outer = f"({self._outer!r})" if isinstance(self._outer, Sum | Scaled) else repr(self._outer)
+        return f"{outer}.of(<{rows}×{columns}>)"
 
     def _image_shape(self) -> Shape | None:
         """The shape of Ax that the data imply."""

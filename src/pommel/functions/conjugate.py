@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from pommel._base import work
-from pommel._base.arrays import Array, Shape, dot, norm
+from pommel._base.arrays import Array, Shape, all_finite, dot, norm
 from pommel._base.errors import UnsupportedError
 from pommel.functions.base import ROOM, ULPS, Function
 from pommel.functions.calculus import unscaled
 from pommel.functions.kinds import Norm
+from pommel.functions.quadratic import Linear
 
 
 class Conjugate(Function):
@@ -116,8 +117,10 @@ def _supremum(function: Function, v: Array) -> float:
     Each step finds an x at which f has the subgradient v − (x − previous) / step. Once that is v up
     to rounding, x attains the supremum. If it stays away from v, then v is outside the domain.
     """
+    if not all_finite(v):
+        return math.nan
     room = ROOM if function._proximable or function._quadratic else math.sqrt(ROOM)
-    x = np.zeros(v.shape)
+    x, tilted = np.zeros(v.shape), function + Linear(-v)
     step, size, last, stuck, patience = 1.0, norm(v), math.inf, 0, 40
     if function._quadratic:  # its curvature gives the first step, and longer ones are costly
         size = max(size, norm(function._gradient(x)))
@@ -125,7 +128,7 @@ def _supremum(function: Function, v: Array) -> float:
         step, patience = norm(probe) / (norm(function._gradient(probe)) or 1.0), 12
     for _ in range(200):
         work.poll()
-        previous, x = x, function._prox(x + step * v, step)
+        previous, x = x, tilted._prox(x, step)
         miss = norm(x - previous) / step
         size = size or miss
         if miss <= room * size:

@@ -112,14 +112,16 @@ def _primal_descent(smooth: Function, direct: Function, x: Array, step: float) -
         rate *= 1.02
         for _ in range(2000):
             shrink = step / (step + rate)
-            following = direct._prox(x + shrink * (u - rate * gradient - x), shrink * rate)
+            target = shrink * (u - rate * gradient + rate / step * x)
+            following = direct._prox(target, shrink * rate)
             move = norm(following - u)
-            size = max(norm(x), norm(following))
             with np.errstate(all="ignore"):
                 bend = norm(smooth._gradient(following) - gradient)
-            if rate * bend <= move or move <= EPS * size:
+            if rate * bend <= move or move <= EPS * norm(u):
                 break
             rate /= 2
+        # The distance left is at most the move times the condition number, 1 + step / rate.
+        size = max(norm(x) / (1 + step / rate), norm(following), norm(u))
         return following, move / size if move else 0.0
 
     return _accelerate(advance, direct._nearest(x))

@@ -118,7 +118,7 @@ def _function(function: Function, points: list[Array], prefix: str) -> Iterator[
             yield from findings
             if not all(fine for fine, _ in findings):
                 continue
-            atom, images = atom.outer, [atom._image(x) for x in points]
+            images, atom = [atom._image(x) for x in points], atom.outer
         core = unscaled(atom)[1]
         if core._smooth:
             yield from probes.smooth(core._value, core._gradient, images, name, "gradient", 1)
