@@ -99,6 +99,13 @@ def test_a_users_prox_gives_a_proof_with_a_strongly_convex_term():
     assert brackets(result, optimum("lasso"))
 
 
+def test_a_users_prox_beside_a_squared_norm_ends_on_its_residual():
+    own = pm.Proximable(lambda x: np.abs(x).sum(), lambda x, t: x - np.clip(x, -t, t))
+    result = pm.minimize(pm.SquaredL2([3, 0.5]) + own)
+    assert result.status == "solved"
+    assert result.x == pytest.approx([2, 0])
+
+
 def test_a_nash_gap_is_what_the_players_could_gain():
     x_pays, y_pays = np.array([[1.0, 2], [0, 3]]), np.array([[2.0, 0], [1, 5]])
     x, y = np.array([0.3, 0.7]), np.array([0.6, 0.4])

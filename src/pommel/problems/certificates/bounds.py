@@ -43,7 +43,7 @@ def lower_bound(side: Side, absorber: Absorber, sharp: bool) -> Bound:
     """
     bound, scale = _through_simple(side, side.minorants, side.slope, side.point)
     function = side.cost.simple.function
-    if function._conjugate_finite:
+    if function._conjugate_finite and function._has_conjugate:
         can_move = bool(side.smooth) and (
             bool(side.fixed) or len(side.smooth) > len(side.cost.smooth)
         )

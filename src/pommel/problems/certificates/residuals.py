@@ -39,7 +39,7 @@ def residual(side: Side, cold: Side, sharp: bool) -> Residual:
     one cannot hide behind the others.
     """
     x, simple = side.point, side.cost.simple
-    if simple.function._conjugate_finite:
+    if simple.function._conjugate_finite and simple.function._has_conjugate:
         support = from_dual(simple, np.negative(side.slope))
     else:
         support = side.support
