@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import pommel as pm
+from pommel.methods.auto import matrix_game
 from tests.methods.auto.matrix_game.games import as_dense, make
 
 
@@ -38,3 +39,11 @@ def test_both_statements_agree_with_cvxpy():
         result = pm.solve(problem)
         assert result.converged and not result.counts.gradients
         assert result.lower - 1e-7 <= optimum <= result.upper + 1e-7
+
+
+def test_a_slow_run_is_handed_to_the_general_engine(monkeypatch):
+    monkeypatch.setattr(matrix_game, "_QUADRATIC_STEPS", 30)
+    A, B = make("dense", 170, 170, seed=1), make("dense", 170, 170, seed=2)
+    result = pm.solve(pm.Saddle(A, pm.LeastSquares(B) + pm.Simplex(), pm.Simplex()))
+    assert result.converged and result.counts.gradients
+    assert linearised_gap(A, B, 0, 1, result.x, result.y) < 1e-3

@@ -12,12 +12,16 @@ import numpy as np
 
 from pommel.functions.calculus import unscaled
 from pommel.functions.simplex import Simplex
+from pommel.methods.auto import halpern
 from pommel.methods.auto.matrix_game import large, small
 from pommel.methods.auto.matrix_game.payoffs import Payoffs, Profile, Stage
 from pommel.methods.auto.matrix_game.quadratic import QuadraticPayoffs, is_least_squares
 from pommel.problems.iterate import Iterate
 from pommel.problems.model import Model
 from pommel.problems.parts import SimplePart
+
+# Beyond these, B is so ill-conditioned that the general engine's accelerated inner solves win.
+_QUADRATIC_STEPS = 4000
 
 
 def applies(model: Model) -> bool:
@@ -47,10 +51,15 @@ def iterate(model: Model, start: Iterate) -> Iterator[Iterate]:
     def accuracy() -> float:
         return model.accuracy / math.prod(totals)
 
+    taken = 0
     for mixes, steps, due in _stages(payoffs, guess, accuracy):
         x, y = (mixes[player] for player in payoffs.players[::order])
         x, y = totals[0] * x.reshape(start.x.shape), totals[1] * y.reshape(start.y.shape)
         yield Iterate(x, y, steps, due)
+        taken += steps
+        if form.x_smooth and taken > _QUADRATIC_STEPS:
+            break
+    yield from halpern.iterate(model, Iterate(x, y))
 
 
 def _stages(payoffs: Payoffs, guess: Profile, accuracy: Callable[[], float]) -> Iterator[Stage]:
