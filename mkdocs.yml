@@ -50,6 +50,7 @@ nav:
   - Developing:
       - architecture.md
       - extending.md
+      - testing.md
   - Reference:
       - reference/pommel.md
       - reference/operators.md
