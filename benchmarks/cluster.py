@@ -2,7 +2,7 @@
 
     python benchmarks/cluster.py [--rows 400000] [--columns 2000]
 
-Both sides start with the matrix in memory, and each runs in a fresh process. The client's peak
+All sides start with the matrix in memory, and each runs in a fresh process. The client's peak
 memory includes the scheduler, which a `LocalCluster` runs in the client's process.
 """
 
@@ -14,12 +14,14 @@ import statistics
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 
 import pommel as pm
 from pommel.operators.convert import as_operator
 from pommel.operators.resources import reserved
+from pommel.operators.shaping import Reshaped
 
 BLOCK_ROWS = 8000
 FACTORS = 4
@@ -64,12 +66,18 @@ def regress(A):
     }
 
 
-def in_one_process(count, columns):
+def in_one_process(count, columns, same_steps):
     regress(block(0, columns))  # loads the kernels
     A = np.empty((count, BLOCK_ROWS, columns))
     with ThreadPoolExecutor() as threads:
         list(threads.map(lambda i: np.copyto(A[i], block(i, columns)), range(count)))
-    return regress(A.reshape(-1, columns))
+    K = as_operator(A.reshape(-1, columns), "A")
+    if same_steps:
+        # With the entries at hand `auto` copies columns out of the matrix. Hiding them makes it
+        # take the steps that it takes on a cluster, with the same kernels.
+        K = Reshaped(K, K.input_shape, K.output_shape)
+        K._stored = False
+    return regress(K)
 
 
 def on_a_cluster(count, columns):
@@ -133,20 +141,28 @@ def main():
     print(
         f"{count * BLOCK_ROWS:,} x {options.columns:,}, {size / 1e9:.1f} GB, {os.cpu_count()} cores"
     )
-    reports = []
-    for side in (in_one_process, on_a_cluster):
+    sides = {
+        "one process": partial(in_one_process, same_steps=False),
+        "one process, same steps": partial(in_one_process, same_steps=True),
+        "cluster": on_a_cluster,
+    }
+    reports = {}
+    for side, run in sides.items():
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-            reports.append(process.submit(side, count, options.columns).result())
-        print(side.__name__.replace("_", " "), flush=True)
-        for name, figure in reports[-1].items():
+            reports[side] = process.submit(run, count, options.columns).result()
+        print(side, flush=True)
+        for name, figure in reports[side].items():
             if name != "x":
                 print(
                     f"  {name:28}{figure:.10g}" if np.isscalar(figure) else f"  {name:28}{figure}"
                 )
-    one, many = reports
-    for name in ("seconds", "gradient ms"):
-        print(f"cluster / one process, {name}: {many[name] / one[name]:.2f}")
-    print(f"largest difference in x: {abs(many['x'] - one['x']).max():.1e}")
+    many = reports.pop("cluster")
+    for side, one in reports.items():
+        print(
+            f"cluster / {side}: solve {many['seconds'] / one['seconds']:.2f}, "
+            f"gradient {many['gradient ms'] / one['gradient ms']:.2f}; "
+            f"x differs by {abs(many['x'] - one['x']).max():.1e}"
+        )
 
 
 if __name__ == "__main__":

@@ -73,6 +73,7 @@ CASES = {
     "sparse stack": (MatrixStack([sparse.coo_array(S), A]), np.c_[S.ravel(), A.ravel()]),
     "symmetric stack": (MatrixStack(list(SYMMETRIC)), SYMMETRIC.reshape(64, -1).T),
     "stack": (Stack([A, Diagonal(D)]), np.r_[A, np.diag(D.ravel())]),
+    "dense stack": (Stack([A, B.T]), np.r_[A, B.T]),
     "product": (Product(sparse.csr_array(S), Diagonal(D), B), S @ np.diag(D.ravel()) @ B),
     "injective product": (Identity(4) @ Difference(4), differences((4,), [0])),
     "array @ operator": (A @ Identity(6), A),

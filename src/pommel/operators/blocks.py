@@ -70,14 +70,20 @@ class BlockOperator(Compound):
     def _explicit(self) -> Any:
         if not self._stored:
             return None
+        matrices = {place: block._explicit() for place, block in self._blocks.items()}
+        full = len(matrices) == len(self._rows) * len(self._cols)
+        if full and all(isinstance(matrix, np.ndarray) for matrix in matrices.values()):
+            rows, columns = range(len(self._rows)), range(len(self._cols))
+            return np.block([[matrices[i, j] for j in columns] for i in rows])
         from scipy import sparse
 
+        # SciPy joins blocks several times faster if all are CSR.
         grid = [
-            [sparse.coo_array((row.stop - row.start, col.stop - col.start)) for col in self._cols]
+            [sparse.csr_array((row.stop - row.start, col.stop - col.start)) for col in self._cols]
             for row in self._rows
         ]
-        for (i, j), block in self._blocks.items():
-            grid[i][j] = sparse.coo_array(block._explicit())
+        for (i, j), matrix in matrices.items():
+            grid[i][j] = sparse.csr_array(matrix)
         return sparse.block_array(grid, format="csr")
 
 

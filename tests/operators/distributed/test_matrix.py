@@ -44,8 +44,6 @@ def test_a_dask_array_is_its_matrix(name, joined, monkeypatch):
         assert K.norm() == pytest.approx(np.linalg.norm(A, 2))
         assert K._absolute_norm >= np.linalg.norm(abs(A), 2)
         assert K.extremes == (A.min(), A.max())
-        rows, columns = [22, 0, 7, 7], [8, 1]
-        np.testing.assert_array_equal(K.submatrix(rows, columns), A[np.ix_(rows, columns)])
         for outer in (2.0 * SquaredL2(y**2), Huber(0.3), LogSumExp()):
             value, slope = K._gradient_through(outer._bind((23,)), x, y)
             assert value == pytest.approx(outer(A @ x - y))

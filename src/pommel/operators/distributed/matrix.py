@@ -66,15 +66,6 @@ class RemoteMatrix(Operator):
         ends = np.array(list(self._ask_all(tiles.extremes).values()))
         return float(ends.min()), float(ends.max())
 
-    def submatrix(self, rows: Any, columns: Any) -> Array:
-        """The entries in the given rows and columns, as a dense array, in one round trip."""
-        wanted = np.asarray(rows, np.intp), np.asarray(columns, np.intp)
-        out = np.empty((len(rows), len(columns)))
-        for place, block in self._ask_all(tiles.entries, wanted).items():
-            inside = [(a <= i) & (i < b) for i, (a, b) in zip(wanted, place, strict=True)]
-            out[np.ix_(*inside)] = block
-        return out
-
     def _apply(self, x: Array) -> Array:
         return self._product(tiles.apply, 1, x)
 
@@ -119,8 +110,8 @@ class RemoteMatrix(Operator):
         totals = self._ask(Request(job, axis, pieces))
         return np.concatenate([totals[span] for span in self._spans[1 - axis]])
 
-    def _ask_all(self, job: Job, piece: Any = None) -> dict[Any, Any]:
-        return self._ask(Request(job, 0, dict.fromkeys(self._spans[0], piece)))
+    def _ask_all(self, job: Job) -> dict[Any, Any]:
+        return self._ask(Request(job, 0, dict.fromkeys(self._spans[0])))
 
     def _ask(self, request: Request) -> dict[Any, Any]:
         with reserved(), np.errstate(all="ignore"):

@@ -159,13 +159,3 @@ def extremes(tile: Tile, _: None, __: None) -> dict[Any, Any]:
 def absolute_norm(tile: Tile, _: None, __: None) -> dict[Any, Any]:
     """A bound on the norm of the tile's absolute values."""
     return {tile.place: tile.operator._absolute_norm}
-
-
-def entries(tile: Tile, wanted: tuple[Any, Any], _: None) -> dict[Any, Any]:
-    """The tile's entries in the wanted rows and columns of the whole matrix."""
-    rows, columns = (
-        index[(start <= index) & (index < stop)] - start
-        for index, (start, stop) in zip(wanted, tile.place, strict=True)
-    )
-    block = tile.operator._explicit()[np.ix_(rows, columns)]
-    return {tile.place: block.toarray() if is_sparse(block) else block}
