@@ -11,6 +11,7 @@ from pommel.methods.auto.matrix_game.payoffs import Payoffs, Profile, Stage, bes
 from pommel.methods.auto.matrix_game.scaling import Scaling, equilibrate
 
 _PIVOTS_A_CHECK = 32
+_EVEN = 16  # a ratio of two lines' ranges that needs no scaling
 
 
 def solve(
@@ -43,7 +44,13 @@ def _guess(payoffs: Payoffs, start: Profile) -> Profile:
 
 
 def _exact_scaling(payoffs: Payoffs, start: Profile) -> Scaling:
-    """An equilibration by powers of two, which round nothing."""
+    """An equilibration by powers of two, which round nothing. Most games need only a unit."""
+    matrix = payoffs.matrix
+    ranges = np.concatenate([matrix.max(axis) - matrix.min(axis) for axis in (0, 1)])
+    widest = float(ranges.max())
+    if _EVEN * ranges.min() > widest:
+        unit = 2.0 ** round(math.log2(4 / widest))
+        return Scaling(np.ones(ranges.size), unit, payoffs.sign * matrix[:, 0], unit * widest)
     rough = equilibrate(payoffs, start)
     scale, unit = np.exp2(np.log2(rough.scale).round()), 2.0 ** round(math.log2(rough.unit))
     return Scaling(scale, unit, rough.shifts, 2 * math.sqrt(2) * rough.peak)
