@@ -10,6 +10,7 @@ from pommel._base.errors import InputError
 from pommel.functions.base import ULPS, Function
 from pommel.functions.kinds import ConvexSet, Norm
 from pommel.functions.simplex import onto_simplex
+from pommel.kernels.runtime import _quiet_blas
 
 
 def symmetric_part(x: Array) -> Array:
@@ -17,15 +18,25 @@ def symmetric_part(x: Array) -> Array:
     return 0.5 * (x + x.T)
 
 
+def _decomposable(x: Array) -> bool:
+    """Whether x is finite. A matrix of middling order also puts BLAS on one thread for the run.
+
+    There its threads do not speed a decomposition up, and their spinning slows what follows.
+    """
+    if min(x.shape) >= 32 and max(x.shape) <= 300:
+        _quiet_blas()
+    return bool(np.isfinite(x).all())
+
+
 def eigenvalues(x: Array) -> Array:
     """Those of the symmetric part, ascending. NaN in gives NaN out, not an exception."""
-    if not np.isfinite(x).all():
+    if not _decomposable(x):
         return np.full(len(x), math.nan)
     return np.asarray(np.linalg.eigvalsh(symmetric_part(x)), dtype=np.float64)
 
 
 def _eigenpairs(x: Array) -> tuple[Array, Array]:
-    if not np.isfinite(x).all():
+    if not _decomposable(x):
         return np.full(len(x), math.nan), np.eye(len(x))
     values, vectors = np.linalg.eigh(symmetric_part(x))
     return values, vectors
@@ -189,13 +200,13 @@ class Nuclear(Norm):
         return (20.0 * min(self._shape or (1,)) + 800.0) * self._size
 
     def _value(self, x: Array) -> float:
-        return float(np.linalg.norm(x, "nuc")) if np.isfinite(x).all() else math.nan
+        return float(np.linalg.norm(x, "nuc")) if _decomposable(x) else math.nan
 
     def _dual_norm(self, v: Array) -> float:
-        return float(np.linalg.norm(v, 2)) if np.isfinite(v).all() else math.inf
+        return float(np.linalg.norm(v, 2)) if _decomposable(v) else math.inf
 
     def _prox(self, x: Array, step: Any) -> Array:
-        if not np.isfinite(x).all():
+        if not _decomposable(x):
             return np.full(x.shape, math.nan)
         left, values, right = np.linalg.svd(x, full_matrices=False)
         rank = int((values > step).sum())
@@ -203,7 +214,7 @@ class Nuclear(Norm):
         return shrunk
 
     def _project_dual(self, v: Array, radius: float) -> Array:
-        if not np.isfinite(v).all():
+        if not _decomposable(v):
             return np.full(v.shape, math.nan)
         left, values, right = np.linalg.svd(v, full_matrices=False)
         return v.copy() if values[0] <= radius else (left * np.minimum(values, radius)) @ right
