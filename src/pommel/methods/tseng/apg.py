@@ -2,19 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import ClassVar
 
 from pommel._base.arrays import Array
 from pommel.methods.parts.backtracking import Backtracking
-from pommel.methods.parts.objective import GEOMETRIES, GeometryName, Objective, check_choice
-from pommel.methods.tseng.common import Accelerated, Progress, check_gradient_step
+from pommel.methods.parts.objective import Objective
+from pommel.methods.tseng.common import BregmanAccelerated, Progress
 from pommel.methods.tseng.cuts import Average, Cuts
 from pommel.problems.iterate import Iterate
-from pommel.problems.model import Model
 
 
 @dataclass(frozen=True, kw_only=True)
-class APG(Accelerated):
+class APG(BregmanAccelerated):
     """Tseng's Algorithm 1 for min f(x) + P(x), with ℓ(·; y) the tangent of f at y plus P.
 
         y = (1 − θ)x + θz,    z⁺ = argmin ℓ(·; y) + θL·D(·, z),    x⁺ = (1 − θ)x + θz⁺
@@ -35,22 +34,6 @@ class APG(Accelerated):
     """
 
     name: ClassVar[str] = "apg"
-
-    update: Literal["combination", "gradient"] = "combination"
-    geometry: GeometryName = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_choice("update", self.update, ("combination", "gradient"))
-        check_choice("geometry", self.geometry, GEOMETRIES)
-
-    def check(self, model: Model) -> None:
-        super().check(model)
-        if self.update == "gradient":
-            check_gradient_step(model, self.geometry)
-
-    def _geometry(self) -> GeometryName:
-        return self.geometry
 
     def _run(self, objective: Objective, rule: Backtracking, start: Array) -> Iterator[Iterate]:
         geometry = objective.geometry

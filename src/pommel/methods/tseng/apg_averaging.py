@@ -2,21 +2,20 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import ClassVar
 
 import numpy as np
 
 from pommel._base.arrays import Array
 from pommel.methods.parts.backtracking import Backtracking
-from pommel.methods.parts.objective import GEOMETRIES, GeometryName, Objective, check_choice
-from pommel.methods.tseng.common import Accelerated, Progress, check_gradient_step
+from pommel.methods.parts.objective import Objective
+from pommel.methods.tseng.common import BregmanAccelerated, Progress
 from pommel.methods.tseng.cuts import Average, Cuts
 from pommel.problems.iterate import Iterate
-from pommel.problems.model import Model
 
 
 @dataclass(frozen=True, kw_only=True)
-class APGAveraging(Accelerated):
+class APGAveraging(BregmanAccelerated):
     """Tseng's Algorithm 3 for min f(x) + P(x), with ℓ(·; y) the tangent of f at y plus P.
 
         y = (1 − θ)x + θz,    ψ⁺ = ψ + ℓ(·; y)/ϑ,    z⁺ = argmin ψ⁺ + L·D(·, z₀)
@@ -40,22 +39,7 @@ class APGAveraging(Accelerated):
     """
 
     name: ClassVar[str] = "apg-averaging"
-
-    update: Literal["combination", "gradient", "bregman"] = "combination"
-    geometry: GeometryName = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_choice("update", self.update, ("combination", "gradient", "bregman"))
-        check_choice("geometry", self.geometry, GEOMETRIES)
-
-    def check(self, model: Model) -> None:
-        super().check(model)
-        if self.update == "gradient":
-            check_gradient_step(model, self.geometry)
-
-    def _geometry(self) -> GeometryName:
-        return self.geometry
+    _updates: ClassVar[tuple[str, ...]] = ("combination", "gradient", "bregman")
 
     def _run(self, objective: Objective, rule: Backtracking, start: Array) -> Iterator[Iterate]:
         geometry = objective.geometry

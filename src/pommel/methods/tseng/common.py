@@ -15,6 +15,7 @@ from pommel.methods.base import Method
 from pommel.methods.parts.backtracking import Backtracking
 from pommel.methods.parts.constants import is_stated
 from pommel.methods.parts.objective import (
+    GEOMETRIES,
     GeometryName,
     Objective,
     check_choice,
@@ -80,7 +81,7 @@ class Accelerated(TsengMethod):
             as_positive(self.smoothing, "smoothing")
 
     def check(self, model: Model) -> None:
-        check_objective(model, self._geometry())
+        check_objective(model, None)
 
     def iterate(self, model: Model, start: Iterate) -> Iterator[Iterate]:
         objective = self._objective(model)
@@ -93,11 +94,8 @@ class Accelerated(TsengMethod):
 
         return objective.stages(run, start)
 
-    def _objective(self, model: Model) -> Objective:
-        return Objective(model, self._geometry(), self.smoothing)
-
     @abstractmethod
-    def _geometry(self) -> GeometryName: ...
+    def _objective(self, model: Model) -> Objective: ...
 
     @abstractmethod
     def _run(self, objective: Objective, rule: Backtracking, start: Array) -> Iterator[Iterate]:
@@ -113,11 +111,29 @@ class Accelerated(TsengMethod):
             theta *= (math.sqrt(theta**2 + 4) - theta) / 2
 
 
-def check_gradient_step(model: Model, geometry: GeometryName) -> None:
-    """Raise `UnsupportedError` unless the step (17) has a closed form."""
-    part = minimised_parts(model)[1]
-    if not geometry_of(part.function, part.shape, (), geometry != "euclidean").descends:
-        raise UnsupportedError(
-            f"update='gradient' has no closed form on {part.label} in the entropy geometry's "
-            "norm; pass geometry='euclidean' or another update"
-        )
+@dataclass(frozen=True, kw_only=True)
+class BregmanAccelerated(Accelerated):
+    """Algorithms 1 and 3, which run in any geometry and have a choice of x⁺."""
+
+    _updates: ClassVar[tuple[str, ...]] = ("combination", "gradient")
+
+    update: str = "combination"
+    geometry: GeometryName = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("update", self.update, self._updates)
+        check_choice("geometry", self.geometry, GEOMETRIES)
+
+    def check(self, model: Model) -> None:
+        check_objective(model, self.geometry)
+        part, entropy = minimised_parts(model)[1], self.geometry != "euclidean"
+        geometry = geometry_of(part.function, part.shape, (), entropy)
+        if self.update == "gradient" and not geometry.descends:
+            raise UnsupportedError(
+                f"update='gradient' has no closed form on {part.label} in the entropy geometry's "
+                "norm; pass geometry='euclidean' or another update"
+            )
+
+    def _objective(self, model: Model) -> Objective:
+        return Objective(model, self.geometry, self.smoothing)

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from pommel._base.arrays import Array
 from pommel.methods.parts.backtracking import Backtracking
-from pommel.methods.parts.objective import GeometryName, Objective
+from pommel.methods.parts.objective import Objective
 from pommel.methods.tseng.common import Accelerated, Progress
 from pommel.methods.tseng.cuts import Average, Cuts
 from pommel.problems.iterate import Iterate
@@ -34,9 +34,6 @@ class FISTA(Accelerated):
     """
 
     name: ClassVar[str] = "fista"
-
-    def _geometry(self) -> GeometryName:
-        return None
 
     def _objective(self, model: Model) -> Objective:
         return Objective(model, None, self.smoothing, euclidean_x=True)
