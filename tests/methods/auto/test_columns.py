@@ -41,3 +41,11 @@ def test_few_gradients_are_of_the_whole_matrix(monkeypatch):
     monkeypatch.setattr(columns, "_restricted", lambda *args: rounds.append(1) or restricted(*args))
     result = pm.minimize(LOSSES["sparse answer"][0] + 10 * pm.L1())
     assert result.converged and 0 < len(rounds) <= 6 and result.iterations <= 150
+
+
+def test_tall_matrices_and_matrix_variables_go_to_the_plain_engine():
+    tall = sp.random_array((2000, 1024), density=0.01, random_state=0)
+    for loss in (pm.LeastSquares(tall), pm.LeastSquares(MATRIX, np.outer(DATA, [1, 2]))):
+        problem = pm.Minimize(loss + 40 * pm.L1())
+        assert not columns.applies(Model(problem))
+        assert pm.solve(problem).converged

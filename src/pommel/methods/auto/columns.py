@@ -33,13 +33,16 @@ _LEAST_PATIENCE = 100
 
 
 def applies(model: Model) -> bool:
-    """Whether a long vector pays ℓ₁ and smooth functions of large stored matrices."""
+    """Whether a long vector pays ℓ₁ and smooth functions of large, wide, stored matrices.
+
+    A tall matrix is mostly well conditioned, and its few steps do not repay copying columns.
+    """
     if not model._has("composite"):
         return False
     form = model.composite()
     return (
         isinstance(unscaled(form.simple.function)[1], L1)
-        and all(isinstance(term.operator, StoredMatrix) for term in form.smooth.terms)
+        and all(_is_wide(term.operator) for term in form.smooth.terms)
         and form.smooth.cost >= _LEAST_COST
         and form.simple.shape[0] * _LARGEST_SHARE >= 2 * _FEWEST_COLUMNS
     )
@@ -64,7 +67,12 @@ def iterate(model: Model, start: Iterate) -> Iterator[Iterate]:
             if move <= (_FINE if settled else _ROUGH) * longest:
                 break
             yield Iterate(x, due=False)
+        del steps  # frees this round's columns before the next are copied
     yield from map(Iterate, descend_scaled(form, x))
+
+
+def _is_wide(operator: object) -> bool:
+    return isinstance(operator, StoredMatrix) and operator.shape[0] <= operator.shape[1]
 
 
 def _restricted(form: CompositeForm, working: Any) -> CompositeForm:
@@ -74,5 +82,7 @@ def _restricted(form: CompositeForm, working: Any) -> CompositeForm:
     terms = []
     for term in form.smooth.terms:
         matrix: Array = term.operator_on(form.simple.shape)._explicit()
-        terms.append(replace(term, operator=as_operator(matrix[:, working], term.label)))
+        by_rows = isinstance(matrix, np.ndarray) and matrix.flags.c_contiguous
+        kept = matrix.take(working, axis=1) if by_rows else matrix[:, working]
+        terms.append(replace(term, operator=as_operator(kept, term.label)))
     return CompositeForm(SmoothPart(terms, simple), simple)

@@ -23,7 +23,7 @@ from pommel.problems.iterate import Iterate
 from pommel.problems.layout import Layout
 
 _MEMORY = 10
-# The extrapolation holds twice `_MEMORY` copies of the variables.
+# The extrapolation holds ten or more copies of the variables.
 _MOST_VARIABLES = 1 << 20
 # The steps that the residual may take to halve.
 _PATIENCE = 40
@@ -57,7 +57,7 @@ def attempt(
     units = np.concatenate([np.full(x.size, tau), stretch * step.sigmas().ravel()]) ** -0.5
     pull = tau * form.coupling.adjoint(y)
     state = safe = layout.join([x - tau * form.x_smooth.gradient(x) - pull, y, pull])
-    mixer = Anderson(_MEMORY, state.size, units.size)
+    mixer = Anderson(units.size, carried=x.size, most=_MEMORY)
     best, least, milestone, waited = (x, y), math.inf, math.inf, 0
     checked = 0.0
     while waited < _PATIENCE and least > 0:
@@ -74,12 +74,12 @@ def attempt(
         if error < milestone / 2:
             milestone, waited = error, 0
         if error <= 2 * least < math.inf:
-            state, safe = mixer.next(image, residual), image
+            state, safe = mixer.extrapolate(image, residual), image
         elif state is safe:  # even a plain step loses, so a norm estimate is too low
             break
         else:
             state = safe
-            mixer.forget()
+            mixer.clear()
         # The gap falls with the residual, and faster than the driver's spacing of checks expects.
         due = least < checked / 8
         checked = least if due else checked or least / 4

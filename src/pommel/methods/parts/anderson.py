@@ -1,46 +1,49 @@
-"""Anderson's extrapolation of a fixed-point iteration z ← Tz."""
+"""Anderson's extrapolation of a fixed-point iteration."""
 
 import numpy as np
 
 from pommel._base.arrays import Array
 
+# The differences kept: fewer for a long vector, so that they take at most this many entries.
+_MOST, _FEWEST, _ENTRIES = 30, 5, 2**21
 _DAMPING = 1e-10
 
 
 class Anderson:
-    """Combines the last few images Tz with the weights that make their residuals' mix least.
+    """Mixes the last images G(wᵢ), with weights of sum 1 that minimise the mixed residual.
 
-    Nothing guarantees that the result is better: the caller must watch its residual.
+    Nothing guarantees that the result is better: the caller must watch its residual. An image has
+    `size` entries like a residual, and `carried` more that are only mixed along with them.
     """
 
-    def __init__(self, memory: int, image_size: int, residual_size: int) -> None:
-        # Rings of the differences between successive images and successive residuals.
-        self._images = np.empty((memory, image_size))
-        self._residuals = np.empty((memory, residual_size))
+    def __init__(self, size: int, carried: int = 0, most: int = _MOST) -> None:
+        memory = min(max(_ENTRIES // size, _FEWEST), most, size)
+        self._images, self._residuals = np.empty((memory, size + carried)), np.empty((memory, size))
         self._gram = np.empty((memory, memory))
+        self.clear()
+
+    def clear(self) -> None:
+        """Forget the past."""
         self._last: tuple[Array, Array] | None = None
-        self._count = 0
+        self._seen = 0
 
-    def forget(self) -> None:
-        """Drop what was seen so far."""
-        self._last, self._count = None, 0
-
-    def next(self, image: Array, residual: Array) -> Array:
-        """The next point, from Tz and from Tz − z in the norm of the iteration. It keeps both."""
+    def extrapolate(self, image: Array, residual: Array) -> Array:
+        """Take in G(w) and the flat residual at w, and return the next w."""
         last, self._last = self._last, (image, residual)
         if last is None:
             return image
-        slot, self._count = self._count % len(self._gram), self._count + 1
-        used = min(self._count, len(self._gram))
-        np.subtract(image, last[0], out=self._images[slot])
-        np.subtract(residual, last[1], out=self._residuals[slot])
-        differences = self._residuals[:used]
-        self._gram[slot, :used] = self._gram[:used, slot] = differences @ differences[slot]
-        self._gram[slot, slot] *= 1 + _DAMPING
-        try:
-            weights = np.linalg.solve(self._gram[:used, :used], differences @ residual)
-        except np.linalg.LinAlgError:
-            self.forget()
+        change = residual - last[1]
+        length = float(np.sqrt(change @ change))
+        if not length > 0:
             return image
-        ahead: Array = image - weights @ self._images[:used]
-        return ahead
+        slot = self._seen % len(self._gram)
+        self._seen += 1
+        kept = min(self._seen, len(self._gram))
+        self._images[slot] = (image - last[0]).ravel() / length
+        self._residuals[slot] = change / length
+        residuals = self._residuals[:kept]
+        self._gram[slot, :kept] = self._gram[:kept, slot] = residuals @ residuals[slot]
+        self._gram[slot, slot] += _DAMPING
+        weights = np.linalg.solve(self._gram[:kept, :kept], residuals @ residual)
+        mixed: Array = image - (weights @ self._images[:kept]).reshape(image.shape)
+        return mixed
