@@ -10,7 +10,7 @@ from pommel._base.errors import InputError
 from pommel.functions.base import ULPS, Function
 from pommel.functions.kinds import ConvexSet, Norm
 from pommel.functions.simplex import onto_simplex
-from pommel.kernels.runtime import _quiet_blas
+from pommel.kernels.runtime import quiet_blas
 
 
 def symmetric_part(x: Array) -> Array:
@@ -24,7 +24,7 @@ def _decomposable(x: Array) -> bool:
     There its threads do not speed a decomposition up, and their spinning slows what follows.
     """
     if min(x.shape) >= 32 and max(x.shape) <= 300:
-        _quiet_blas()
+        quiet_blas()
     return bool(np.isfinite(x).all())
 
 

@@ -68,7 +68,8 @@ def _blas(modules: tuple[bool, ...]) -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
-def _quiet_blas() -> None:
+def quiet_blas() -> None:
+    """Hold BLAS to one thread until the current `shared_cores` block ends."""
     with _cores.books:
         if _cores.runs and _cores.blas_limit is None:
             _cores.blas_limit = _blas(("scipy.linalg" in sys.modules,)).limit(limits=1)
@@ -128,7 +129,7 @@ class Kernel:
         ):
             try:
                 if _cores.blas_limit is None and _cores.runs:
-                    _quiet_blas()
+                    quiet_blas()
                 return self._form(True)(*arguments)
             finally:
                 launch.release()

@@ -4,8 +4,8 @@ import importlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from pommel.methods.auto.newton import finishing
-from pommel.methods.auto.program import Program
+from pommel.methods.auto.programs.newton import Engine, finishing
+from pommel.methods.auto.programs.program import DenseProgram
 from pommel.methods.base import Method
 from pommel.problems.iterate import Iterate
 from pommel.problems.model import Model
@@ -13,13 +13,13 @@ from pommel.problems.model import Model
 # From the most special to the most general. An engine is imported only when it is reached.
 _ENGINES = (
     "matrix_game",
-    "denoising",
-    "eigenvalue",
-    "sliding",
-    "working_set",
-    "columns",
-    "proximal_gradient",
-    "halpern",
+    "strongly_convex.denoising",
+    "simplex.eigenvalue",
+    "strongly_convex.sliding",
+    "simplex.working_set",
+    "composite.columns",
+    "composite.proximal_gradient",
+    "saddle.halpern",
     "monotone",
 )
 
@@ -36,14 +36,6 @@ class Auto(Method):
 
     def iterate(self, model: Model, start: Iterate) -> Iterator[Iterate]:
         """Yield the iterates of the engine that suits the problem."""
-        for name in _ENGINES:
-            try:
-                engine = importlib.import_module(f"pommel.methods.auto.{name}")
-            except ModuleNotFoundError:
-                continue
-            if hasattr(engine, "applies") and engine.applies(model):
-                if Program.fits(model):
-                    return finishing(engine.iterate, model, start)
-                steps: Iterator[Iterate] = engine.iterate(model, start)
-                return steps
-        raise AssertionError("the last engine takes every problem that the others leave")
+        engines = (importlib.import_module(f"pommel.methods.auto.{name}") for name in _ENGINES)
+        run: Engine = next(engine for engine in engines if engine.applies(model)).iterate
+        return finishing(run, model, start) if DenseProgram.fits(model) else run(model, start)

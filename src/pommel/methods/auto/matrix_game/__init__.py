@@ -12,10 +12,10 @@ import numpy as np
 
 from pommel.functions.calculus import unscaled
 from pommel.functions.simplex import Simplex
-from pommel.methods.auto import halpern
 from pommel.methods.auto.matrix_game import large, small
 from pommel.methods.auto.matrix_game.payoffs import Payoffs, Profile, Stage
 from pommel.methods.auto.matrix_game.quadratic import QuadraticPayoffs, is_least_squares
+from pommel.methods.auto.saddle import halpern
 from pommel.problems.iterate import Iterate
 from pommel.problems.model import Model
 from pommel.problems.parts import SimplePart

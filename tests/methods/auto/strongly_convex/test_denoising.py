@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import pommel as pm
-from pommel.methods.auto import denoising
-from pommel.methods.auto.variation import Direct, Fused, solver_for
+from pommel.methods.auto.strongly_convex import denoising
+from pommel.methods.auto.strongly_convex.variation import Direct, Fused, solver_for
 from pommel.operators import Diagonal, Difference, Identity
 from pommel.problems.model import Model
 from tests.apps.pictures import assert_brackets, blocks, optimum, squares, variation

@@ -22,8 +22,8 @@ from pommel._base.arrays import Array, dot
 from pommel.functions import Simplex, Spectraplex
 from pommel.functions.simplex import onto_simplex
 from pommel.functions.spectral import eigenvalues, symmetric_part
-from pommel.methods.auto import halpern
-from pommel.methods.auto.working_set import Program, is_explicit
+from pommel.methods.auto.saddle import halpern
+from pommel.methods.auto.simplex.working_set import Program, is_explicit
 from pommel.problems.forms import CompositeForm, SaddleForm
 from pommel.problems.iterate import Iterate
 from pommel.problems.model import Model

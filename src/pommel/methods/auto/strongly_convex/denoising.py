@@ -13,8 +13,8 @@ import numpy as np
 from pommel._base import work
 from pommel._base.arrays import Array
 from pommel.functions.data import peak
-from pommel.methods.auto.strongly_convex import Solver
-from pommel.methods.auto.variation import SINGLE_EPS, Fused, solver_for
+from pommel.methods.auto.strongly_convex.solver import Solver
+from pommel.methods.auto.strongly_convex.variation import SINGLE_EPS, Fused, solver_for
 from pommel.operators import Difference
 from pommel.problems.forms import SaddleForm
 from pommel.problems.iterate import Iterate

@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 
 import pommel as pm
-from pommel.methods.auto import columns
+from pommel.methods.auto.composite import columns
 from pommel.problems.model import Model
 
 RNG = np.random.default_rng(0)

@@ -18,8 +18,8 @@ from pommel._base.work import record
 from pommel.functions import Simplex, SquaredL2
 from pommel.functions.calculus import unscaled
 from pommel.functions.polytopes import CutSimplex
-from pommel.methods.auto.faces import Face
-from pommel.methods.auto.proximal_gradient import descend
+from pommel.methods.auto.composite.proximal_gradient import descend
+from pommel.methods.auto.simplex.faces import Face
 from pommel.problems.forms import CompositeForm
 from pommel.problems.iterate import Iterate
 from pommel.problems.model import Model

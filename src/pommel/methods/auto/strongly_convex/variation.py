@@ -12,7 +12,7 @@ from pommel.functions.penalties import BoxedL1
 from pommel.kernels import variation as stencil
 from pommel.kernels.signal import denoise_signal
 from pommel.kernels.vectors import combine
-from pommel.methods.auto.strongly_convex import Plain, Solver
+from pommel.methods.auto.strongly_convex.solver import Plain, Solver
 from pommel.problems.forms import SaddleForm
 from pommel.problems.variation import Fit, Variation, fit_of, variation_of
 

@@ -13,9 +13,9 @@ from pommel._base import work
 from pommel._base.arrays import EPS, Array, dot, norm
 from pommel.functions.data import peak
 from pommel.kernels.vectors import distance_squared
-from pommel.methods.auto.proximal_gradient import descend
-from pommel.methods.auto.strongly_convex import Solver
-from pommel.methods.auto.variation import SINGLE_EPS, Fused, solver_for, specialised
+from pommel.methods.auto.composite.proximal_gradient import descend
+from pommel.methods.auto.strongly_convex.solver import Solver
+from pommel.methods.auto.strongly_convex.variation import SINGLE_EPS, Fused, solver_for, specialised
 from pommel.problems.forms import CompositeForm, SaddleForm
 from pommel.problems.iterate import Iterate
 from pommel.problems.model import Model

@@ -16,7 +16,7 @@ from collections.abc import Generator
 import numpy as np
 
 from pommel._base.arrays import Array, norm
-from pommel.methods.auto.primal_dual import PrimalDualStep
+from pommel.methods.auto.saddle.primal_dual import PrimalDualStep
 from pommel.methods.parts.anderson import Anderson
 from pommel.problems.forms import SaddleForm
 from pommel.problems.iterate import Iterate

@@ -15,8 +15,8 @@ from itertools import count
 
 from pommel._base.arrays import Array
 from pommel.kernels.vectors import halpern
-from pommel.methods.auto import three_operator
-from pommel.methods.auto.primal_dual import PrimalDualStep
+from pommel.methods.auto.saddle import three_operator
+from pommel.methods.auto.saddle.primal_dual import PrimalDualStep
 from pommel.methods.auto.scaling import saddle_scales, stretched_saddle
 from pommel.methods.parts.restarts import RestartRule
 from pommel.problems.forms import SaddleForm

@@ -3,7 +3,7 @@
 import numpy as np
 
 import pommel as pm
-from pommel.methods.auto import three_operator
+from pommel.methods.auto.saddle import three_operator
 from pommel.methods.parts.anderson import Anderson
 
 RNG = np.random.default_rng(0)

@@ -4,7 +4,7 @@ import pytest
 from scipy import sparse
 
 import pommel as pm
-from pommel.methods.auto import working_set
+from pommel.methods.auto.simplex import working_set
 from pommel.problems.model import Model
 
 

@@ -4,7 +4,7 @@ import pytest
 from scipy import sparse
 
 import pommel as pm
-from pommel.methods.auto import sliding
+from pommel.methods.auto.strongly_convex import sliding
 from pommel.operators import Convolution, Mask
 from pommel.problems.certificates import reflection
 from pommel.problems.model import Model

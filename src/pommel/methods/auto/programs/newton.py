@@ -14,7 +14,7 @@ import numpy as np
 from pommel._base.arrays import EPS, Array, dot, norm
 from pommel._base.work import record
 from pommel.functions.roots import falling_root
-from pommel.methods.auto.program import Program
+from pommel.methods.auto.programs.program import DenseProgram
 from pommel.methods.parts.restarts import rebalanced
 from pommel.problems.iterate import Iterate
 from pommel.problems.model import Model
@@ -30,7 +30,7 @@ _MOST_INNER_STEPS, _MOST_OUTER_STEPS = 40, 60
 
 def finishing(engine: Engine, model: Model, start: Iterate) -> Iterator[Iterate]:
     """Yield the engine's iterates and Newton's in turn."""
-    patience = _LEAST_PATIENCE + Program.worth(model)
+    patience = _LEAST_PATIENCE + DenseProgram.worth(model)
     program = None
     while True:
         taken = 0
@@ -41,12 +41,12 @@ def finishing(engine: Engine, model: Model, start: Iterate) -> Iterator[Iterate]
                 break
         else:
             return
-        program = program or Program(model)
+        program = program or DenseProgram(model)
         start = yield from _multipliers(program, start)
         patience *= 8
 
 
-def _multipliers(program: Program, start: Iterate) -> Generator[Iterate, None, Iterate]:
+def _multipliers(program: DenseProgram, start: Iterate) -> Generator[Iterate, None, Iterate]:
     """Yield outer steps while they shrink, and return the last iterate."""
     x, u = program.entering(start)
     weight, length = program.first_weight(x, u), _FIRST_LENGTH
@@ -76,7 +76,7 @@ def _multipliers(program: Program, start: Iterate) -> Generator[Iterate, None, I
 class _ProximalStep:
     """Minimises f(x) + ‖x − x₀‖²/2τ + max over u of ⟨Kx, u⟩ − h*(u) − ‖u − u₀‖²/2σ."""
 
-    def __init__(self, program: Program, x: Array, u: Array, tau: float, sigma: float) -> None:
+    def __init__(self, program: DenseProgram, x: Array, u: Array, tau: float, sigma: float) -> None:
         self._program, self._tau, self.sigma = program, tau, sigma
         self._x0, self._u0 = x, u
         self.x, self._pushed = x, u + sigma * (program.rows @ x)

@@ -20,7 +20,7 @@ _MOST_VARIABLES, _MOST_ENTRIES = 2500, 2e7
 _OVERHEAD = 2e5
 
 
-class Program:
+class DenseProgram:
     """The program in scaled variables, with unit rows.
 
     The rows are those of the composed terms, then one for each variable if the simple term is

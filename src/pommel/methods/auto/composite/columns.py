@@ -15,7 +15,7 @@ import numpy as np
 from pommel._base.arrays import Array, norm
 from pommel.functions import L1
 from pommel.functions.calculus import unscaled
-from pommel.methods.auto.proximal_gradient import descend_scaled
+from pommel.methods.auto.composite.proximal_gradient import descend_scaled
 from pommel.operators.convert import as_operator
 from pommel.operators.matrices import StoredMatrix
 from pommel.problems.forms import CompositeForm

@@ -6,8 +6,8 @@ import numpy as np
 
 from pommel._base.arrays import Array, dot, norm
 from pommel.kernels.vectors import combine, distance_squared
-from pommel.methods.auto.balance import first_weight, reach_and_force
-from pommel.methods.auto.inexact_prox import InexactProx
+from pommel.methods.auto.saddle.balance import first_weight, reach_and_force
+from pommel.methods.auto.saddle.inexact_prox import InexactProx
 from pommel.methods.parts.restarts import rebalanced
 from pommel.operators.norms import estimate_norm
 from pommel.problems.forms import SaddleForm

@@ -1,0 +1,1 @@
+"""The engines for a smooth part plus one prox."""

@@ -1,0 +1,1 @@
+"""The Newton finisher for small linear and quadratic programs."""

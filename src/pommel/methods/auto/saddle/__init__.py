@@ -1,0 +1,1 @@
+"""The engine for any bilinear coupling, and its parts."""

@@ -1,0 +1,1 @@
+"""The engines that minimise over the faces of a simplex."""

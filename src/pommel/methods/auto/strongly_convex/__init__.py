@@ -1,0 +1,1 @@
+"""The engines whose inner problem is strongly convex: denoising, and gradient sliding."""
