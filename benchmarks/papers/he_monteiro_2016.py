@@ -8,7 +8,7 @@ COLUMNS = ("acc-sp-hpe", "outer", "nesterov-smoothing", "apd", "condat-vu")
 NAMES = ("acc-sp-hpe", "restarted-acc-sp-hpe", "condat-vu", "apd", "nesterov-smoothing")
 
 
-def compare(instance, tolerance, measure, measure_auto):
+def compare(instance, tolerance, measure=None):
     """The four methods with the true constants. The gap is tried at every outer or fifth step."""
     given, stop = instance.constants, instance.within(tolerance)
     averages_only = instance.within(tolerance, alternative=False)
@@ -21,20 +21,20 @@ def compare(instance, tolerance, measure, measure_auto):
     runs, cells = shared.race(instance.problem, entries, measure, tolerance)
     cells["outer"] = runs["acc-sp-hpe"].iterations
     cells = {column: cells[column] for column in COLUMNS}
-    return shared.with_auto(instance.problem, runs, cells, measure_auto, tolerance)
+    return shared.with_auto(instance.problem, runs, cells, measure, tolerance)
 
 
 def matrix_game(m, n, p):
-    return compare(shared.matrix_game(m, n, p), 1e-3, None, None)
+    return compare(shared.matrix_game(m, n, p), 1e-3)
 
 
 def quadratic_game(m, n, p):
-    return compare(shared.quadratic_game(m, n, p), 1e-4, None, shared.gradients)
+    return compare(shared.quadratic_game(m, n, p), 1e-4)
 
 
 def eigenvalue_problem(m, n):
     instance = shared.eigenvalue_problem(m, n, 0.1)
-    return compare(instance, 1e-3, shared.decompositions, shared.decompositions)
+    return compare(instance, 1e-3, shared.decompositions)
 
 
 def defaults(table, size):
@@ -114,7 +114,7 @@ TABLES = [
     ),
     Table(
         "2",
-        "(inner) iterations on a quadratic game, to a gap of 1e-4; for auto, gradients",
+        "(inner) iterations on a quadratic game, to a gap of 1e-4",
         quadratic_game,
         full=rows("m n p", QUADRATIC_GAMES),
         quick=rows("m n p", [(50, 50, 0.2)]),

@@ -22,6 +22,8 @@ _PERIOD = 10
 _PROGRESS, _BLOW_UP = 0.9, 10.0
 # Extrapolation is given up after this many steps without progress.
 _PATIENCE = 30
+# It needs no stable step, and finds the active constraints sooner with one this much longer.
+_STRETCH = 2.5
 # A certificate is asked for whenever extrapolation has cut the error by this factor.
 _LEAP = 10.0
 
@@ -41,7 +43,9 @@ def iterate(model: Model, start: Iterate) -> Iterator[Iterate]:
         current, steps = yield from _averaged(sampler, current, rule, steps)
         sampler.rebalance(base, current)
         record = min(record, current, key=sampler.error)
-        best = yield from _extrapolated(sampler, current)
+        ceiling = _BLOW_UP * sampler.error(current)
+        with sampler.stretched(_STRETCH):
+            best = yield from _extrapolated(sampler, current, ceiling)
         if sampler.error(best) < _PROGRESS * sampler.error(record):
             current = record = best
 
@@ -64,8 +68,13 @@ def _averaged(
             return (centre, current)[best], steps
 
 
-def _extrapolated(sampler: Sampler, start: Sample) -> Generator[Iterate, None, Sample]:
-    """Anderson's method on the forward-backward step, for as long as its residual falls."""
+def _extrapolated(
+    sampler: Sampler, start: Sample, ceiling: float
+) -> Generator[Iterate, None, Sample]:
+    """Anderson's method on the forward-backward step, for as long as its residual falls.
+
+    It is not tried if the first residual is above `ceiling`.
+    """
     history = Anderson(start.point.size)
     best, target = start, sampler.forward(start)
     least = milestone = checked = math.inf
@@ -74,6 +83,8 @@ def _extrapolated(sampler: Sampler, start: Sample) -> Generator[Iterate, None, S
         sample = sampler.backward(target)
         residual = sampler.residual(sample, target)
         error = norm(residual)
+        if best is start and not error <= ceiling:
+            break
         idle += 1
         if error < _PROGRESS * milestone:
             milestone, idle = error, 0
@@ -81,7 +92,7 @@ def _extrapolated(sampler: Sampler, start: Sample) -> Generator[Iterate, None, S
             best, least, best_residual = sample, error, residual
         if error < _BLOW_UP * least:
             target = history.extrapolate(sampler.forward(sample), residual)
-        elif best is start or least == 0:
+        elif least == 0:
             break
         else:
             history.clear()

@@ -1,6 +1,8 @@
-"""Evaluations of a monotone field, with a step for each piece of z that adapts to what they show."""
+"""Evaluations of a monotone field, with steps that adapt to what they show."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -107,23 +109,30 @@ class Sampler:
             "the current point; test it with pommel.check"
         )
 
+    @contextmanager
+    def stretched(self, factor: float) -> Iterator[None]:
+        """Lengthen the step inside this block."""
+        step = self._step
+        self._step = factor * step
+        yield
+        self._step = step
+
     def rebalance(self, old: Sample, new: Sample) -> None:
         """Move each piece's step halfway to the ratio of its move to the change in its force.
 
-        The steps' geometric mean is kept. On a bilinear problem this is PDLP's primal weight. A piece
-        that drifts under a constant force gains on the pieces that it has yet to dislodge.
+        The steps' geometric mean is kept. On a bilinear problem this is PDLP's primal weight.
+        A piece that drifts under a steady force gains on the pieces that it has yet to dislodge.
         """
         moves = np.array([norm(piece) for piece in self._layout.split(new.point - old.point)])
         changes = np.array([norm(piece) for piece in self._layout.split(new.force - old.force)])
         seen = (moves > 0) & (changes > 0)
-        factors = self._factors.copy()
+        swings = np.where((moves > 0) & (changes == 0), _SWING, 1.0)
         if seen.sum() > 1:
             wishes = np.log(moves[seen]) - np.log(changes[seen]) - np.log(self._factors[seen])
-            factors[seen] *= np.exp((wishes - wishes.mean()) / 2).clip(1 / _SWING, _SWING)
-        if (drifting := (moves > 0) & (changes == 0)).any():
-            factors[drifting] *= _SWING
-            factors[(moves == 0) & (changes > 0)] /= _SWING
-        self._set_factors(factors)
+            swings[seen] = np.exp((wishes - wishes.mean()) / 2).clip(1 / _SWING, _SWING)
+        if swings.max() == _SWING:
+            swings[(moves == 0) & (changes > 0)] = 1 / _SWING
+        self._set_factors(self._factors * swings)
 
     def iterate(self, sample: Sample) -> Iterate:
         """The sample's point as an answer."""
