@@ -30,6 +30,7 @@ GAME = "game penalty-kicks.csv"
         (f"{GAME} --rtol nan", "--rtol"),
         (f"{GAME} --time-limit -1", "--time-limit"),
         (f"{GAME} --method nope", "nope"),
+        (f"{GAME} --sheet Game", "omit --sheet"),
         (f"{GAME} --encoding nope", "--encoding"),
         (f"{GAME} --output penalty-kicks.csv", "would replace the input"),
         (f"{GAME} --output link.csv", "would replace the input"),
@@ -81,6 +82,20 @@ def test_help_version_and_methods(pommel):
     assert pommel("methods --json").json == {"methods": dict(catalogue())}
     text = " ".join(pommel("methods").out.split())
     assert all(f"{name} {takes}" in text for name, takes in catalogue())
+
+
+def test_negative_values_need_no_equals_sign(pommel):
+    Path("game.csv").write_text(",a,b\nx,1,\n")
+    for spelling in ("-0.5", "-1/2", "-50%", "-5e-1"):
+        assert pommel(f"game game.csv --json --fill {spelling}").json["value"] == -0.5
+
+
+def test_advice_speaks_of_options(pommel):
+    done = pommel(f"{GAME} --json --rtol 0")
+    assert (done.code, done.json["status"]) == (3, "stalled")
+    assert done.json["message"].endswith("raise --rtol.")
+    message = pommel(f"{GAME} --json --method korpelevich --max-iter 1").json["message"]
+    assert message.endswith("raise --max-iter or --rtol, or leave out --method.")
 
 
 def test_json_has_null_for_what_is_not_finite():

@@ -78,6 +78,11 @@ def test_a_sparse_file(pommel):
     assert pommel("game game.npz --json").json["value"] == pytest.approx(4 / 7, abs=1e-5)
 
 
+def test_options_for_tables_are_not_ignored_elsewhere(pommel):
+    np.save("triples.npy", [[1, 1, 5], [1, 2, 6]])
+    assert "not a table; omit --long" in pommel("game triples.npy --long").refusal
+
+
 def test_stopping_short_still_gives_the_answer_and_its_gap(pommel):
     done = pommel(f"game {KICKS} --json --method korpelevich --max-iter 3 --output out.json")
     answer = done.json

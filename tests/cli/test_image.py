@@ -89,3 +89,36 @@ def test_stopping_short_still_writes_the_image(pommel):
     assert (done.code, done.json["status"]) == (3, "time_limit")
     before, after = (np.asarray(PIL.Image.open(name)) / 255 for name in ("small.png", "out.jpg"))
     assert error(after, before) < 0.1
+
+
+@pytest.mark.parametrize("shape", ["masked", "repeated slices"])
+def test_noise_is_found_where_much_of_the_image_has_none(pommel, shape):
+    image = noisy(CLEAN)
+    np.save("in.npy", np.pad(image, 12) if shape == "masked" else np.stack([image] * 5))
+    noise = pommel("image denoise in.npy out.npy --json --max-iter 0").json["noise"]
+    assert noise == pytest.approx(0.05, rel=0.2)
+
+
+def test_outputs_that_lose_nothing_are_not_refused(pommel):
+    grey = np.rint(255 * CLEAN).astype(np.uint8)
+    PIL.Image.fromarray(grey).convert("RGBA").save("opaque.png")
+    np.save("deep.npy", grey[..., None])
+    assert pommel("image denoise opaque.png out.jpg --weight 0").code == 0
+    assert pommel("image denoise deep.npy out.png --weight 0").code == 0
+    assert np.array_equal(PIL.Image.open("out.png"), grey)
+    assert np.abs(np.asarray(PIL.Image.open("out.jpg"), int) - grey[..., None]).max() < 16
+
+
+def test_planes_of_colour_as_a_volume_under_one_mask(pommel):
+    volume = np.stack([CLEAN] * 3).astype(np.float32)
+    hole = np.zeros(CLEAN.shape, bool)
+    hole[1:3, 1:3] = True
+    tifffile.imwrite("in.tif", volume + hole, photometric="rgb", planarconfig="separate")
+    PIL.Image.fromarray(hole).save("mask.png")
+    assert pommel("image inpaint in.tif out.npy --volume --mask mask.png --rtol 1e-2").code == 0
+    np.testing.assert_allclose(np.load("out.npy"), volume, atol=0.1)
+
+
+def test_a_weight_in_grey_levels_is_pointed_out(pommel):
+    PIL.Image.new("L", (4, 4)).save("in.png")
+    assert "--weight 0.2." in pommel("image denoise in.png out.png --weight 51 --json").out

@@ -98,3 +98,9 @@ def test_published_figures(pommel, shared, limits, volatility):
     answer = pommel(f"portfolio --json {limits}", shared / "data/portfolio/stock_prices.csv").json
     assert (answer["dates"]["count"], answer["periods"]) == (896, 252)
     assert answer["volatility"] == pytest.approx(volatility, abs=2e-7)
+
+
+def test_a_cap_that_is_too_low_is_refused_with_one_that_will_do(pommel):
+    line = "portfolio prices.csv --since 2021 --exclude Bonds --max-weight"
+    least = re.findall(r"0\.\d+", pommel(f"{line} 0.1").refusal)[-1]
+    assert pommel(f"{line} {least}").code == 0

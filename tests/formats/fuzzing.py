@@ -14,8 +14,9 @@ import numpy as np
 
 from pommel._base.errors import InputError
 from pommel.formats.game import read_game
+from pommel.formats.history import common_history
 from pommel.formats.margins import Labels
-from pommel.formats.prices import read_history
+from pommel.formats.quotes import read_quotes
 from pommel.formats.source import Source
 from pommel.formats.table import Reading, read_table
 
@@ -77,7 +78,7 @@ def try_readers(seed):
         return found.payoff if isinstance(found.payoff, np.ndarray) else found.payoff.data
 
     def prices(source):
-        history = read_history(read_table(source, reading), returns=rng.random() < 0.2)
+        history = common_history(read_quotes(read_table(source, reading), rng.random() < 0.2))
         assert len(history.returns) > 1
         assert history.returns.shape[1] == len(history.assets) > 0
         return history.returns

@@ -25,6 +25,8 @@ from pommel.solver.result import Result
 
 __all__ = ["denoise", "reconstruct"]
 
+_LEAST_NOISY_SHARE = 0.15  # fewer rough pixels are the edges of a clean drawing
+
 
 def denoise(
     image: ArrayLike, weight: float, *, channel_axis: int | None = None, **options: Any
@@ -96,17 +98,20 @@ def reconstruct(
 def estimate_noise(image: ArrayLike, channel_axis: int | None = None) -> float:
     """The standard deviation of white Gaussian noise in `image`, in the image's units.
 
-    Second differences along every axis in turn remove shading and edges that follow an axis,
-    and the median of what is left ignores the other edges. An image with no axis of three
-    pixels gives 0.
+    Second differences along the two longest axes remove shading and edges that follow an axis,
+    and the median of what is left ignores the other edges. Regions without any noise, such as a
+    masked background, do not count. An image with no axis of three pixels gives 0.
     """
     detail = as_array(image, "image")
     axes = [a for a in _spatial_axes(detail.shape, channel_axis) if detail.shape[a] >= 3]
+    axes = sorted(axes, key=detail.shape.__getitem__)[-2:]
     if not axes:
         return 0.0
     for axis in axes:
         detail = np.diff(detail, n=2, axis=axis)
     gain = math.sqrt(6.0) ** len(axes)  # the norm of the filter (1, −2, 1), once for each axis
+    if np.count_nonzero(detail) > _LEAST_NOISY_SHARE * detail.size:
+        detail = detail[detail != 0]
     median = np.median(np.abs(detail, out=detail), overwrite_input=True)
     return float(median) / (gain * NormalDist().inv_cdf(0.75))
 

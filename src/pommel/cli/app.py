@@ -5,6 +5,7 @@ import contextlib
 import importlib
 import io
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -70,7 +71,7 @@ def _dispatch(given: Sequence[str]) -> int:
             command = importlib.import_module(f"pommel.cli.{name}")
             command.configure(subparser)
             subparser.set_defaults(execute=command.execute)
-    arguments = parser.parse_args(given)
+    arguments = parser.parse_args(_with_negative_values(given))
     if "execute" in arguments:
         return int(arguments.execute(arguments))
     if arguments.version:
@@ -80,6 +81,17 @@ def _dispatch(given: Sequence[str]) -> int:
     else:
         parser.print_help()
     return 0
+
+
+def _with_negative_values(given: Sequence[str]) -> list[str]:
+    """Join values such as -5% and -1e3 to their options, since argparse takes them for options."""
+    words: list[str] = []
+    for word in given:
+        if words and re.match(r"-\.?\d", word) and re.fullmatch(r"--[a-z-]+", words[-1]):
+            words[-1] += f"={word}"
+        else:
+            words.append(word)
+    return words
 
 
 def _fail(cause: str, code: int = BAD_INPUT) -> int:

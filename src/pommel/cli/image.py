@@ -45,7 +45,7 @@ def configure(parser: ArgumentParser) -> None:
             type=options.positive if name == "inpaint" else options.not_negative,
             help="the smoothing, where black is 0 and white is 1; by default it suits the noise",
         )
-        add("--volume", action="store_true", help="an .npy array's last axis is depth, not colour")
+        add("--volume", action="store_true", help="an axis of 3 or 4 is depth, not colour")
         if name == "deblur":
             blur = task.add_mutually_exclusive_group(required=True).add_argument
             blur(
@@ -72,6 +72,11 @@ def execute(arguments: Namespace) -> int:
         task = restoration.inpainting(source, image, arguments.mask)
     if weight is not None:
         task = replace(task, weight=weight)
+        if weight > 1 and (scale := full_scale(image.pixels.dtype)) > 1:
+            source.notes.append(
+                f"The weight is very large, since white is 1; {weight:g} levels of {scale} "
+                f"are --weight {weight / scale:.3g}."
+            )
     elif task.weight == 0:
         source.notes.append("No noise was found, so nothing was smoothed; give --weight.")
     solver = {"channel_axis": -1 if image.colour else None, **run.solver_options()}
@@ -161,11 +166,11 @@ class _Restored:
         )
         low, span = after.min(), np.ptp(after) or 1.0
         change = after - before
-        reach = float(np.abs(change).max()) or 1.0
+        reach = float(np.abs(change).max())
         panels = (
             ("Input", before, low, span),
             (f"Result, with weight {self.task.weight:g}", after, low, span),
-            (f"Change, from −{reach:.2g} to {reach:.2g}", change, -reach, 2 * reach),
+            (f"Change, of up to ±{reach:.2g}", change, -reach or -1.0, 2 * reach or 2.0),
         )
         for axes, (title, values, black, contrast) in zip(
             figure.subplots(1, 3), panels, strict=True

@@ -1,5 +1,6 @@
 """`pommel portfolio`."""
 
+import contextlib
 import functools
 import math
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
@@ -15,7 +16,8 @@ from pommel.apps import portfolio as library
 from pommel.apps.portfolio import PortfolioResult
 from pommel.cli import options, report
 from pommel.cli.run import Answer, Run, in_option_names, interrupt_held
-from pommel.formats.prices import History, read_history
+from pommel.formats.history import History, common_history
+from pommel.formats.quotes import read_quotes
 from pommel.formats.source import read_source
 from pommel.formats.table import read_table
 from pommel.formats.text import shortened
@@ -36,16 +38,16 @@ def configure(parser: ArgumentParser) -> None:
     add("--periods", type=options.positive, metavar="N", help="rows in a year, in place of a guess")
     add("--since", type=_date, metavar="DATE", help="start here, without assets that come later")
     add("--exclude", action="append", metavar="ASSET", help="leave an asset out; may be repeated")
-    add("--date-format", metavar="FORMAT", help="how the dates are spelt, such as %%d/%%m/%%Y")
+    add("--date-format", metavar="FORMAT", help="such as %%d/%%m/%%Y; none if there are no dates")
     options.add_solving(parser)
     options.add_table(parser)
 
 
 def _date(text: str) -> datetime:
-    try:
-        return datetime.strptime(text, "%Y-%m-%d")
-    except ValueError:
-        raise ArgumentTypeError(f"{text!r} is not a date such as 2024-01-31") from None
+    for form in ("%Y-%m-%d", "%Y-%m", "%Y"):
+        with contextlib.suppress(ValueError):
+            return datetime.strptime(text, form)
+    raise ArgumentTypeError(f"{text!r} is not a date such as 2024-01-31, 2024-01 or 2024")
 
 
 def execute(arguments: Namespace) -> int:
@@ -59,21 +61,13 @@ def execute(arguments: Namespace) -> int:
         raise InputError(f"--max-weight is a share of 1; for {max_weight:g}%, write the % sign")
     if points is not None and not 2 <= points <= _MOST_POINTS:
         raise InputError(f"--points must be from 2 to {_MOST_POINTS:,}")
-    source = read_source(arguments.file)
-    history = read_history(
-        read_table(source, options.reading(arguments)),
-        returns=arguments.returns,
-        periods=arguments.periods,
-        date_format=arguments.date_format,
-        since=arguments.since,
-        exclude=arguments.exclude or (),
-    )
+    history, name, notes = _read(arguments)
     mean = history.periods * history.returns.mean(axis=0)
     rows, assets = history.returns.shape
     covariance: object
     if assets >= rows:
         covariance = library.FactorModel.from_returns(history.returns, history.periods)
-        source.notes.append("There are no more returns than assets, so the risk is understated.")
+        notes.append("With no more returns than assets, the sample understates the risk.")
     else:
         covariance = history.periods * np.atleast_2d(np.cov(history.returns, rowvar=False))
 
@@ -87,16 +81,24 @@ def execute(arguments: Namespace) -> int:
                 found = curve = library.frontier(covariance, mean, points, **solver)
         else:
             found = [library.min_variance(covariance, mean, min_return, **solver)]
-    solved = _Solved(history, found, frontier, source.notes)
+    solved = _Solved(history, found, frontier, notes)
     return run.deliver(
         Answer(
             all(point.converged for point in found),
-            functools.partial(solved.report, source.name, _limits(min_return, max_weight)),
+            functools.partial(solved.report, name, _limits(min_return, max_weight)),
             solved.record,
             functools.partial((curve if frontier else found[0]).plot, history.assets),
             solved.table,
         )
     )
+
+
+def _read(arguments: Namespace) -> tuple[History, str, list[str]]:
+    """The returns, the name of their file and the notes on reading it."""
+    source = read_source(arguments.file)
+    table = read_table(source, options.reading(arguments))
+    quotes = read_quotes(table, arguments.returns, arguments.date_format, arguments.exclude or ())
+    return common_history(quotes, arguments.periods, arguments.since), source.name, source.notes
 
 
 def _limits(min_return: float | None, max_weight: float | None) -> str:

@@ -13,10 +13,12 @@ from pommel.solver.result import Result, Status
 
 MOST_LISTED = 20
 _WIDEST = 100
-# The solver's own advice for these ends speaks of Python's arguments.
+# The solver's own messages speak of Python's arguments and of the caller's functions.
 _ADVICE = {
-    Status.ITERATION_LIMIT: "The iterations ran out; raise --max-iter or --rtol.",
-    Status.TIME_LIMIT: "The time ran out; raise --time-limit or --rtol.",
+    Status.ITERATION_LIMIT: "The iterations ran out; raise --max-iter or --rtol{or_auto}.",
+    Status.TIME_LIMIT: "The time ran out; raise --time-limit or --rtol{or_auto}.",
+    Status.STALLED: "The gap stopped falling; raise --rtol{or_auto}.",
+    Status.NUMERICAL_ERROR: "The arithmetic broke down; bring the numbers nearer to 1{or_auto}.",
     Status.INTERRUPTED: "This is the best answer so far; with --checkpoint, a run can be resumed.",
 }
 
@@ -85,12 +87,14 @@ def closing(results: Sequence[Result], guarantee: str, notes: Iterable[str]) -> 
 def run_record(results: Sequence[Result], notes: Iterable[str]) -> dict[str, Any]:
     """The keys of the JSON object that tell how the runs went."""
     last = _decisive(results)
+    advice = _ADVICE.get(last.status)
+    or_auto = "" if last.method == "auto" else ", or leave out --method"
     return {
         "status": last.status.value,
         "method": last.method,
         "iterations": sum(result.iterations for result in results),
         "seconds": sum(result.seconds for result in results),
-        "message": _ADVICE.get(last.status, last.message),
+        "message": advice.format(or_auto=or_auto) if advice else last.message,
         "notes": list(notes),
     }
 

@@ -19,6 +19,7 @@ from pommel.formats.game import read_game
 from pommel.formats.images import Image, is_image, read_image
 from pommel.formats.source import Source, read_source
 from pommel.formats.table import Reading
+from pommel.functions.data import peak
 from pommel.operators import Convolution, Mask, Operator
 
 
@@ -101,7 +102,8 @@ def _weight(image: Image, values: Array, noise: float, factor: float, floor: flo
 
     σ is the noise, or floor·s if that is more.
     """
-    spread = float(values.std() or np.abs(values).max() or 1.0)
+    size = peak(values) or 1.0
+    spread = size * float((values / size).std() or 1.0)
     level = max(noise, floor * spread)
     channels = image.pixels.shape[-1] if image.colour else 1
     return float(f"{factor * level * math.sqrt(channels * level / spread):.3g}")
@@ -149,6 +151,6 @@ def _read_kernel(path: str, shape: tuple[int, ...], notes: list[str]) -> Array:
 
 def _read_mask(path: str, shape: tuple[int, ...]) -> NDArray[np.bool_]:
     source, values = _read_plane(path, len(shape))
-    if values.shape != shape:
+    if values.shape not in (shape, shape[-2:]):  # one plane may serve every slice
         raise source.error(f"the mask has the shape {values.shape}, and the image {shape}")
     return np.asarray(values > values.max() / 2)

@@ -59,8 +59,12 @@ class Run:
 
         `image` is the further output of an image command, whose answer is no table.
         """
-        named = {"OUT": image, "--output": self.output, "--plot": self.plot}
-        named["--checkpoint"] = self.checkpoint
+        named = {
+            "OUT": image,
+            "--output": self.output,
+            "--plot": self.plot,
+            "--checkpoint": self.checkpoint,
+        }
         taken: dict[str, str] = {}
         for option, path in named.items():
             if path is not None:

@@ -16,15 +16,25 @@ _DATE_LIKE = re.compile(
 )
 _CLOCK = re.compile(
     r"[T ]+(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([AP]M)?"
-    r" ?(?:Z|[A-Z]{3,4}|[-+]\d\d(?::?\d\d)?)?$",
+    r" ?(?:Z|[A-Z]{3,4})? ?(?:[-+]\d\d(?::?\d\d)?)?(?: \(.*\))?(?=$| \d{4}$)",
     re.IGNORECASE,
 )
+# How the months start in English, German, French, Spanish, Italian, Portuguese and Dutch.
+_MONTH_NAMES = {
+    name: re.compile(rf"(?<![^\W\d])(?:{name}{others})[^\W\d]*")
+    for name, others in (
+        *(("jan", "|jän|ene|gen"), ("feb", "|fév|fev"), ("mar", "|mär|mrz|maa|mrt")),
+        *(("apr", "|avr|abr"), ("may", "|mai|mag|mei"), ("jun", "|juin|giu"), ("jul", "|juil|lug")),
+        *(("aug", "|aoû|aou|ago"), ("sep", "|set"), ("oct", "|okt|ott|out"), ("nov", "")),
+        ("dec", "|dez|déc|dic"),
+    )
+}
 # Formats of a date whose punctuation has become single spaces.
 _DAY_FIRST = ("%d %m %Y", "%d %m %y")
 _FORMATS = (
     *("%Y %m %d", *_DAY_FIRST, "%m %d %Y", "%m %d %y", "%y %m %d"),
     *("%d %b %Y", "%b %d %Y", "%d %b %y", "%b %d %y", "%Y %b %d", "%d%b%Y"),
-    *("%Y %m", "%m %Y", "%b %Y", "%b %y", "%Y %b"),
+    *("%Y %m", "%m %Y", "%b %Y", "%b %y", "%Y %b", "%G w%V %u"),
 )
 _CLEARLY = 5  # times more uneven
 _DISORDER = 1000
@@ -72,8 +82,10 @@ def parse_dates(cells: list[str], pattern: str | None, notes: list[str]) -> list
     complete = {form: dates for form, dates in readings.items() if len(dates) == len(cells)}
     if not complete:
         index = max(map(len, readings.values()))
-        cause = "is not a date like those above" if index else "is not a date that Pommel knows"
-        raise DateError(index, f"{quoted(cells[index])} {cause}; mend it or give --date-format")
+        cause = "is not a date like those before it; mend it or give --date-format"
+        if not index:
+            cause = "is not a date that Pommel knows; give --date-format, as none if it is no date"
+        raise DateError(index, f"{quoted(cells[index])} {cause}")
     return _choose(cells, list(complete.values()), notes)
 
 
@@ -103,12 +115,17 @@ def _split_clock(cell: str) -> tuple[str, timedelta]:
         if clock[4]:
             hours = hours % 12 + (12 if clock[4].upper() == "PM" else 0)
         time = timedelta(hours=hours, minutes=int(clock[2]), seconds=int(clock[3] or 0))
-        cell = cell[: clock.start()]
+        cell = cell[: clock.start()] + cell[clock.end() :]
     cell = cell.lower()
-    cell = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b", "", cell)
-    cell = re.sub(_MONTH, lambda month: month[0][:3], cell)
+    cell = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\bde\b", "", cell)
+    if re.search("[a-z]{2}", cell):
+        for name, spellings in _MONTH_NAMES.items():
+            cell = spellings.sub(name, cell)
+    cell = re.sub(r"^(q[1-4])[- /]?(\d{4})$", r"\2\1", cell)
     cell = re.sub(r"(?<=\d{4})[- ]?q([1-4])$", lambda quarter: f" {3 * int(quarter[1])}", cell)
-    return " ".join(re.sub(r"[-/.,年月日]|(?<=\d{4})m(?=\d)", " ", cell).split()), time
+    cell = re.sub(r"(?<=\d{4})-?w(\d\d)$", r" w\1 5", cell)  # an ISO week, by its Friday
+    cell = re.sub(r"^\d{4}-\d\d-\d\d/", "", cell)  # an interval, by its end
+    return " ".join(re.sub(r"[-/.,'年月日년월일]|(?<=\d{4})m(?=\d)", " ", cell).split()), time
 
 
 def _parse_while_valid(pairs: list[tuple[str, timedelta]], form: str) -> list[datetime]:

@@ -10,7 +10,7 @@ from pommel.formats import limits
 from pommel.formats.arrays import NPY_MAGIC, read_matrix_market, read_npy, read_npz
 from pommel.formats.nfg import is_nfg, read_nfg
 from pommel.formats.source import Source
-from pommel.formats.table import Reading, Table, read_table
+from pommel.formats.table import OLD_EXCEL_MAGIC, ZIP_MAGIC, Reading, Table, read_table
 from pommel.formats.text import decode, quoted
 
 
@@ -26,19 +26,25 @@ class Game:
 
 def read_game(source: Source, reading: Reading, fill: float | None = None) -> Game:
     """Read a game. `fill` is the payoff where a table has none; without it that is an error."""
+    zipped = source.data.startswith(ZIP_MAGIC)
     if source.data.startswith(NPY_MAGIC):
-        return _from_matrix(source, read_npy(source))
-    if source.data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        if source.data.startswith(b"PK") and _is_npz(source):
-            return _from_matrix(source, read_npz(source))
-        return _from_table(read_table(source, reading), fill)
-    text = decode(source, reading.encoding)
-    if "%matrixmarket" in text[:200].lower() or source.name.lower().endswith((".mtx", ".mtx.gz")):
-        return _from_matrix(source, read_matrix_market(source, text))
-    if is_nfg(text) or source.name.lower().endswith((".nfg", ".nfg.gz")):
-        payoff, (rows, columns), players = read_nfg(source, text)
-        return Game(payoff, rows, columns, players)
-    return _from_table(read_table(source, reading, text), fill)
+        game = _from_matrix(source, read_npy(source))
+    elif zipped and _is_npz(source):
+        game = _from_matrix(source, read_npz(source))
+    elif zipped or source.data.startswith(OLD_EXCEL_MAGIC):
+        return _from_table(read_table(source, reading), reading, fill)
+    else:
+        text, name = decode(source, reading.encoding), source.name.lower().removesuffix(".gz")
+        if "%matrixmarket" in text[:200].lower() or name.endswith(".mtx"):
+            game = _from_matrix(source, read_matrix_market(source, text))
+        elif is_nfg(text) or name.endswith(".nfg"):
+            payoff, (rows, columns), players = read_nfg(source, text)
+            game = Game(payoff, rows, columns, players)
+        else:
+            return _from_table(read_table(source, reading, text), reading, fill)
+    if fill is not None or reading != Reading(reading.encoding):
+        raise source.error("not a table; omit --long, --fill, --labels, --decimal and --sheet")
+    return game
 
 
 def _is_npz(source: Source) -> bool:
@@ -62,7 +68,7 @@ def _from_matrix(source: Source, matrix: Any) -> Game:
     return Game(matrix)
 
 
-def _from_table(table: Table, fill: float | None) -> Game:
+def _from_table(table: Table, reading: Reading, fill: float | None) -> Game:
     payoff = table.values
     if not all_finite(payoff):
         missing = np.isnan(payoff)
@@ -79,12 +85,32 @@ def _from_table(table: Table, fill: float | None) -> Game:
         payoff = np.where(missing, fill, payoff)
     if len(table.keys) == 2:
         return _from_long_table(table, payoff[:, 0], fill)
+    if reading.labels is None and (doubt := _doubt(table, payoff)):
+        table.source.notes.append(doubt)
+    if table.keys and payoff.shape[1] == 2 and len(set(table.keys[0])) <= len(payoff) / 2:
+        cause = "labels are repeated; make them distinct, or for row, column and payoff give --long"
+        raise table.source.error(cause, column=table.layout.column(table.layout.keys[0]))
+    return Game(payoff, table.row_labels(), table.column_labels())
+
+
+def _doubt(table: Table, payoff: np.ndarray) -> str | None:
+    """A note, if numbers that were read as payoffs could well be labels."""
+    rows, columns = payoff.shape
+    top, side = np.diff(payoff[0]), np.diff(payoff[:, 0])
     if not table.keys and _could_be_long(payoff):
-        table.source.notes.append(
+        return (
             "The three columns were read as three strategies; "
             "if they are row, column and payoff, give --long."
         )
-    return Game(payoff, table.row_labels(), table.column_labels())
+    if table.layout.names:
+        if not table.keys and (side > 0).all() and (rows > 2 or columns == rows + 1):
+            return "The first column was read as payoffs; if it holds labels, give --labels both."
+    elif (top > 0).all() and (columns > 2 or rows == columns + 1):
+        counting = columns > 2 and (top == 1).all() and payoff[0, 0] in (0, 1)
+        if table.keys or counting:
+            sides = "both" if table.keys else "columns or both"
+            return f"The first row was read as payoffs; if it holds labels, give --labels {sides}."
+    return None
 
 
 def _could_be_long(payoff: np.ndarray) -> bool:
@@ -98,31 +124,19 @@ def _could_be_long(payoff: np.ndarray) -> bool:
 
 def _from_long_table(table: Table, payoffs: np.ndarray, fill: float | None) -> Game:
     """The game of a table of row, column and payoff. Strategies keep their order of appearance."""
-    labels, indices = [], []
-    for key, cells in enumerate(table.keys):
-        if "" in cells:
-            raise table.label_error(cells.index(""), "the label is empty", key)
-        positions = {label: n for n, label in enumerate(dict.fromkeys(cells))}
-        labels.append(list(positions))
-        indices.append(np.array([positions[label] for label in cells], dtype=np.int64))
-    rows, columns = labels
+    (rows, columns), indices = table.pairs()
     shape = (len(rows), len(columns))
     places = indices[0] * shape[1] + indices[1]
-    listed, firsts = np.unique(places, return_index=True)
-    if len(listed) < len(places):
-        again = int(np.setdiff1d(np.arange(len(places)), firsts)[0])
-        pair = " against ".join(quoted(cells[again]) for cells in table.keys)
-        raise table.label_error(again, f"{pair} is repeated; give each pair one payoff")
-    absent = shape[0] * shape[1] - len(listed)
+    absent = shape[0] * shape[1] - len(places)
     if absent and fill is None:
-        row, column = divmod(int((listed == np.arange(len(listed))).sum()), shape[1])
+        row, column = divmod(int((np.sort(places) == np.arange(len(places))).sum()), shape[1])
         raise table.source.error(
             f"no payoff for {quoted(rows[row])} against {quoted(columns[column])}; "
             "list every pair, or give --fill 0"
         )
     if absent:
         table.source.notes.append(f"Pairs that are not listed ({absent:,}) pay {fill:g}.")
-    if fill == 0 and absent > 4 * len(listed):
+    if fill == 0 and absent > 4 * len(places):
         import scipy.sparse
 
         return Game(scipy.sparse.csr_array((payoffs, tuple(indices)), shape=shape), rows, columns)

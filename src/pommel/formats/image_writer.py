@@ -1,6 +1,7 @@
 """Writing an image in the depth of the one that it was made from."""
 
 import io
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -36,11 +37,10 @@ def output_type(path: Path, image: Image, notes: list[str]) -> np.dtype[Any]:
     if kind in ("NPY", "TIFF"):
         # Wide integers are seldom a depth that was chosen, and rounding would undo the smoothing.
         return dtype if dtype.kind == "f" or full_scale(dtype) > 1 else np.dtype(np.float64)
-    if len(image.shape) != 2 or (image.colour and image.pixels.shape[-1] != 3):
-        raise InputError(
-            f"{path}: {kind} cannot hold the shape {image.pixels.shape}; write .tif or .npy"
-        )
-    if kind == "JPEG" and image.alpha is not None:
+    shape = image.pixels.shape
+    if len(image.shape) < 2 or shape[2:] not in ([(3,)] if image.colour else [(), (1,)]):
+        raise InputError(f"{path}: {kind} cannot hold the shape {shape}; write .tif or .npy")
+    if kind == "JPEG" and image.alpha is not None and Image(image.alpha).values().min() < 1:
         raise InputError(f"{path}: JPEG cannot hold the image's alpha; write .png or .tif")
     if dtype not in (np.uint8, np.uint16):
         values = image.values()
@@ -59,11 +59,12 @@ def output_type(path: Path, image: Image, notes: list[str]) -> np.dtype[Any]:
 
 def write_image(path: Path, values: Array, like: Image, dtype: np.dtype[Any]) -> None:
     """Write `values`, on the scale of `like.values()`, with the alpha and profile of `like`."""
-    samples = _stored(values, dtype)
-    if like.alpha is not None:
+    kind, samples = _KINDS[path.suffix.lower()], _stored(values, dtype)
+    if kind in ("PNG", "JPEG") and samples.shape[2:] == (1,):
+        samples = samples[..., 0]
+    if like.alpha is not None and kind != "JPEG":
         alpha = _stored(Image(like.alpha).values(), dtype)
         samples = np.concatenate([samples.reshape(*like.shape, -1), alpha[..., None]], axis=-1)
-    kind = _KINDS[path.suffix.lower()]
     with atomic_write(path) as file:
         if kind == "NPY":
             np.save(file, samples, allow_pickle=False)
@@ -97,8 +98,6 @@ def _deep_png(samples: NDArray[Any], profile: bytes | None) -> bytes:
     data = bytes(require("imagecodecs", "image").png_encode(samples))
     if profile is None:
         return data
-    import zlib
-
     chunk, end_of_header = io.BytesIO(), 33
     plugin = require("PIL.PngImagePlugin", "image")
     plugin.putchunk(chunk, b"iCCP", b"ICC Profile\0\0" + zlib.compress(profile))

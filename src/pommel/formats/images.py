@@ -58,13 +58,13 @@ def is_image(source: Source) -> bool:
 
 
 def read_image(source: Source, volume: bool = False) -> Image:
-    """Read an image. With `volume`, a .npy array's last axis is never taken for colours."""
+    """Read an image. With `volume`, an axis that could be colours or depth is depth."""
     if not is_image(source):
         raise source.error("not a PNG, JPEG, TIFF or .npy file")
     if source.data.startswith(NPY_MAGIC):
         image = _read_array(source, volume)
     elif source.data.startswith(_TIFF_MAGIC):
-        image = _read_tiff(source)
+        image = _read_tiff(source, volume)
     else:
         image = _read_photograph(source)
     if not 1 <= len(image.shape) <= 3 or not image.pixels.size:
@@ -136,7 +136,7 @@ def _read_photograph(source: Source) -> Image:
     return _from_samples(_upright(samples, orientation), samples.ndim == 3, profile)
 
 
-def _read_tiff(source: Source) -> Image:
+def _read_tiff(source: Source, volume: bool) -> Image:
     tifffile = require("tifffile", "image")
     with source.parsing("TIFF"), tifffile.TiffFile(io.BytesIO(source.data)) as file:
         series = file.series[0]
@@ -153,13 +153,21 @@ def _read_tiff(source: Source) -> Image:
         if len(slices) > 1:
             samples, axes = np.stack([other.asarray() for other in slices]), "Z" + axes
         channel = next((axes.index(letter) for letter in "SC" if letter in axes), None)
+        # Some writers label any stack of three or four slices as planes of colour.
+        if volume and channel == 0 and samples.ndim == 3:
+            channel = None
+        elif channel == 0 and axes[0] == "S":
+            source.notes.append("The planes were read as colours; --volume reads them as depth.")
         if channel is not None:
             samples = np.moveaxis(samples, channel, -1)
         has_channels = channel is not None
         kind = tifffile.PHOTOMETRIC(page.photometric).name
         if kind == "PALETTE":
             _check_size(source, (*samples.shape, 3))
-            samples, has_channels = page.colormap.T[samples.astype(np.intp)], True
+            colours = page.colormap.T
+            if samples.itemsize == 1:  # the format widens 8-bit colours, or should
+                colours = (colours >> 8 if colours.max() > 255 else colours).astype(np.uint8)
+            samples, has_channels = colours[samples.astype(np.intp)], True
         elif kind == "MINISWHITE" and samples.dtype.kind in "bu" and not has_channels:
             samples = ~samples
         elif kind not in ("MINISBLACK", "RGB") and (kind, page.compression) != ("YCBCR", 7):

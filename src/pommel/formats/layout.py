@@ -86,7 +86,7 @@ def _usual_width(sample: list[list[str]]) -> int:
     return max(_extent(cells[:usual]) for cells in sample)
 
 
-def _is_counting(cells: list[str]) -> bool:
+def is_counting(cells: list[str]) -> bool:
     """Whether the cells count up from 0 or from 1."""
     return any(cells == [str(start + n) for n in range(len(cells))] for start in (0, 1))
 
@@ -108,14 +108,12 @@ def _has_numeric_header(source: Source, sample: list[list[str]]) -> bool:
     elif _is_words(side):
         found = bool(CORNER.fullmatch(corner))
     else:
-        counted = _is_counting(top) and _is_counting(side[:3])
+        counted = is_counting(top) and is_counting(side[:3])
         found = bool(CORNER.fullmatch(corner)) and (
             bool(corner) or (len(top) > 1 and len(side) > 1 and (counted or top == side))
         )
     if found:
         source.notes.append("The numbers in the first row were read as labels.")
-    elif len(top) > 2 and (_is_counting(top) or _is_counting([corner, *top])):
-        source.notes.append("The first row was read as numbers; if it holds labels, give --labels.")
     return found
 
 
@@ -125,7 +123,7 @@ def _aligned_names(source: Source, header: Row, sample: list[list[str]], width: 
     first = [cells[0] for cells in sample]
     # R and aligned tables leave out the corner above the row labels.
     if len(names) < len(sample[0]) and _extent(names) == width - 1 and names[0]:
-        labelled = _is_words(first) or (len(first) > 1 and _is_counting(first[:3]))
+        labelled = _is_words(first) or (len(first) > 1 and is_counting(first[:3]))
         if labelled and not CORNER.fullmatch(names[0]):
             if header.separator not in (SPACES, WIDE_SPACES):
                 source.notes.append("The header is a cell short, and was taken to lack its corner.")
@@ -167,21 +165,25 @@ def _assign_columns(
     if all(len(found) == 1 for found in named):
         (row,), (other,), (payoff,) = named
         return [row, other], [payoff], [n for n in columns if n not in (row, other, payoff)]
-    if len(columns) == 3 and (long or all(_is_words(column(n)) for n in columns[:2])):
-        return columns[:2], columns[2:], []
+    # pandas and R number the rows in a column without a name.
+    numbered = len(columns) == 4 and names and not names[margin]
+    triple = columns[1:] if numbered and is_counting(column(margin)[:3]) else columns
+    if len(triple) == 3 and (
+        long
+        or all(_is_words(column(n)) for n in triple[:2])
+        or (names and names[triple[2]].lower() in ("payoff", "payoffs"))
+    ):
+        return triple[:2], triple[2:], []
     if long:
         raise source.error(f"--long takes three columns (row, column, payoff), not {len(columns)}")
 
     texts = []
     if _is_words(column(margin)) or (names and CORNER.fullmatch(names[margin])):
         texts.append(columns.pop(0))
-    elif names and len(sample) > 2 and _is_counting(column(margin)[:_SAMPLED_ROWS]):
-        source.notes.append(
-            f"The column {quoted(names[margin])} was read as numbers; "
-            "if it holds labels, give --labels both."
-        )
     for end in (0, -1):
         while columns and len(sample) > 1 and is_remarks(columns[end]):
             texts.append(columns.pop(end))
-    keys = [n for n in texts if all(map(looks_like_date, column(n)[:3]))] or texts
+    # A column with gaps holds a merged caption, such as the player's name beside the strategies.
+    dated = [n for n in texts if all(map(looks_like_date, column(n)[:3]))]
+    keys = dated or [n for n in texts if all(column(n))] or texts
     return keys[:1], columns, [n for n in texts if n != keys[0]]

@@ -4,6 +4,7 @@ import itertools
 import re
 from enum import StrEnum
 
+from pommel._base.errors import InputError
 from pommel.formats.dates import looks_like_date
 from pommel.formats.numbers import is_missing, is_number
 from pommel.formats.rows import SPACES, Row
@@ -38,7 +39,7 @@ def split_off_header(
     data = (n for n, row in enumerate(rows[:_TITLE_ROWS]) if _is_data(row, usual, words))
     start = next(data, None)
     if start is None:
-        raise source.error("found no table of numbers", rows[0].number if rows else None)
+        raise _no_table(source, rows)
     above = [
         (row, below.number > row.number + 1)
         for row, below in itertools.pairwise(rows[: start + 1])
@@ -53,11 +54,23 @@ def split_off_header(
     else:
         broken = [row for row, _ in above if labels is None or any(map(is_number, _leading(row)))]
     start = rows.index(broken[0]) if broken else start
-    if skipped := [row for row in rows[:start] if row is not header]:
-        note_skipped(source, skipped, "a title")
+    if skipped := [row for row in rows[:start] if row is not header and not _is_rule(row)]:
+        _note_skipped(source, skipped, "a title")
     if start == len(rows):
         raise source.error("no data below the header", rows[-1].number)
     return header, rows[start:]
+
+
+def _no_table(source: Source, rows: list[Row]) -> InputError:
+    """The error for a file without rows of numbers. It shows a cell that was meant for one."""
+    for row in rows[:_TITLE_ROWS]:
+        for index, cell in enumerate(row.cells()[:_SAMPLED_CELLS]):
+            if re.match(r"[^\w]*\d", cell) and not (is_number(cell) or looks_like_date(cell)):
+                pair = re.fullmatch(r"\(?[-+.\d]+ ?[,;] ?[-+.\d]+\)?", cell)
+                mend = "; of two players' payoffs, give the row player's alone" if pair else ""
+                cause = f"found no table of numbers: {quoted(cell)} is not one{mend}"
+                return source.error(cause, row.number, str(index + 1))
+    return source.error("found no table of numbers", rows[0].number if rows else None)
 
 
 def _leading(row: Row) -> list[str]:
@@ -118,7 +131,7 @@ def _is_units(row: Row) -> bool:
     return _is_rule(row) or (bool(unnamed) and not any(map(is_number, cells)))
 
 
-def note_skipped(source: Source, rows: list[Row], kind: str) -> None:
+def _note_skipped(source: Source, rows: list[Row], kind: str) -> None:
     more = f" and {len(rows) - 1} more" if rows[1:] else ""
     text = quoted(" ".join(_leading(rows[0])))
     source.notes.append(f"Skipped as {kind}: row {rows[0].number} ({text}){more}.")
@@ -132,7 +145,7 @@ def without_footer(source: Source, body: list[Row]) -> list[Row]:
     for first in range(end, len(body)):
         row = body[first]
         if row.number > body[first - 1].number + 1 or ": " in " ".join(_leading(row)):
-            note_skipped(source, body[first:], "a footnote")
+            _note_skipped(source, body[first:], "a footnote")
             return body[:first]
     return body
 

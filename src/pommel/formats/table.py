@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pommel._base.arrays import Array
 from pommel._base.errors import InputError
@@ -16,6 +17,8 @@ from pommel.formats.text import decode, plain, quoted
 from pommel.formats.values import read_values
 from pommel.formats.workbook import sheet_rows
 
+ZIP_MAGIC = b"PK\x03\x04"
+OLD_EXCEL_MAGIC = b"\xd0\xcf\x11\xe0"
 _SUMMARY = re.compile(r"((grand|row|column) )?(totals?|sum|summe|average|avg|mean)[.:]?", re.I)
 
 
@@ -64,6 +67,25 @@ class Table:
             raise self.label_error(*fault)
         return self.keys[0]
 
+    def pairs(self) -> tuple[list[list[str]], list[NDArray[np.int64]]]:
+        """A long table's two lists of labels, in order of appearance, and each row's place in them.
+
+        No pair may be listed twice.
+        """
+        labels, indices = [], []
+        for key, cells in enumerate(self.keys):
+            if "" in cells:
+                raise self.label_error(cells.index(""), "the label is empty", key)
+            positions = {label: n for n, label in enumerate(dict.fromkeys(cells))}
+            labels.append(list(positions))
+            indices.append(np.array([positions[label] for label in cells], dtype=np.int64))
+        firsts = np.unique(indices[0] * len(labels[1]) + indices[1], return_index=True)[1]
+        if len(firsts) < len(self.values):
+            again = int(np.setdiff1d(np.arange(len(self.values)), firsts)[0])
+            pair = " with ".join(quoted(cells[again]) for cells in self.keys)
+            raise self.label_error(again, f"{pair} is repeated; list each pair once")
+        return labels, indices
+
     def column_labels(self) -> list[str] | None:
         """The labels of the columns, if they have any, checked to be distinct."""
         if self.layout.header is None:
@@ -84,17 +106,19 @@ class Table:
 
 def read_table(source: Source, reading: Reading, text: str | None = None) -> Table:
     """Read delimited text or an .xlsx workbook. `text` is the source's, if already decoded."""
-    if source.data.startswith(b"\xd0\xcf\x11\xe0"):
+    if source.data.startswith(OLD_EXCEL_MAGIC):
         raise source.error("an old or password-protected Excel file; save it as .xlsx or .csv")
-    if source.data.startswith(b"PK\x03\x04"):
+    if source.data.startswith(ZIP_MAGIC):
         rows = sheet_rows(source, reading.sheet)
+    elif reading.sheet is not None:
+        raise source.error("not an .xlsx workbook, so it has no sheets; omit --sheet")
     else:
         rows = split_rows(source, decode(source, reading.encoding) if text is None else text)
     layout = find_layout(source, rows, reading.labels, reading.long)
     values, keys = read_values(source, layout, reading.decimal)
     if layout.remarks:
         columns = ", ".join(layout.column(index) for index in layout.remarks[:10])
-        source.notes.append(f"Not read, as it holds no data: column {columns}.")
+        source.notes.append(f"Skipped as labels or remarks: column {columns}.")
     table = Table(source, layout, values, [[plain(cell) for cell in cells] for cells in keys])
     return table if len(keys) == 2 else _without_totals(_without_spacers(table))
 

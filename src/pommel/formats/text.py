@@ -33,7 +33,7 @@ def decode(source: Source, encoding: str | None = None) -> str:
             raise source.error(f"not {encoding} text ({error}); check --encoding") from None
         text = _decode_legacy(source)
     if len(re.findall("[\x00-\x08\x0e-\x19]", text[:4096])) > 8 + len(text[:4096]) // 50:
-        raise source.error("holds binary data in no format that Pommel reads")
+        raise source.error("holds binary data, in no format that this command reads")
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     return text.lstrip("\ufeff").rstrip("\x1a")

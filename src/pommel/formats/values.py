@@ -94,7 +94,9 @@ def _checked_cells(source: Source, layout: Layout, row: Row) -> list[str]:
     if len(cells) < layout.width or any(cells[layout.width :]):
         count = len(cells) if len(cells) < layout.width else len(cells) - (not cells[-1])
         raise source.error(
-            f"a ragged row: it has {count} cells, and the table has {layout.width} columns",
+            f"a ragged row: it fills {count} of the table's {layout.width} columns"
+            if count < layout.width
+            else f"a ragged row: it has {count} cells, and the rows around it {layout.width}",
             row.number,
             layout.column(min(count, layout.width)),
         )

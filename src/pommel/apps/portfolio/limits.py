@@ -1,5 +1,6 @@
 """The weights that a long-only investor may hold."""
 
+import decimal
 import math
 from typing import Any
 
@@ -32,7 +33,7 @@ class Limits:
         if math.fsum(self.caps) < 1 - 2 * EPS:
             raise InputError(
                 f"max_weight lets the {size} assets hold only {self.caps.sum():.6g} in all; "
-                f"raise it to {1 / size:.6g} or more"
+                f"raise it to {_rounded(1 / size, decimal.ROUND_CEILING)} or more"
             )
 
     def richest(self) -> Array:
@@ -57,8 +58,8 @@ class Limits:
         rounding = 8 * EPS * dot(np.abs(self.mean), richest)
         if min_return > highest + rounding:
             raise InputError(
-                f"min_return {min_return:g} cannot be reached; "
-                f"the highest return that can is {_rounded_down(highest, min_return)}"
+                f"min_return {min_return:.15g} cannot be reached; "
+                f"the highest reachable return is {_rounded(highest, decimal.ROUND_FLOOR)}"
             )
         if min_return < highest - rounding:
             return plain + Halfspace(-self.mean, -min_return)
@@ -91,12 +92,6 @@ class Limits:
         return weights
 
 
-def _rounded_down(highest: float, refused: float) -> str:
-    """`highest` to six digits, or to all if six would not tell it from `refused`.
-
-    It is never rounded up, so that the figure in the message can be asked for.
-    """
-    shown = float(f"{highest:.6g}")
-    if shown > highest:
-        shown = float(f"{shown - 10.0 ** (math.floor(math.log10(abs(shown))) - 5):.6g}")
-    return repr(highest) if f"{shown:g}" == f"{refused:g}" else f"{shown:g}"
+def _rounded(limit: float, direction: str) -> str:
+    """A limit to six digits, rounded inwards so that the figure in a message can be asked for."""
+    return f"{float(decimal.Context(6, direction).create_decimal(str(limit))):g}"

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from pommel._base.errors import InputError
-from pommel.formats.prices import read_history
+from pommel.formats.history import common_history
+from pommel.formats.quotes import read_quotes
 from pommel.formats.source import Source
 from pommel.formats.table import Reading, read_table
 
@@ -18,9 +19,10 @@ def table(dates=DAYS, spell=lambda date: date.date().isoformat(), header="Date,A
     return [header] + [f'"{spell(d)}",{a},{b}' for d, (a, b) in zip(dates, PRICES, strict=False)]
 
 
-def read(lines, **options):
+def read(lines, periods=None, since=None, **options):
     source = Source("p.csv", "\n".join(lines).encode())
-    return read_history(read_table(source, Reading()), **options), " ".join(source.notes)
+    quotes = read_quotes(read_table(source, Reading()), **options)
+    return common_history(quotes, periods, since), " ".join(source.notes)
 
 
 @pytest.mark.parametrize("newest_first", [False, True])
@@ -40,6 +42,7 @@ def read(lines, **options):
             "%d%b%Y",
         ),
         *("%A, %B %d, %Y", "%Y-%m-%dT00:00:00Z", "%Y-%m-%d 00:00:00-05:00", "%m/%d/%Y 12:00 AM"),
+        *("%a %b %d 00:00:00 UTC %Y", "%a %b %d %Y 00:00:00 GMT+0100 (CET)", "%d %b '%y"),
     ],
 )
 def test_spellings_of_dates_in_either_order(form, newest_first):
@@ -106,10 +109,56 @@ def test_other_layouts():
     indexed = [f",{header}", *(f"{n},{row}" for n, row in enumerate(rows))]
     stacked = ["Price,Close,Close", "Ticker,A,B", "Date,,", *rows]
     undated = [line.split(",", 1)[1] for line in table()]
-    for lines in (shuffled, indexed, stacked, undated):
+    counted = [f"{n or 't'},{line}" for n, line in enumerate(undated)]
+    cells = [line.split(",") for line in table()]
+    across = [",".join(column) for column in zip(*cells, strict=True)]
+    pairs = [(name, row[0], row[n]) for n, name in ((1, "A"), (2, "B")) for row in cells[:0:-1]]
+    by_asset = ["ticker,date,close", *map(",".join, pairs)]
+    by_date = [f"{date},{name},{price}" for name, date, price in pairs]
+    for lines in (shuffled, indexed, stacked, undated, counted, across, by_asset, by_date):
         history, _ = read(lines)
         assert history.assets == ["A", "B"]
         np.testing.assert_allclose(history.returns, RETURNS, atol=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("labels", "last", "periods"),
+    [
+        (["Q3 2023", "Q4 2023", "Q1 2024"], "2024-03-01", 4),
+        (["2020-W52", "2020-W53", "2021-W01"], "2021-01-08", 52),
+        ([f"2024-01-{day:02}/2024-01-{day + 6:02}" for day in (1, 8, 15)], "2024-01-21", 52),
+        (["31. März 2024", "30. April 2024", "31. Mai 2024"], "2024-05-31", 12),
+        (["juin-24", "juil.-24", "août-24"], "2024-08-01", 12),
+        ([f"1 de {month} de 2024" for month in ("marzo", "abril", "mayo")], "2024-05-01", 12),
+    ],
+)
+def test_periods_and_months_by_other_names(labels, last, periods):
+    history, _ = read(table(labels, str))
+    assert (history.dates[-1], history.periods) == (datetime.fromisoformat(last), periods)
+
+
+def test_a_column_of_dates_is_never_an_asset():
+    for form, given in (("%Y%m%d", None), ("%d%m%Y", "%d%m%Y")):
+        lines = table(EVERY_DAY[::3], lambda date, form=form: date.strftime(form), "When,A,B")
+        history, _ = read(lines, periods=120, date_format=given)
+        assert (history.assets, history.dates) == (["A", "B"], EVERY_DAY[::3])
+
+
+def test_labels_that_are_no_dates():
+    lines = table(range(30), "day {}".format)
+    with pytest.raises(InputError, match="--date-format, as none"):
+        read(lines)
+    np.testing.assert_allclose(read(lines, date_format="none")[0].returns, RETURNS, atol=1e-15)
+
+
+def test_a_long_table_has_gaps_and_places():
+    lines = [f"2024-01-0{day},{name},{day}" for day in range(1, 6) for name in "AB"]
+    history, notes = read(lines[1:])
+    assert (history.assets, history.returns[0].tolist()) == (["B", "A"], [0.5, 0.5])
+    assert "1 earlier date, with no value for 'A'" in notes
+    with pytest.raises(InputError, match="row 11, column 3: a price of zero"):
+        read([*lines, "2024-01-02,C,0"])
+    assert read([*lines, "2024-01-02,C,0"], exclude=["C"])[0].assets == ["A", "B"]
 
 
 def test_returns():
@@ -130,13 +179,13 @@ def changed(row, text):
         (changed(4, "2023-12-22,5,0"), {}, r"row 4, column 3 \('B'\): a price of zero"),
         (changed(4, "2023-12-22,-5,1"), {}, "row 4, column 2.*--returns"),
         (changed(4, "2023-12-22,5,halted"), {}, "row 4, column 3.*'halted'"),
-        (changed(4, "2023-12-21,5,1"), {}, "row 4, column 1.*also that of row 3"),
+        (changed(4, "2023-12-21,5,1"), {}, "row 4, column 1.*2023-12-21 is repeated"),
         (changed(4, "2023-02-30,5,1"), {}, "row 4, column 1.*not a date"),
         (changed(4, ",5,1"), {}, "row 4, column 1.*not a date"),
         (changed(1, "Date,A,A"), {}, "row 1, column 3.*repeated"),
         (changed(4, "2023-12-22,-5,1"), {"returns": True}, "row 4, column 2.*1.5%"),
         (table(), {"returns": True}, "omit --returns"),
-        (table(), {"exclude": ["C"]}, "no column is named 'C'"),
+        (table(), {"exclude": ["C"]}, "no asset is named 'C'"),
         (table(DAYS[:2]), {}, "needs 3 dates"),
         (table(EVERY_DAY[::3]), {}, "--periods"),
         (["Date,Open,High,Low,Close", "2024-01-02,1,2,1,2"], {}, "one asset"),

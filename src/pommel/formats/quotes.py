@@ -1,0 +1,198 @@
+"""The prices or returns in a table, by date and asset, however the table is arranged."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pommel._base.arrays import Array
+from pommel._base.errors import InputError
+from pommel.formats import limits
+from pommel.formats.dates import (
+    DateError,
+    looks_like_date,
+    parse_dates,
+    parse_numeric_dates,
+    periods_a_year,
+)
+from pommel.formats.layout import is_counting
+from pommel.formats.source import Source
+from pommel.formats.table import Table
+from pommel.formats.text import quoted
+
+_QUOTE_FIELDS = {"open", "high", "low", "close"}
+_UNLISTED = -1
+
+
+@dataclass(frozen=True)
+class Quotes:
+    """A row of `values` for each date, oldest first, and a column for each asset; NaN is none."""
+
+    source: Source
+    assets: list[str]
+    dates: list[datetime] | None
+    values: Array
+    are_returns: bool
+
+
+class _Grid(NamedTuple):
+    """`cells[date, asset]` is a flat index into the table's values. `blame` points at a date."""
+
+    assets: list[str]
+    dates: list[datetime] | None
+    cells: NDArray[np.intp]
+    blame: Callable[[int, str], InputError]
+
+
+def read_quotes(
+    table: Table, returns: bool = False, date_format: str | None = None, exclude: Sequence[str] = ()
+) -> Quotes:
+    """The prices in `table` or, if `returns` is set, the returns.
+
+    Args:
+        date_format: How dates are spelt, as for strptime, or "none" if labels are not dates.
+        exclude: Assets to leave out.
+    """
+    if len(table.keys) == 2:
+        grid = _long(table, date_format)
+    elif _has_dates_across(table):
+        grid = _across(table, date_format)
+    else:
+        grid = _down(table, date_format)
+    kept = _kept_assets(table.source, grid.assets, exclude)
+    order = _chronological(table.source, grid)
+    cells = grid.cells[np.ix_(order, kept)]
+    values = np.where(cells == _UNLISTED, np.nan, table.values.ravel()[cells])
+    _check_values(table, values, cells, returns)
+    dates = grid.dates and [grid.dates[row] for row in order]
+    return Quotes(table.source, [grid.assets[n] for n in kept], dates, values, returns)
+
+
+def _dates(
+    source: Source, cells: list[str], pattern: str | None, blame: Callable[[int, str], InputError]
+) -> list[datetime] | None:
+    if pattern == "none" or is_counting(cells):
+        return None
+    try:
+        return parse_dates(cells, pattern, source.notes)
+    except DateError as error:
+        raise blame(error.index, str(error)) from None
+
+
+def _down(table: Table, pattern: str | None) -> _Grid:
+    """One row for each date. The dates may stand in what was read as a column of numbers."""
+    rows, columns = table.values.shape
+    assets = table.column_labels() or [str(n + 1) for n in range(columns)]
+    cells = np.arange(rows * columns).reshape(rows, columns)
+    if table.keys:
+        dates = _dates(table.source, table.keys[0], pattern, table.label_error)
+        return _Grid(assets, dates, cells, table.label_error)
+
+    def blame(row: int, cause: str) -> InputError:
+        return table.error(row, 0, cause)
+
+    first = [f"{number:.15g}" for number in table.values[:, 0]]
+    if columns == 1 or rows < 3 or not (pattern or is_counting(first) or _are_dates(first)):
+        return _Grid(assets, None, cells, blame)
+    written = [table.cell(row, 0) for row in range(rows)] if pattern else first
+    dates = _dates(table.source, written, pattern, blame)
+    kind = "dates" if dates else "labels"
+    table.source.notes.append(f"The numbers in the first column were read as {kind}.")
+    assets = assets[1:] if table.layout.names else assets[:-1]
+    return _Grid(assets, dates, cells[:, 1:], blame)
+
+
+def _are_dates(numbers: list[str]) -> bool:
+    """Whether a column of numbers holds dates, and not prices that happen to be as large."""
+    dates = parse_numeric_dates(numbers) if all(map(str.isdigit, numbers)) else None
+    if not dates or len(set(dates)) < 2:
+        return False
+    ordered = sorted(dates) in (dates, dates[::-1])
+    return len(numbers[0]) >= 8 or (ordered and periods_a_year(dates) is not None)
+
+
+def _has_dates_across(table: Table) -> bool:
+    names = table.layout.names
+    if not names or not table.keys or looks_like_date(table.keys[0][0]):
+        return False
+    return all(looks_like_date(names[n]) for n in table.layout.numbers)
+
+
+def _across(table: Table, pattern: str | None) -> _Grid:
+    """One column for each date."""
+    layout = table.layout
+
+    def blame(column: int, cause: str) -> InputError:
+        row = layout.header and layout.header.number
+        return table.source.error(cause, row, str(layout.numbers[column] + 1))
+
+    table.source.notes.append("Each row was read as an asset, and each column as a date.")
+    dates = _dates(table.source, table.column_labels() or [], pattern, blame)
+    cells = np.arange(table.values.size).reshape(table.values.shape).T
+    return _Grid(table.row_labels() or [], dates, cells, blame)
+
+
+def _long(table: Table, pattern: str | None) -> _Grid:
+    """One row for each date and asset, in either order."""
+    labels, indices = table.pairs()
+    key = int(looks_like_date(labels[1][0]) and not looks_like_date(labels[0][0]))
+    days, assets = labels[key], labels[1 - key]
+
+    def blame(day: int, cause: str) -> InputError:
+        return table.label_error(table.keys[key].index(days[day]), cause, key)
+
+    table.source.notes.append("Each row was read as a date, an asset and its value.")
+    limits.check(table.source.name, len(days) * len(assets), limits.TABLE_CELLS, "pairs")
+    cells = np.full((len(days), len(assets)), _UNLISTED)
+    cells[indices[key], indices[1 - key]] = np.arange(len(table.values))
+    return _Grid(assets, _dates(table.source, days, pattern, blame), cells, blame)
+
+
+def _kept_assets(source: Source, assets: list[str], exclude: Sequence[str]) -> list[int]:
+    for name in exclude:
+        if name not in assets:
+            raise source.error(f"--exclude: no asset is named {quoted(name)}")
+    kept = [n for n, name in enumerate(assets) if name not in exclude]
+    if not kept:
+        raise source.error("--exclude leaves no asset")
+    if {assets[n].lower() for n in kept} >= _QUOTE_FIELDS:
+        raise source.error(
+            "the columns Open, High, Low and Close describe one asset; "
+            "give one column of prices for each asset"
+        )
+    return kept
+
+
+def _chronological(source: Source, grid: _Grid) -> list[int]:
+    """The grid's rows, oldest first."""
+    rows, dates = list(range(len(grid.cells))), grid.dates
+    if dates is None:
+        source.notes.append("The table has no dates; its rows were taken oldest first.")
+        return rows
+    order = sorted(rows, key=dates.__getitem__)
+    for earlier, later in itertools.pairwise(order):
+        if dates[earlier] == dates[later]:
+            raise grid.blame(later, f"the date {dates[later].date()} is repeated; give each once")
+    if order not in (rows, rows[::-1]):
+        source.notes.append("The dates were out of order, and were sorted.")
+    return order
+
+
+def _check_values(table: Table, values: Array, cells: NDArray[np.intp], returns: bool) -> None:
+    wrong = values < -1 if returns else values <= 0
+    if wrong.any():
+        row, column = divmod(int(cells[wrong].min()), table.values.shape[1])
+        cell = quoted(table.cell(row, column))
+        if returns:
+            cause = f"a return of {cell} loses more than everything; write 1.5% or 0.015, not 1.5"
+        elif (values < 0).any():
+            cause = f"a price of {cell} is not positive; if these are returns, give --returns"
+        else:
+            cause = f"a price of zero ({cell}); leave the cell empty if there was no price"
+        raise table.error(row, column, cause)
+    if returns and not (values <= 0.5).any():
+        raise table.source.error("every return is over 50%; if these are prices, omit --returns")
