@@ -83,3 +83,57 @@ def test_a_faint_curvature_is_not_unbounded():
     result = pm.minimize(pm.Quadratic(np.diag([1.0, 1e-14]), [0.0, -1.0]))
     assert result.status == "solved"
     assert result.value == pytest.approx(-0.5e14, rel=1e-6)
+
+
+LOSSES = {
+    "hinge": (pm.Hinge().of([[1.0, 2.0]]), [1.0, 2.0]),
+    "huber": (pm.Huber(1.0).of([[1.0, 2.0]], [3.0]), [1.0, 2.0]),
+    "logistic": (pm.Logistic([[1.0, 2.0]], [1]), [1.0, 2.0]),
+    "log-sum-exp": (pm.LogSumExp(), [-0.5, -0.5]),
+}
+
+
+@pytest.mark.parametrize("name", LOSSES)
+def test_a_slope_steeper_than_a_loss_is_unbounded(name):
+    loss, slope = LOSSES[name]
+    objective = loss + 1.5 * pm.Linear(slope)
+    result = solve_and_warn(objective)
+    assert result.status == "unbounded"
+    assert objective(1e9 * result.ray) < -1e7
+
+
+@pytest.mark.parametrize("name", LOSSES)
+def test_a_slope_that_a_loss_can_match_is_not(name):
+    loss, slope = LOSSES[name]
+    share = 1.0 if name == "log-sum-exp" else 0.999
+    objective = loss + share * pm.Linear(slope)
+    assert pm.minimize(objective, start=[50, -80], max_iter=100).status != "unbounded"
+
+
+def lagrangian(c, A, b):
+    """min cᵀx over x ≥ 0 with Ax ≤ b."""
+    return pm.Saddle(A, pm.Linear(c) + pm.NonNegative(), pm.Linear(b) + pm.NonNegative())
+
+
+def test_a_saddle_problem_in_which_x_gains_for_ever_is_unbounded():
+    with pytest.warns(pm.ConvergenceWarning, match="Whatever y"):
+        result = pm.solve(lagrangian([-1, -1], [[1, -1]], [1]))
+    assert result.status == "unbounded"
+    assert 0 <= result.ray[0] <= result.ray[1] * (1 + 1e-11)
+
+
+def test_a_saddle_problem_in_which_y_gains_for_ever_is_infeasible():
+    with pytest.warns(pm.ConvergenceWarning, match="Whatever x"):
+        result = pm.solve(lagrangian([1], [[-1], [1]], [-2, 1]))
+    assert result.status == "infeasible"
+    assert result.ray[0] <= result.ray[1] * (1 + 1e-11) < 2 * result.ray[0]
+
+
+def test_a_bounded_opponent_can_stop_a_falling_cost():
+    def status(reach):
+        problem = pm.Saddle([[1.0]], pm.Linear([-1.0]), pm.Box(0, reach))
+        return pm.solve(problem, start=([-5], [0]), max_iter=300).status
+
+    assert status(1.001) != "unbounded"
+    with pytest.warns(pm.ConvergenceWarning):
+        assert status(0.999) == "unbounded"

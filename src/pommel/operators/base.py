@@ -210,6 +210,13 @@ class Operator(ABC):
         """The operators that this one is built from."""
         return ()
 
+    def _refresh(self) -> None:
+        """Forget what was worked out from entries that the user may since have changed in place."""
+        for part in self._parts():
+            part._refresh()
+        if self._stored:
+            vars(self).pop("_absolute_norm", None)
+
 
 def _foldable(given: Shape, own: Shape) -> bool:
     """Whether two shapes order the same entries alike: (4, 6) is never read as (6, 4)."""

@@ -110,6 +110,18 @@ class SparseMatrix(StoredMatrix):
         # second-level cache, if rows are long; and once it overflows the third, in any case.
         long_rows = matrix.nnz >= 64 * self._rows.shape[0]
         self._one_packing = matrix.nnz >= (300_000 if long_rows else 4_000_000)
+        self._stamp = self._checksum()
+
+    def _checksum(self) -> tuple[float, float]:
+        """Two sums of the entries, one of which depends on their order."""
+        entries = self._rows.data
+        return float(entries.sum()), float(np.vdot(entries[1:], entries[:-1]))
+
+    def _refresh(self) -> None:
+        stamp, self._stamp = self._stamp, self._checksum()
+        if stamp != self._stamp:
+            for copy in ("matrix", "_packed", "_packed_transpose", "_magnitudes", "_absolute_norm"):
+                vars(self).pop(copy, None)
 
     @cached_property
     def matrix(self) -> Any:

@@ -9,8 +9,10 @@ import numpy as np
 
 from pommel._base.arrays import Array, as_array
 from pommel._base.errors import InputError
+from pommel.kernels.triangles import upper_triangles
 from pommel.operators.base import Operator
 from pommel.operators.convert import as_operator, is_sparse
+from pommel.operators.matrices import DenseMatrix
 
 
 class MatrixStack(Operator):
@@ -29,15 +31,16 @@ class MatrixStack(Operator):
         if not isinstance(matrices, np.ndarray) and isinstance(matrices, Iterable):
             matrices = list(matrices)
         if isinstance(matrices, list) and any(map(is_sparse, matrices)):
-            rows, self.output_shape = _sparse_rows(matrices)
+            self._rows, self.output_shape = _sparse_rows(matrices)
         else:
             array = as_array(matrices, "matrices")
             if array.ndim != 3:
                 raise InputError(f"matrices must be a list of matrices, not of shape {array.shape}")
-            rows, self.output_shape = array.reshape(len(array), -1), array.shape[1:]
-            self._half = _Half.of(array)
-            rows = rows if self._half is None else rows.take(self._half.upper, axis=1)
-        self._rows = as_operator(rows, "matrices")
+            self.output_shape = array.shape[1:]
+            large = len(array) >= 16 and array.size >= 1 << 16
+            halves = upper_triangles(array) if large else None
+            self._half = None if halves is None else _Half.of(array.shape[1])
+            self._rows = DenseMatrix(array.reshape(len(array), -1) if halves is None else halves)
         self.input_shape = self._rows.output_shape
         self._cost = self._rows._cost
 
@@ -84,22 +87,15 @@ class _Half(NamedTuple):
     weights: Array
 
     @staticmethod
-    def of(matrices: Array) -> "_Half | None":
-        """The indices, if the matrices are exactly symmetric and large enough for it to pay."""
-        count, side, _ = matrices.shape
-        if (
-            count < 16
-            or matrices.size < 1 << 16
-            or not all(np.array_equal(m, m.T) for m in matrices)
-        ):
-            return None
+    def of(side: int) -> "_Half":
+        """The indices for matrices of this order."""
         i, j = np.triu_indices(side)
         places = np.empty((side, side), np.intp)
         places[i, j] = places[j, i] = np.arange(i.size)
         return _Half(i * side + j, j * side + i, places, np.where(i == j, 0.5, 1.0))
 
 
-def _sparse_rows(matrices: list[Any]) -> tuple[Any, tuple[int, ...]]:
+def _sparse_rows(matrices: list[Any]) -> tuple[Operator, tuple[int, ...]]:
     """The sparse matrix whose row i is matrices[i], flattened, and the shape of each."""
     from scipy import sparse
 
@@ -107,4 +103,4 @@ def _sparse_rows(matrices: list[Any]) -> tuple[Any, tuple[int, ...]]:
     if len({part.shape for part in parts}) > 1 or not all(part._stored for part in parts):
         raise InputError("matrices must all be dense or sparse arrays of one shape")
     rows = [sparse.coo_array(part._explicit()).reshape(1, -1) for part in parts]
-    return sparse.vstack(rows, format="csr"), parts[0].shape
+    return as_operator(sparse.vstack(rows, format="csr"), "matrices"), parts[0].shape

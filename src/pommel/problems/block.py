@@ -14,7 +14,7 @@ from pommel.operators import Product
 from pommel.operators.select import Select
 from pommel.problems.layout import Layout
 from pommel.problems.parts import SimplePart, SmoothPart
-from pommel.problems.splitting import Cost, Term
+from pommel.problems.terms import Cost, Term
 
 
 class Block:

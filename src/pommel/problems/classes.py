@@ -10,7 +10,8 @@ from pommel.functions.base import Function
 from pommel.operators import Operator
 from pommel.operators.convert import as_operator
 from pommel.problems.coupling import Coupling
-from pommel.problems.splitting import Cost, as_function, split
+from pommel.problems.splitting import as_function, split
+from pommel.problems.terms import Cost
 
 Link: TypeAlias = Operator | Coupling
 
@@ -125,6 +126,19 @@ class VariationalInequality:
 
 
 Problem: TypeAlias = Minimize | Saddle | Nash | VariationalInequality
+
+
+def costs_of(problem: Problem) -> list[Cost]:
+    """Each player's cost."""
+    return [problem._x, problem._y] if isinstance(problem, Saddle | Nash) else [problem._x]
+
+
+def constants_of(problem: Problem) -> list[float]:
+    """The constants in the problem's value, with their signs."""
+    if isinstance(problem, Saddle):
+        return [problem._x.constant, -problem._y.constant]
+    has_value = not isinstance(problem, VariationalInequality)
+    return [cost.constant for cost in costs_of(problem) if has_value]
 
 
 def _shapes(links: list[Link], x_shape: Shape | None, y_shape: Shape | None) -> tuple[Shape, Shape]:

@@ -24,3 +24,7 @@ class Iterate:
     due: bool | None = None
     alternative: "Iterate | None" = None
     details: object = None
+
+    def _copy(self) -> "Iterate":
+        """The two blocks alone, in arrays of their own."""
+        return Iterate(self.x.copy(), None if self.y is None else self.y.copy())

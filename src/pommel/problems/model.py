@@ -13,13 +13,20 @@ from pommel.operators import Operator
 from pommel.problems import reduction
 from pommel.problems.block import Block
 from pommel.problems.certificates import denoising
-from pommel.problems.certificates.certificate import Certificate, unknown
+from pommel.problems.certificates.certificate import Certificate, raised, unknown
 from pommel.problems.certificates.certifier import Certifier
-from pommel.problems.classes import Minimize, Nash, Problem, Saddle, VariationalInequality
+from pommel.problems.classes import (
+    Minimize,
+    Nash,
+    Problem,
+    Saddle,
+    VariationalInequality,
+    constants_of,
+)
 from pommel.problems.coupling import Coupling
 from pommel.problems.forms import CompositeForm, GameForm, InclusionForm, SaddleForm
 from pommel.problems.iterate import Iterate
-from pommel.problems.parts import matrix_of
+from pommel.problems.terms import matrix_of
 from pommel.problems.units import in_like_units
 
 
@@ -47,6 +54,7 @@ class Model:
         y_cost = problem._y if isinstance(problem, Saddle | Nash) else None
         self._first = Block(problem._x, y_cost)
         self._second = Block(y_cost, problem._x) if y_cost or problem._x.composed else None
+        self._constants = constants_of(problem)
         self._certifier = Certifier(problem)
         self._denoising = denoising.recognise(problem)
 
@@ -94,8 +102,10 @@ class Model:
 
     def certify(self, iterate: Iterate, sharp: bool = False) -> Certificate:
         """The certificate of an iterate. `sharp` spends more work on the bounds."""
-        if self._denoising and (fused := self._denoising.certify(iterate.x, iterate.y)):
-            return replace(fused, _point=Iterate(iterate.x, iterate.y))
+        fused = self._denoising and self._denoising.certify(iterate.x, iterate.y)
+        return raised(fused or self._certify_by_sides(iterate, sharp), self._constants)
+
+    def _certify_by_sides(self, iterate: Iterate, sharp: bool) -> Certificate:
         first, second = self._first, self._second
         x, y_multipliers = first.split(iterate.x)
         y, x_multipliers = (None, []) if second is None else second.split(iterate.y)

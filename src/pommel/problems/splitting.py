@@ -1,78 +1,17 @@
 """The splitting of a sum into smooth terms, one part with a prox, and composed terms."""
 
-import math
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-from pommel._base.arrays import Array, Shape
+from pommel._base.arrays import Shape
 from pommel._base.errors import InputError
-from pommel._base.work import record
 from pommel.functions import Linear, SquaredL2
 from pommel.functions.base import Function
-from pommel.functions.calculus import Composed, Constant, Zero, unscaled
+from pommel.functions.calculus import Composed, Constant, Sum, Zero, unscaled
 from pommel.functions.joint import combine
-from pommel.operators import Identity, Operator
+from pommel.problems.terms import Cost, Term
 
-
-@dataclass(frozen=True)
-class Term:
-    """function(Kx − offset), with K the identity where `operator` is None."""
-
-    function: Function
-    operator: Operator | None
-    offset: Array | None
-    label: str
-
-    def image(self, x: Array) -> Array:
-        """Kx − offset. It is x itself if there is no operator."""
-        if self.operator is None:
-            return x
-        record(self.label, "products")
-        image = self.operator._apply(x)
-        if self.offset is not None:
-            image -= self.offset
-        return image
-
-    def pull_back(self, dual: Array) -> Array:
-        """Kᵀ·dual. It is `dual` itself if there is no operator."""
-        if self.operator is None:
-            return dual
-        record(self.label, "products")
-        return self.operator._adjoint(dual)
-
-    def operator_on(self, shape: Shape) -> Operator:
-        """K, as an operator even where it is the identity on arrays of `shape`."""
-        return Identity(shape) if self.operator is None else self.operator
-
-
-@dataclass(frozen=True)
-class Cost:
-    """A sum as Σ smooth + simple + Σ composed + constant.
-
-    `simple` has a direct prox. So has each composed term's function, but not through its
-    operator: such a term is met through a multiplier.
-    """
-
-    shape: Shape
-    smooth: tuple[Term, ...]
-    simple: Term
-    composed: tuple[Term, ...]
-    constant: float
-
-    @property
-    def size(self) -> int:
-        """The number of variables."""
-        return math.prod(self.shape)
-
-    @property
-    def multiplier_shapes(self) -> list[Shape]:
-        """The shape of each composed term's multiplier."""
-        return [term.operator_on(self.shape).output_shape for term in self.composed]
-
-    @property
-    def terms(self) -> tuple[Term, ...]:
-        """Every term but the constant."""
-        return (*self.smooth, self.simple, *self.composed)
+__all__ = ["Cost", "Term", "as_function", "split"]
 
 
 def split(function: object, shape: Shape, name: str, prefix: str = "") -> Cost:
@@ -84,7 +23,7 @@ def split(function: object, shape: Shape, name: str, prefix: str = "") -> Cost:
         whole = as_function(function, name)._bind(shape)
     except InputError as error:
         raise InputError(f"{name} does not fit a variable of shape {shape}: {error}") from None
-    given = whole.terms if hasattr(whole, "terms") else [whole]
+    given = whole.terms if isinstance(whole, Sum) else [whole]
     smooth: list[Term] = []
     composed: list[Term] = []
     direct: list[Term] = []

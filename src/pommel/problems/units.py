@@ -15,7 +15,7 @@ from pommel._base.arrays import Array, norm
 from pommel.functions.shifted import Shifted
 from pommel.problems.classes import Link, Nash, Problem, Saddle
 from pommel.problems.coupling import Coupling
-from pommel.problems.splitting import Cost
+from pommel.problems.terms import Cost
 
 
 def in_like_units(problem: Problem) -> Problem:

@@ -10,12 +10,13 @@ from pommel._base.errors import InputError
 from pommel.methods.auto.choice import Auto
 from pommel.operators.resources import reserved
 from pommel.problems.certificates.certificate import Certificate
-from pommel.problems.classes import Minimize, Nash, Problem, Saddle, VariationalInequality
+from pommel.problems.classes import Nash, Problem, Saddle
 from pommel.problems.iterate import Iterate
 from pommel.problems.model import Model
-from pommel.solver.driver import check_operators
-from pommel.solver.run import Limits, Run
-from pommel.solver.starts import from_points, shaped
+from pommel.solver.driver import prepare_operators
+from pommel.solver.limits import Limits
+from pommel.solver.run import Run
+from pommel.solver.starts import from_points
 
 # The run that looks for multipliers that the caller did not give.
 _SEARCH = Limits(rtol=1e-9, atol=0.0, max_iter=3000)
@@ -41,13 +42,11 @@ def certify(problem: Problem, x: object, y: object = None) -> Certificate:
     if two_players and y is None:
         raise InputError(f"y is missing; a {type(problem).__name__} problem has two points")
     blocks = from_points(model, x, y)
-    if y is not None and model._second is None:
-        shaped(y, blocks.x.shape, "y")  # the best dual point follows from x, so y is not needed
     lacking = len(model._first.pieces) > 1 or (
         bool(problem._x.composed) and (two_players or y is None)
     )
     with reserved(), np.errstate(all="ignore"):
-        check_operators(model)
+        prepare_operators(model)
         certificate = model.certify(blocks, sharp=True)
         if lacking and certificate._point is not None:
             other = model.certify(_with_multipliers(model, certificate._point), sharp=True)
@@ -60,15 +59,11 @@ def _with_multipliers(model: Model, blocks: Iterate) -> Iterate:
     """The same points, with the multipliers that a short run from them ends on."""
     found = Run(model, Auto(), _SEARCH, time.perf_counter()).go(blocks)._blocks
     assert found is not None
-    pairs = (model._first, found.x, blocks.x), (model._second, found.y, blocks.y)
-    for block, target, source in pairs:
-        if (
-            block is not None
-            and block.own is not None
-            and target is not None
-            and source is not None
-        ):
-            block.variable(target)[...] = block.variable(source)
+    model._first.variable(found.x)[...] = model._first.variable(blocks.x)
+    second = model._second
+    if second is not None and second.own is not None:
+        assert found.y is not None and blocks.y is not None
+        second.variable(found.y)[...] = second.variable(blocks.y)
     return found
 
 
@@ -81,7 +76,5 @@ def _heeding_domains(model: Model, blocks: Iterate, certificate: Certificate) ->
         outside = outside or problem._y.simple.function._value(y) == math.inf
     if not outside:
         return replace(certificate, _point=None)
-    one_cost = isinstance(problem, Minimize | VariationalInequality | Saddle)
-    return Certificate(
-        certificate.lower if one_cost else -math.inf, math.inf, math.inf, math.inf, math.inf
-    )
+    lower = -math.inf if isinstance(problem, Nash) else certificate.lower
+    return Certificate(lower, math.inf, math.inf, math.inf, math.inf)

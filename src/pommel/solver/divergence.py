@@ -1,18 +1,21 @@
-"""The watch for a minimisation whose iterates run away, and the ray that says why."""
+"""The watch for a problem whose iterates run away, and the ray that says why."""
 
 import math
 import time
-from dataclasses import replace
+from contextlib import suppress
 
 from pommel._base import work
+from pommel._base.arrays import Array
 from pommel.functions.calculus import Composed, Sum, Zero
 from pommel.methods.auto.choice import Auto
+from pommel.operators import Operator
 from pommel.problems.certificates.certificate import Certificate
 from pommel.problems.certificates.rays import descent_ray, domain_of, infeasibility_ray
-from pommel.problems.classes import Minimize
+from pommel.problems.classes import Minimize, Problem, Saddle
 from pommel.problems.iterate import Iterate
 from pommel.problems.model import Model
-from pommel.problems.splitting import Cost
+from pommel.problems.terms import Cost
+from pommel.solver.limits import Limits
 from pommel.solver.result import Result, Status
 from pommel.solver.run import Run
 
@@ -25,30 +28,37 @@ class DivergenceWatch:
         self._looked_at = -1
         self._may_be_unbounded = True
 
-    def __call__(self, run: Run, certificate: Certificate) -> Status | None:
-        """Give `infeasible` or `unbounded`, and leave the ray with the run, if either is proved."""
-        point, earlier, cost = certificate._point, self._earlier, run.model.problem._x
+    def __call__(self, run: Run, certificate: Certificate, status: Status | None) -> Status | None:
+        """Give `infeasible` or `unbounded`, and leave the ray with the run, if either is proved.
+
+        A residual that passes is looked at too, since huge entries can hide a contradiction.
+        """
+        point, earlier = certificate._point, self._earlier
         if math.isfinite(certificate.gap) or point is None:
             return None
-        if run.iterations <= 1.5 * self._looked_at:
+        if status != Status.SOLVED and run.iterations <= 1.5 * self._looked_at:
             return None
-        self._looked_at = run.iterations
-        self._earlier = Iterate(point.x.copy(), None if point.y is None else point.y.copy())
+        self._looked_at, self._earlier = run.iterations, point._copy()
         if earlier is None:
             return None
-        with work.metered(run.judge.meter):
-            if certificate.upper == math.inf and point.y is not None and earlier.y is not None:
-                run.ray = infeasibility_ray(cost, point.y - earlier.y)
+        y = None if point.y is None or earlier.y is None else point.y - earlier.y
+        x, y = run.model._points(Iterate(point.x - earlier.x, y))
+        problem = run.model.problem
+        with suppress(work.OutOfTime), run.judge.working(optional=True):
+            if certificate.upper == math.inf and y is not None:
+                run.ray = _ray_in_y(problem, y)
                 if run.ray is not None:
                     return Status.INFEASIBLE
-            if certificate.lower > -math.inf or not self._may_be_unbounded:
-                return None
-            ray = descent_ray(cost, point.x - earlier.x)
-        if ray is None:
-            return None
+            if certificate.lower == -math.inf and self._may_be_unbounded:
+                ray = _ray_in_x(problem, x)
+                if ray is not None:
+                    return self._if_feasible(run, problem._x, ray)
+        return None
+
+    def _if_feasible(self, run: Run, cost: Cost, ray: Array) -> Status | None:
+        """A direction of descent proves nothing until some point is known to be feasible."""
         self._may_be_unbounded = False
-        if any(not term.function._finite for term in cost.composed):
-            # A direction of descent proves nothing until some point is known to be feasible.
+        if cost.constrained:
             found = _feasibility(run, cost)
             if found is not None and found.status == Status.INTERRUPTED:
                 return found.status
@@ -56,6 +66,26 @@ class DivergenceWatch:
                 return None
         run.ray = ray
         return Status.UNBOUNDED
+
+
+def _ray_in_x(problem: Problem, drift: Array) -> Array | None:
+    cost, opponent = problem._x, None
+    if isinstance(problem, Saddle):
+        link = problem._links[0]
+        if not isinstance(link, Operator):
+            return None
+        opponent = link, problem._y
+    ray = descent_ray(cost, drift.reshape(cost.shape), opponent)
+    return None if ray is None else ray.reshape(drift.shape)
+
+
+def _ray_in_y(problem: Problem, drift: Array) -> Array | None:
+    if not isinstance(problem, Saddle):
+        return infeasibility_ray(problem._x, drift)
+    link = problem._links[0]
+    if not isinstance(link, Operator) or problem._y.constrained:
+        return None
+    return descent_ray(problem._y, drift, (-link.T, problem._x))
 
 
 def _feasibility(run: Run, cost: Cost) -> Result | None:
@@ -71,7 +101,8 @@ def _feasibility(run: Run, cost: Cost) -> Result | None:
             )
     now = time.perf_counter()
     left = None if run.deadline == math.inf else max(run.deadline - now, 0.0)
-    limits = replace(run.limits, rtol=1e-9, atol=0.0, max_iter=20_000, time_limit=left)
+    steps = int(min(20_000, max(run.limits.iterations - run.iterations, 0)))
+    limits = Limits(rtol=1e-9, atol=0.0, max_iter=steps, time_limit=left)
     search = Run(Model(Minimize(Sum(sets), cost.shape)), Auto(), limits, now)
     search.after_check.append(DivergenceWatch())
     return search.go(None)

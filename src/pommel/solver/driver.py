@@ -1,5 +1,6 @@
 """`solve` and `minimize`: check the options, set up a run, and warn if it falls short."""
 
+import inspect
 import math
 import os
 import time
@@ -10,20 +11,21 @@ from typing import Any
 
 import numpy as np
 
-from pommel._base.arrays import as_count, as_number
 from pommel._base.errors import ConvergenceWarning, InputError
 from pommel.functions.base import Function
 from pommel.methods.base import Method
 from pommel.operators.checks import check_adjoint
 from pommel.operators.resources import reserved
 from pommel.problems.certificates.certificate import Certificate
-from pommel.problems.classes import Minimize, Problem
+from pommel.problems.classes import Minimize, Problem, Saddle
+from pommel.problems.iterate import Iterate
 from pommel.problems.model import Model
 from pommel.solver import registry
 from pommel.solver.divergence import DivergenceWatch
+from pommel.solver.limits import Limits
 from pommel.solver.progress import progress_bar
 from pommel.solver.result import Result, State, Status
-from pommel.solver.run import Limits, Run
+from pommel.solver.run import Run
 from pommel.solver.starts import from_start
 from pommel.solver.tolerance import DEFAULT_RTOL
 
@@ -62,23 +64,18 @@ def solve(
         InputError: For a bad argument, or a method that does not take the problem.
     """
     began = time.perf_counter()
-    limits = Limits(
-        as_number(rtol, "rtol", at_least=0),
-        as_number(atol, "atol", at_least=0),
-        None if max_iter is None else as_count(max_iter, "max_iter"),
-        None if time_limit in (None, math.inf) else as_number(time_limit, "time_limit", at_least=0),
-    )
+    limits = Limits.checked(rtol, atol, max_iter, time_limit)
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function of one argument, not {callback!r}")
     model, chosen = Model(problem), registry.resolve(method)
     registry.require(chosen, model)
     blocks = None if start is None else from_start(model, start)
     run = Run(model, chosen, limits, began)
-    run.callback = callback
-    if isinstance(problem, Minimize):
+    run.audience.callback = callback
+    if isinstance(problem, Minimize | Saddle):
         run.after_check.append(DivergenceWatch())
-    with reserved(), np.errstate(all="ignore"), progress_bar(progress) as run.report:
-        check_operators(model)
+    with reserved(), np.errstate(all="ignore"), progress_bar(progress) as run.audience.report:
+        prepare_operators(model)
         result = run.go(blocks) if checkpoint is None else _go_saving(run, blocks, checkpoint)
     if not _asked_for(result.status, limits):
         warnings.warn(result.message, ConvergenceWarning, stacklevel=_user_level())
@@ -92,14 +89,15 @@ def minimize(
     return solve(Minimize(objective, shape), **options)
 
 
-def check_operators(model: Model) -> None:
-    """Test the adjoint of each matrix-free operator, since a wrong one voids the certificate."""
+def prepare_operators(model: Model) -> None:
+    """Drop stale copies of matrices, and test matrix-free adjoints: either voids a certificate."""
     for name, operator in model._operators:
+        operator._refresh()
         if not operator._trusted:
             check_adjoint(operator, f"the operator of {name}")
 
 
-def _go_saving(run: Run, start: Any, path: str | os.PathLike[str]) -> Result:
+def _go_saving(run: Run, start: Iterate | None, path: str | os.PathLike[str]) -> Result:
     """Resume from the checkpoint at `path` if there is one, and keep it up to date."""
     from pommel.solver.checkpoint import Checkpoint
 
@@ -108,8 +106,8 @@ def _go_saving(run: Run, start: Any, path: str | os.PathLike[str]) -> Result:
     if earlier is not None:
         start = from_start(run.model, earlier)
 
-    def save_if_due(run: Run, certificate: Certificate) -> None:
-        if checkpoint.due():
+    def save_if_due(run: Run, certificate: Certificate, status: Status | None) -> None:
+        if status != Status.SOLVED and checkpoint.due():
             checkpoint.save(run.result(Status.INTERRUPTED))
 
     run.after_check.append(save_if_due)
@@ -127,8 +125,6 @@ def _asked_for(status: Status, limits: Limits) -> bool:
 
 def _user_level() -> int:
     """The stack level, for `warn`, of the first caller outside the package."""
-    import inspect
-
     package = str(Path(__file__).parents[1]) + os.sep
     frame, level = inspect.currentframe(), 0
     while frame is not None and frame.f_code.co_filename.startswith(package):

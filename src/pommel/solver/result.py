@@ -119,8 +119,8 @@ class Result:
         seconds: The whole run's time.
         certificate_seconds: The part of it spent on certificates.
         history: One row for each check.
-        ray: The proof of `infeasible` (multipliers, shaped like y) or of `unbounded` (a
-            direction, shaped like x); None otherwise.
+        ray: The proof of `infeasible` (shaped like y) or of `unbounded` (shaped like x); None
+            otherwise.
     """
 
     x: Array

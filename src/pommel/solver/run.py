@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 
 from pommel._base import work
 from pommel._base.arrays import Array
@@ -12,49 +11,32 @@ from pommel.methods.base import Method
 from pommel.problems.certificates.certificate import Certificate
 from pommel.problems.iterate import Iterate
 from pommel.problems.model import Model
+from pommel.solver.audience import Audience
 from pommel.solver.judge import Judge
+from pommel.solver.limits import Limits
 from pommel.solver.messages import describe
-from pommel.solver.progress import Report
-from pommel.solver.result import Check, Result, State, Status, counts_of
+from pommel.solver.result import Check, Result, Status, counts_of
 from pommel.solver.schedule import Schedule
-
-DEFAULT_MAX_ITER = 200_000
-
-
-@dataclass(frozen=True)
-class Limits:
-    """The user's tolerances and limits. None stands for no limit of the user's own."""
-
-    rtol: float
-    atol: float
-    max_iter: int | None = None
-    time_limit: float | None = None
 
 
 class Run:
     """One method on one problem.
 
     Attributes:
-        callback: The user's function of each check's state.
-        report: The progress bar.
-        after_check: Called after each check that does not end the run; it may give a verdict.
+        audience: Those who are told of each check.
+        after_check: Called after each check, with its verdict so far; it may give another.
         ray: The proof behind a verdict of `infeasible` or `unbounded`.
     """
 
     def __init__(self, model: Model, method: Method, limits: Limits, began: float) -> None:
         self.model, self.method, self.limits = model, method, limits
-        self.callback: Callable[[State], object] | None = None
-        self.report: Report | None = None
-        self.after_check: list[Callable[[Run, Certificate], Status | None]] = []
+        self.audience = Audience(model, began)
+        self.after_check: list[Callable[[Run, Certificate, Status | None], Status | None]] = []
         self.ray: Array | None = None
-        self.judge = Judge(model, limits.rtol, limits.atol)
         self.iterations = 0
-        self.history: list[Check] = []
         self.deadline = math.inf if limits.time_limit is None else began + limits.time_limit
-        # A step may overrun a little, so that it is seldom broken off and lost.
-        self._grace = min(0.02 + 0.05 * (limits.time_limit or 0.0), 0.25)
-        self.meter = work.Meter(self.deadline + self._grace)
-        self._began = began
+        self.meter = work.Meter(self.deadline + limits.grace)
+        self.judge = Judge(model, limits.rtol, limits.atol, self.meter.deadline)
         self._cause = ""
         self._unchecked: Iterate | None = None
         self._schedule = Schedule()
@@ -72,9 +54,7 @@ class Run:
             self._cause = str(error)
             status = self._salvage(Status.NUMERICAL_ERROR)
         if status not in (Status.SOLVED, Status.INTERRUPTED):
-            self.judge.finish(max(self.deadline, time.perf_counter()) + self._grace)
-            if status != Status.STOPPED and self.ray is None and self._meets_tolerance():
-                status = Status.SOLVED
+            status = self._finish(status)
         return self.result(status)
 
     def result(self, status: Status) -> Result:
@@ -82,7 +62,7 @@ class Run:
         best = self.judge.best
         assert best._point is not None
         x, y = self.model._points(best._point)
-        cause = self._cause or self.meter.advice
+        cause = self._cause or self.judge.sharpener.advice or self.meter.advice
         return Result(
             x,
             y,
@@ -96,9 +76,9 @@ class Run:
             self.method.name,
             self.iterations,
             counts_of(self.meter, self.judge.meter),
-            time.perf_counter() - self._began,
+            self.audience.seconds,
             self.judge.seconds,
-            tuple(self.history),
+            tuple(self.audience.history),
             self.ray,
             best._point,
         )
@@ -109,14 +89,11 @@ class Run:
         status = self._check(first)
         start = first._point
         del first
-        limit = DEFAULT_MAX_ITER if self.limits.max_iter is None else self.limits.max_iter
-        if self.limits.max_iter is None and self.limits.time_limit is not None:
-            limit = 2**62
         if status is not None or start is None:
             return status or Status.NUMERICAL_ERROR
         meter, steps = self.meter, self.method.iterate(self.model, start)
         del start
-        watched = self.callback is not None or self.report is not None
+        limit, watched = self.limits.iterations, self.audience.watching
         with work.metered(meter):
             while status is None:
                 meter.iterations_left = limit - self.iterations
@@ -153,14 +130,13 @@ class Run:
         certificate, status = self.judge.weigh(certificate, self.iterations)
         if certificate._point is None or math.isnan(certificate.value):
             return Status.NUMERICAL_ERROR
-        self.model.accuracy = _accuracy(self.judge, certificate)
+        self.model.accuracy = self.judge.tolerance.aim(certificate)
         self.model._last_gap = certificate.gap
-        self.history.append(self._row(certificate))
+        self.audience.history.append(self._row(certificate))
         if self._announce(certificate) and status != Status.SOLVED:
             return Status.STOPPED
         for hook in self.after_check:
-            if status != Status.SOLVED:
-                status = hook(self, certificate) or status
+            status = hook(self, certificate, status) or status
         return status
 
     def _glance(self, iterate: Iterate) -> Status | None:
@@ -174,21 +150,14 @@ class Run:
         return Status.STOPPED
 
     def _announce(self, certificate: Certificate) -> bool:
-        """Tell the progress bar and the callback. Return whether the callback asks to stop."""
-        if self.report is not None:
-            self.report(self._row(certificate), self.judge.tolerance.excess(certificate))
-        if self.callback is None or certificate._point is None:
+        """Show a certificate to whoever is watching. Return whether they ask to stop."""
+        if not self.audience.watching:
             return False
-        x, y = self.model._points(certificate._point)
-        figures = self._row(certificate)._asdict()
-        del figures["work"]
-        return bool(self.callback(State(x.copy(), None if y is None else y.copy(), **figures)))
+        excess = self.judge.tolerance.excess(certificate)
+        return self.audience.show(certificate, self._row(certificate), excess)
 
     def _row(self, certificate: Certificate) -> Check:
-        seconds = time.perf_counter() - self._began
-        bounds = certificate.value, certificate.lower, certificate.upper, certificate.gap
-        residuals = certificate.residual, certificate.epsilon
-        return Check(self.iterations, seconds, self.meter.calls, *bounds, *residuals)
+        return self.audience.row(certificate, self.iterations, self.meter.calls)
 
     def _salvage(self, status: Status) -> Status:
         """After a step was broken off, see whether the last iterate is the best one.
@@ -204,18 +173,12 @@ class Run:
 
     @property
     def _checks_are_quick(self) -> bool:
-        return self.judge.seconds < 0.3 * len(self.history)
+        return self.judge.seconds < 0.3 * len(self.audience.history)
 
-    def _meets_tolerance(self) -> bool:
-        best = self.judge.best
-        return best._final and self.judge.tolerance.excess(best) <= 1
-
-
-def _accuracy(judge: Judge, certificate: Certificate) -> float:
-    """The gap to aim at. Before the objective has moved, its scale is only a guess."""
-    tolerance = judge.tolerance
-    guess = min(certificate._difference, abs(certificate.value) or math.inf)
-    if guess == math.inf or guess == 0:
-        guess = certificate._magnitude or 1.0
-    allowed = max(tolerance.allowed(certificate), tolerance.rtol * guess)
-    return max(allowed, certificate._rounding) or 1e-15 * guess
+    def _finish(self, status: Status) -> Status:
+        """Sharpen the best certificate of a run that fell short, which may yet make it solved."""
+        try:
+            solved = self.judge.finish(max(self.deadline, time.perf_counter()) + self.limits.grace)
+        except KeyboardInterrupt:
+            return Status.INTERRUPTED if self.ray is None else status
+        return Status.SOLVED if solved and status != Status.STOPPED and self.ray is None else status

@@ -16,7 +16,7 @@ def from_start(model: Model, start: object) -> Iterate:
     if isinstance(start, Result):
         blocks = start._blocks
         if blocks is not None and _shapes(blocks) == _shapes(cold):
-            return Iterate(blocks.x.copy(), None if blocks.y is None else blocks.y.copy())
+            return blocks._copy()
         # Multipliers of other terms than this problem's are of no use.
         keep = model._second is not None and model._second.own is not None
         return from_points(model, start.x, start.y if keep else None, "start")
@@ -29,14 +29,19 @@ def from_points(model: Model, x: object, y: object, name: str = "") -> Iterate:
     """The blocks that hold x and y, and the cold start's entries for all else."""
     blocks, first, second = model.start(), model._first, model._second
     own = first.variable(blocks.x)
-    own[...] = shaped(x, own.shape, name or "x")
-    if y is not None and second is not None and blocks.y is not None:
+    own[...] = _shaped(x, own.shape, name or "x")
+    if y is None:
+        return blocks
+    name = f"{name}'s y" if name else "y"
+    if second is None or blocks.y is None:
+        _shaped(y, own.shape, name)  # the best dual point follows from x, so y is only checked
+    else:
         own = blocks.y if second.own is None else second.variable(blocks.y)
-        own[...] = shaped(y, own.shape, f"{name}'s y" if name else "y")
+        own[...] = _shaped(y, own.shape, name)
     return blocks
 
 
-def shaped(point: object, shape: Shape, name: str) -> Array:
+def _shaped(point: object, shape: Shape, name: str) -> Array:
     """`point` as an array of `shape`, which it must have but for being flat."""
     array = as_array(point, name)
     if array.shape != shape and (array.size != math.prod(shape) or array.squeeze().ndim > 1):

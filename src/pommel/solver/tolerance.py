@@ -7,8 +7,8 @@ from pommel.problems.certificates.certificate import Certificate
 from pommel.problems.classes import Minimize, Problem, VariationalInequality
 
 DEFAULT_RTOL = 1e-6
-# The scale at which the default tolerance is four times the allowance for rounding, per unit of it.
-_CERTIFIABLE = 4 / DEFAULT_RTOL
+# atol is in the objective's units, so it excuses at most this share of a residual's own terms.
+_MOST_EXCUSED = 1e-3
 
 
 @dataclass(frozen=True)
@@ -28,51 +28,75 @@ class Tolerance:
 
         Both come from how far the objective moves from the cold start, which no added constant
         changes. The floor lets an optimum of zero end, and the cap keeps a large constant from
-        ending the run early.
+        ending the run early, even one that is hidden in the data.
         """
         cold = self.cold
-        if cold.gap <= 4 * cold._rounding:  # nothing moves: the cold start is the answer
-            return max(abs(cold.value), cold._magnitude)
-        moved = abs(cold.value - certificate.value)
-        cap = max(moved, cold.gap if math.isfinite(cold.gap) else certificate._variation)
+        cold_gap = cold._difference if cold.gap < math.inf else math.inf
+        if cold_gap <= 4 * cold._rounding:  # nothing moves: the cold start is the answer
+            return max(abs(cold._level), cold._magnitude)
+        size = min(abs(certificate.value), abs(certificate._level))
+        moved = abs(cold._level - certificate._level)
+        cap = max(moved, cold_gap if cold_gap < math.inf else certificate._variation)
         if isinstance(self.problem, Minimize):
-            floor = 1e-4 * (max(moved, certificate._variation) if self._constrained else moved)
+            variation = certificate._variation if self.problem._x.constrained else 0.0
+            floor = 1e-4 * max(moved, variation)
         else:
             share = 1.0 if isinstance(self.problem, VariationalInequality) else 1e-2
             floor = share * min(cap, max(moved, certificate._variation))
-        if abs(certificate.value) > certificate._difference:  # the optimum is not zero
+        if size > certificate._difference:  # the optimum is not zero
             floor *= 1e-6
-        floor = max(floor, _CERTIFIABLE * min(cold._rounding, certificate._rounding))
-        cap = max(cap, _CERTIFIABLE * certificate._rounding)
-        return min(max(abs(certificate.value), floor), cap)
+        floor = max(floor, self._certifiable(min(cold._rounding, certificate._rounding)))
+        cap = max(cap, self._certifiable(certificate._rounding))
+        return min(max(size, floor), cap)
 
     def allowed(self, certificate: Certificate) -> float:
-        """The largest gap that counts as solved."""
+        """The largest gap that counts as solved, before the problem's constant is added."""
         return self.atol + self.rtol * self.scale(certificate)
 
-    def allowed_at(self, value: float) -> float:
-        """The gap that would count as solved if `value` were about the optimum."""
-        return self.allowed(replace(self.cold, value=value, _difference=0.0))
+    def allowed_gap(self, certificate: Certificate) -> float:
+        """The largest gap that counts as solved once the constant has added its own rounding."""
+        rounding = certificate._constant_rounding
+        if not rounding:
+            return self.allowed(certificate)
+        size = max(abs(certificate.value), self.scale(certificate) + self._certifiable(rounding))
+        return self.atol + self.rtol * size
+
+    def allowed_at(self, level: float) -> float:
+        """`allowed`, if the optimum without the constant were about `level`."""
+        value = level + (self.cold.value - self.cold._level)
+        return self.allowed(replace(self.cold, value=value, _level=level, _difference=0.0))
+
+    def aim(self, certificate: Certificate) -> float:
+        """The gap for a method to aim at. Until the objective has moved, its scale is a guess."""
+        guess = min(certificate._difference, abs(certificate._level) or math.inf)
+        if guess == math.inf or guess == 0:
+            guess = certificate._magnitude or 1.0
+        allowed = max(self.allowed(certificate), self.rtol * guess)
+        return max(allowed, certificate._rounding) or 1e-15 * guess
 
     def excess(self, certificate: Certificate) -> float:
         """How many times the certificate exceeds the tolerance: solved at 1 or less."""
         if math.isnan(certificate.value):
             return math.inf
-        pairs = [(certificate._difference, self.scale(certificate)), *certificate._conditions]
-        return max(_ratio(error, self.atol + self.rtol * size) for error, size in pairs)
+        ratios = [_ratio(certificate._difference, self.allowed(certificate))]
+        if certificate._constant_rounding and certificate.gap < math.inf:
+            ratios.append(_ratio(certificate.gap, self.allowed_gap(certificate)))
+        for error, size in certificate._conditions:
+            ratios.append(_ratio(error, min(self.atol, _MOST_EXCUSED * size) + self.rtol * size))
+        return max(ratios)
 
     def improves(self, new: Certificate, old: Certificate, factor: float = 1.0) -> bool:
         """Whether `new` is nearer to solved than `factor` times `old`, whatever the tolerance."""
         if math.isnan(new.value) or math.isnan(old.value):
             return not math.isnan(new.value)
         if math.isfinite(new.gap) and math.isfinite(old.gap):
-            return new.gap < factor * old.gap
+            return new._difference < factor * old._difference
         scale = max(self.scale(new), self.scale(old))
         return _distance(new, scale) < factor * _distance(old, scale)
 
-    @property
-    def _constrained(self) -> bool:
-        return not all(term.function._finite for term in self.problem._x.composed)
+    def _certifiable(self, rounding: float) -> float:
+        """The scale at which rtol, or the default if that is looser, asks for 4·rounding."""
+        return 4 * rounding / max(self.rtol, DEFAULT_RTOL)
 
 
 def _distance(certificate: Certificate, scale: float) -> float:

@@ -1,15 +1,17 @@
 """The lower bound on a side's minimum: minorants whose slopes add up to zero."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pommel._base.arrays import Array, dot, norm
 from pommel._base.work import record
-from pommel.problems.certificates.absorption import Absorber
+from pommel.problems.certificates.absorption import StructuredAbsorber
+from pommel.problems.certificates.factoring import FactoringAbsorber
 from pommel.problems.certificates.minorants import Minorant, from_dual, tangent, total_slope
 from pommel.problems.certificates.side import Side
+from pommel.problems.terms import Cost
 
 _SHARPENING_STEPS = 12
 
@@ -19,7 +21,7 @@ class Bound:
     """A lower bound before the allowance for rounding, and what that allowance depends on.
 
     Attributes:
-        value: The bound on cost + link, or −inf.
+        value: The bound on cost + link, without the constant, or −inf.
         minorants: The minorants behind it.
         point: The best guess at where the minimum is reached.
         size: The sum of the magnitudes of the numbers that were added up.
@@ -33,7 +35,14 @@ class Bound:
     final: bool = True
 
 
-def lower_bound(side: Side, absorber: Absorber, sharp: bool) -> Bound:
+class Absorbers:
+    """The two ways in which a cost's other terms can take up a slope."""
+
+    def __init__(self, cost: Cost) -> None:
+        self.structured, self.factoring = StructuredAbsorber(cost), FactoringAbsorber(cost)
+
+
+def lower_bound(side: Side, absorbers: Absorbers, sharp: bool) -> Bound:
     """Bound the side's minimum from below.
 
     The simple term takes up the other terms' slope through its conjugate: a support function
@@ -42,30 +51,30 @@ def lower_bound(side: Side, absorber: Absorber, sharp: bool) -> Bound:
     the slope.
     """
     bound, scale = _through_simple(side, side.minorants, side.slope, side.point)
-    function = side.cost.simple.function
-    if function._conjugate_finite and function._has_conjugate:
+    if side.takes_any_slope:
         can_move = bool(side.smooth) and (
             bool(side.fixed) or len(side.smooth) > len(side.cost.smooth)
         )
         if not can_move:
             return bound
         return _sharpen(side, bound) if sharp else _provisional(bound)
-    if scale == 0 and (balanced := absorber.by_structure(side)) is not None:
-        bound = _add_up(side, balanced, side.point)[0]
-    if scale == 1 or not side.feasible or not absorber.can_factor(needed=bound.value == -math.inf):
+    if scale == 0 and (balanced := absorbers.structured.balanced(side)) is not None:
+        bound = _absorbed(side, balanced, side.point)
+    needed = bound.value == -math.inf
+    if scale == 1 or not side.feasible or not absorbers.factoring.applies(needed):
         return bound
     if not sharp:
         return _provisional(bound)
-    for minorants, point in absorber.by_factoring(side):
-        bound = max(bound, _add_up(side, minorants, point)[0], key=lambda each: each.value)
-    return bound
+    if (found := absorbers.factoring.balanced(side)) is None:
+        return bound
+    return max(bound, _absorbed(side, *found), key=lambda each: each.value)
 
 
 def _through_simple(
     side: Side, minorants: list[Minorant], slope: Array, point: Array
 ) -> tuple[Bound, float]:
     simple = side.cost.simple
-    if not simple.function._has_conjugate:
+    if not simple.function._has_conjugate or side.loose:
         return Bound(-math.inf, minorants, point), 0.0
     return _add_up(side, [*minorants, from_dual(simple, np.negative(slope))], point)
 
@@ -75,14 +84,20 @@ def _add_up(side: Side, minorants: list[Minorant], point: Array) -> tuple[Bound,
     scale = min(minorant.limit() for minorant in minorants)
     if scale > 0:
         intercepts = [minorant.intercept(scale) for minorant in minorants]
-        value = sum(intercepts) + side.cost.constant
+        value = sum(intercepts)
         if math.isfinite(value):
             return Bound(value, minorants, point, sum(map(abs, intercepts))), scale
     return Bound(-math.inf, side.minorants, side.point), 0.0
 
 
+def _absorbed(side: Side, minorants: list[Minorant], point: Array) -> Bound:
+    """The bound from slopes that cancel up to rounding. What is left of them counts at `point`."""
+    bound, scale = _add_up(side, minorants, point)
+    return replace(bound, value=bound.value + scale * dot(total_slope(minorants, point), point))
+
+
 def _provisional(bound: Bound) -> Bound:
-    return Bound(bound.value, bound.minorants, bound.point, bound.size, final=False)
+    return replace(bound, final=False)
 
 
 def _sharpen(side: Side, bound: Bound) -> Bound:
@@ -92,7 +107,7 @@ def _sharpen(side: Side, bound: Bound) -> Bound:
     """
     simple = side.cost.simple
     fixed_slope = total_slope(side.fixed, side.point)
-    constant = side.cost.constant + sum(minorant.intercept() for minorant in side.fixed)
+    constant = sum(minorant.intercept() for minorant in side.fixed)
     reached = side.value + side.link_value
     point, slope = side.point, side.slope
     reach = norm(point) or simple.function._diameter

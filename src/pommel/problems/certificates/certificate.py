@@ -1,8 +1,10 @@
 """What is proved about a point."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
+from pommel._base.arrays import EPS
 from pommel.problems.iterate import Iterate
 
 
@@ -24,10 +26,14 @@ class Certificate:
     value: float
     residual: float
     epsilon: float
+    # The private figures leave out the problem's added constant, so that it cannot blur them.
+    _level: float = field(default=math.nan, repr=False)  # the value
     # The allowance by which each bound was moved outwards, and the size of the terms behind it.
     _rounding: float = field(default=0.0, repr=False)
     _magnitude: float = field(default=0.0, repr=False)
-    # With an infinite gap: an estimate of it, and each residual with the size of its own terms.
+    # The further allowance for adding the constant.
+    _constant_rounding: float = field(default=0.0, repr=False)
+    # The gap. If that is infinite: an estimate of it, and each residual with its own terms' size.
     _difference: float = field(default=math.inf, repr=False)
     _conditions: tuple[tuple[float, float], ...] = field(default=(), repr=False)
     # How much the terms of the objective vary between the cold start and the point.
@@ -41,6 +47,22 @@ class Certificate:
     def gap(self) -> float:
         """upper − lower."""
         return self.upper - self.lower
+
+
+def raised(certificate: Certificate, constants: Sequence[float]) -> Certificate:
+    """The certificate of the same point once `constants` are added to the objective."""
+    if not any(constants):
+        return certificate
+    total, rounding = sum(constants), 4 * EPS * sum(map(abs, constants))
+    lower, upper = certificate.lower + total - rounding, certificate.upper + total + rounding
+    return replace(
+        certificate,
+        lower=lower,
+        upper=upper,
+        value=certificate.value + total,
+        epsilon=upper - lower if upper - lower < math.inf else certificate.epsilon,
+        _constant_rounding=rounding,
+    )
 
 
 def unknown() -> Certificate:

@@ -2,17 +2,18 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from pommel._base.arrays import EPS, Array, dot
-from pommel.problems.certificates.absorption import Absorber
-from pommel.problems.certificates.bounds import Bound, lower_bound
+from pommel.functions.calculus import Zero
+from pommel.problems.certificates.bounds import Absorbers, Bound, lower_bound
 from pommel.problems.certificates.certificate import Certificate, unknown
 from pommel.problems.certificates.links import sides_at
 from pommel.problems.certificates.residuals import residual
 from pommel.problems.certificates.side import Side
-from pommel.problems.classes import Minimize, Nash, Problem, Saddle, VariationalInequality
+from pommel.problems.classes import Minimize, Problem, Saddle, VariationalInequality, costs_of
 
 
 class Certifier:
@@ -20,10 +21,8 @@ class Certifier:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._costs = (
-            [problem._x, problem._y] if isinstance(problem, Saddle | Nash) else [problem._x]
-        )
-        self._absorbers = [Absorber(cost) for cost in self._costs]
+        self._costs = costs_of(problem)
+        self._absorbers = [Absorbers(cost) for cost in self._costs]
         self._reference: list[Side] | None = None
         # Rounding errors of a sum of n terms grow like √n, and seldom beyond.
         longest = max(
@@ -33,7 +32,7 @@ class Certifier:
         )
         self._unit = EPS * (6 + math.sqrt(longest))
         self._only_sets = isinstance(problem, Minimize) and all(
-            term.function._indicator or term.label == "Zero" for term in problem._x.terms
+            term.function._indicator or isinstance(term.function, Zero) for term in problem._x.terms
         )
 
     def certify(
@@ -45,7 +44,7 @@ class Certifier:
         sharp: bool,
         negligible: float,
     ) -> Certificate:
-        """Certify x and y, which lie in the domains of their simple terms.
+        """Certify x and y, which lie in the domains of their simple terms. Constants are left out.
 
         The allowance for rounding is first bounded through norms. It is worked out entry by entry,
         at the cost of more products, only if that bound is over `negligible` and 1% of the gap.
@@ -56,8 +55,8 @@ class Certifier:
         if not all(side.finite for side in sides):
             return unknown()
         bounds = [
-            lower_bound(side, absorber, sharp)
-            for side, absorber in zip(sides, self._absorbers, strict=True)
+            lower_bound(side, absorbers, sharp)
+            for side, absorbers in zip(sides, self._absorbers, strict=True)
         ]
         lower, upper, value = self._bracket(sides, bounds)
         magnitude, rounding = self._rounding(sides, bounds, exact=False)
@@ -67,25 +66,23 @@ class Certifier:
         if isinstance(self._problem, VariationalInequality):
             lower, upper = 0.0, upper - lower
         gap = upper - lower
-        final = all(bound.final for bound in bounds)
-        if math.isfinite(gap):
+        if math.isnan(gap):  # the allowance overflowed
+            return unknown()
+        found = partial(
+            Certificate, lower, upper, value, _level=value, _rounding=rounding, _magnitude=magnitude
+        )
+        if gap < math.inf:
             variation = 0.0 if isinstance(self._problem, Minimize) else self._variation(sides)
-            return Certificate(
-                lower, upper, value, 0.0, gap, rounding, magnitude, gap, (), variation, final
-            )
+            final = all(bound.final for bound in bounds)
+            return found(0.0, gap, _difference=gap, _variation=variation, _final=final)
         parts = [residual(*pair, sharp) for pair in zip(sides, self._cold(sides), strict=True)]
-        return Certificate(
-            lower,
-            upper,
-            value,
+        return found(
             math.hypot(*(part.norm for part in parts)),
             sum(part.epsilon for part in parts),
-            rounding,
-            magnitude,
-            sum(part.difference for part in parts),
-            tuple(condition for part in parts for condition in part.conditions),
-            self._variation(sides),
-            sharp,
+            _difference=sum(part.difference for part in parts),
+            _conditions=tuple(condition for part in parts for condition in part.conditions),
+            _variation=self._variation(sides),
+            _final=sharp,
         )
 
     def _bracket(self, sides: list[Side], bounds: list[Bound]) -> tuple[float, float, float]:
@@ -113,8 +110,7 @@ class Certifier:
         ]
         # Each bound of a saddle problem comes from one side, and the other side's value.
         magnitude = max(magnitudes) if isinstance(self._problem, Saddle) else sum(magnitudes)
-        constants = sum(abs(cost.constant) for cost in self._costs)
-        return magnitude, self._unit * magnitude + 4 * EPS * constants
+        return magnitude, self._unit * magnitude
 
     def _variation(self, sides: list[Side]) -> float:
         total = 0.0

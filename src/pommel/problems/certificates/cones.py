@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pommel._base import work
 from pommel._base.arrays import Array, norm
 from pommel.operators import Operator
 
@@ -65,6 +66,7 @@ def _projected(ray: Array, cones: list[Cone]) -> Array | None:
             if norm(miss) > 0.05 * norm(size):
                 return None
             rows |= miss > 0
+        work.poll()
         support = np.flatnonzero(ray)
         if sum(rows.sum() for rows in tight) * support.size > _LARGEST:
             return None

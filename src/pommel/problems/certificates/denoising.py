@@ -16,20 +16,22 @@ import numpy as np
 
 from pommel._base.arrays import EPS, Array
 from pommel._base.work import record
+from pommel.functions.base import Function
 from pommel.kernels.variation import Pixels, far_edges, measure
 from pommel.problems.certificates.certificate import Certificate
 from pommel.problems.classes import Minimize, Problem
+from pommel.problems.iterate import Iterate
 from pommel.problems.variation import COMPILED_FROM, Fit, Variation, fit_of, variation_of
 
 
 @dataclass(frozen=True)
 class Denoising:
-    """A problem of that form. `center` is f as the stencil reads it."""
+    """A problem of that form. `center` is f as the stencil reads it, and `simple` the whole fit."""
 
     variation: Variation
     fit: Fit
     center: Pixels
-    constant: float
+    simple: Function
     label: str
 
     def certify(self, x: Array, y: Array | None) -> Certificate | None:
@@ -59,14 +61,24 @@ class Denoising:
         # Each pixel's Dᵀp is a sum of 2·axes entries, which may cancel.
         slip = 8 * EPS * len(variation.axes) * reach * sums.longest
         noise = fit.curvature * x.size * slip**2
-        magnitude = 2 * (value + misfit)
-        constant = self.constant + fit.constant
-        rounding = EPS * (14 + math.sqrt(y.size)) * magnitude + 4 * EPS * abs(constant)
+        magnitude = 2 * (value + misfit) + self.simple._magnitude(x)
+        rounding = EPS * (14 + math.sqrt(y.size)) * magnitude
         rounding += noise + math.sqrt(2 * noise * misfit)
-        floor = min(value - gap, (value - gap) / stretch) + constant - rounding
-        ceiling = value + constant + rounding
-        width = ceiling - floor
-        return Certificate(floor, ceiling, value + constant, 0.0, width, rounding, magnitude, width)
+        floor = min(value - gap, (value - gap) / stretch) + fit.constant - rounding
+        value += fit.constant
+        width = value + rounding - floor
+        return Certificate(
+            floor,
+            value + rounding,
+            value,
+            0.0,
+            width,
+            _level=value,
+            _rounding=rounding,
+            _magnitude=magnitude,
+            _difference=width,
+            _point=Iterate(x, y),
+        )
 
 
 def recognise(problem: Problem) -> Denoising | None:
@@ -84,4 +96,5 @@ def recognise(problem: Problem) -> Denoising | None:
     variation = variation_of(term.operator, term.function.conjugate())
     if variation is None or not variation.fits_stencil:
         return None
-    return Denoising(variation, fit, variation.as_stencil(fit.center), cost.constant, term.label)
+    center = variation.as_stencil(fit.center)
+    return Denoising(variation, fit, center, cost.simple.function, term.label)

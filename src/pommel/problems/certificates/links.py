@@ -12,7 +12,7 @@ from pommel.problems.certificates.minorants import Minorant, tangent
 from pommel.problems.certificates.side import Side, strict_value
 from pommel.problems.classes import Link, Minimize, Problem, Saddle, VariationalInequality
 from pommel.problems.coupling import Coupling, call_user
-from pommel.problems.splitting import Term
+from pommel.problems.terms import Term
 
 # The outer function of a linear link's term, which is never evaluated.
 _LINEAR = Zero()

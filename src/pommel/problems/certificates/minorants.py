@@ -8,8 +8,7 @@ import numpy as np
 
 from pommel._base.arrays import Array, dot, norm
 from pommel._base.work import record
-from pommel.problems.parts import matrix_of
-from pommel.problems.splitting import Term
+from pommel.problems.terms import Term, matrix_of
 
 
 @dataclass(frozen=True)

@@ -1,21 +1,24 @@
-"""Rays that prove a minimisation infeasible or unbounded, checked on the unscaled problem."""
+"""Rays that prove a problem infeasible or unbounded, checked on the unscaled problem."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
-from pommel._base.arrays import Array, dot
+from pommel._base.arrays import Array, dot, norm
 from pommel.functions.base import Function
 from pommel.functions.calculus import Zero, unscaled
 from pommel.functions.joint import Tilted
 from pommel.operators import Identity, Operator, Product, Stack
 from pommel.problems.certificates.cones import Cone, mended
 from pommel.problems.layout import Layout
-from pommel.problems.parts import matrix_of
-from pommel.problems.splitting import Cost
+from pommel.problems.terms import Cost, matrix_of
 
 # A sum counts as negative once it is below minus this share of its terms.
 _MARGIN = 1e-9
+
+# How fast a term rises far along a ray, at most, and the size of the numbers behind that.
+Slope = Callable[[Array], tuple[float, float]]
 
 
 def domain_of(function: Function) -> Function | None:
@@ -26,6 +29,11 @@ def domain_of(function: Function) -> Function | None:
     return core if core._indicator and core._has_conjugate else None
 
 
+def _own_domain(cost: Cost) -> Function:
+    """A known set that holds the simple term's domain: the whole space if there is no other."""
+    return domain_of(cost.simple.function) or Zero()._bind(cost.shape)
+
+
 def infeasibility_ray(cost: Cost, direction: Array) -> Array | None:
     """Multipliers u near `direction` with Σ σᵢ(uᵢ) + ⟨uᵢ, bᵢ⟩ + σ(−ΣKᵢᵀuᵢ) < 0, or None.
 
@@ -34,7 +42,7 @@ def infeasibility_ray(cost: Cost, direction: Array) -> Array | None:
     """
     layout = Layout(cost.multiplier_shapes)
     sets = [domain_of(term.function) for term in cost.composed]
-    own = domain_of(cost.simple.function) or Zero()._bind(cost.shape)
+    own = _own_domain(cost)
 
     def admitted(multipliers: Array) -> list[Array]:
         pairs = zip(sets, layout.split(multipliers.reshape(layout.shape)), strict=True)
@@ -65,10 +73,19 @@ def infeasibility_ray(cost: Cost, direction: Array) -> Array | None:
     return None if ray is None else ray.reshape(layout.shape)
 
 
-def descent_ray(cost: Cost, direction: Array) -> Array | None:
-    """A direction near `direction` that no set blocks and along which the cost falls for ever."""
+def descent_ray(
+    cost: Cost, direction: Array, opponent: tuple[Operator, Cost] | None = None
+) -> Array | None:
+    """A direction near `direction` that no set blocks and along which the cost falls for ever.
+
+    With an `opponent` (A, its cost), the cost plus ⟨Ax, y⟩ must fall for every y open to it.
+    """
     cones: list[Cone] = []
-    slopes: list[Callable[[Array], tuple[float, float]]] = []
+    slopes: list[Slope] = []
+    if opponent is not None:
+        link, replies = opponent[0], _own_domain(opponent[1])
+        cones.append(Cone(link, lambda v: v - replies._nearest_dual(v)))
+        slopes.append(_reply_slope(replies, link))
     for term in cost.terms:
         operator = term.operator_on(cost.shape)
         weight, function = unscaled(term.function)
@@ -82,6 +99,8 @@ def descent_ray(cost: Cost, direction: Array) -> Array | None:
             cones.append(Cone(operator, function._nearest_dual))  # the polar cone's share
         elif function._homogeneous and function._finite:
             slopes.append(_norm_slope(weight * function, operator))
+        elif function._finite and function._has_conjugate and function._dual_diameter < math.inf:
+            slopes.append(_loss_slope(weight * function, operator))
         else:  # nothing is known of its growth, so it must not move
             cones.append(Cone(operator, np.copy))
 
@@ -107,14 +126,45 @@ def _checked(direction: Array, cones: list[Cone], proves: Callable[[Array], bool
     return None
 
 
-def _linear_slope(gradient: Array) -> Callable[[Array], tuple[float, float]]:
+def _linear_slope(gradient: Array) -> Slope:
     return lambda ray: (dot(gradient, ray), dot(np.abs(gradient), np.abs(ray)))
 
 
-def _norm_slope(function: Function, operator: Operator) -> Callable[[Array], tuple[float, float]]:
+def _norm_slope(function: Function, operator: Operator) -> Slope:
     def slope(ray: Array) -> tuple[float, float]:
         image = operator._apply(ray)
         rise = function._value(image)
         return rise, abs(rise) + function._sensitivity(image, operator._absolute(ray))
+
+    return slope
+
+
+def _loss_slope(function: Function, operator: Operator) -> Slope:
+    """For a function whose slopes fill a bounded set P: the largest ⟨p, Kd⟩ over P.
+
+    If q is the projection of M·Kd on P, then ⟨p − q, Kd⟩ ≤ ⟨p − q, q⟩/M for every p in P.
+    """
+    width = function._dual_diameter
+    radius = width + norm(function._nearest_dual(np.zeros(operator.output_shape)))
+
+    def slope(ray: Array) -> tuple[float, float]:
+        image = operator._apply(ray)
+        size = radius * norm(operator._absolute(ray))
+        if not size or not image.any():
+            return 0.0, size
+        steepest = function._nearest_dual(image * (2.0**26 * radius / norm(image)))
+        return dot(steepest, image) + 2.0**-23 * radius * norm(image), size
+
+    return slope
+
+
+def _reply_slope(replies: Function, link: Operator) -> Slope:
+    """The largest ⟨Ad, y⟩ over the y in a set, for an Ad that makes it finite."""
+
+    def slope(ray: Array) -> tuple[float, float]:
+        rise = replies._conjugate_value(replies._nearest_dual(link._apply(ray)))
+        sizes = link._absolute(ray)
+        width = replies._diameter if replies._bounded else 0.0
+        return rise, abs(rise) + dot(sizes, np.abs(replies._start())) + width * norm(sizes)
 
     return slope

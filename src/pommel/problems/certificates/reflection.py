@@ -8,7 +8,7 @@ between those and the domain spread the worst entry's excess over its neighbours
 
 from pommel._base.arrays import Array
 from pommel._base.work import record
-from pommel.problems.splitting import Term
+from pommel.problems.terms import Term
 
 _ROUNDS = 5
 # The steps are spent only on a bound that is nearly useful, and on a problem that is large

@@ -1,17 +1,22 @@
 """The (ρ, ε) residual of a side, for points at which no finite gap can be had."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from pommel._base.arrays import Array, dot, norm
+from pommel._base.arrays import EPS, Array, dot, norm
+from pommel.functions.data import peak
 from pommel.problems.certificates.minorants import Minorant, from_dual
 from pommel.problems.certificates.side import Contact, Side
-from pommel.problems.parts import matrix_of
+from pommel.problems.terms import Term, matrix_of
 
 # An entry that vanishes at the solution is measured against this share of its vector's largest.
 _SHARE = 1e-3
+# Where the data ask for entries far smaller than that, the share shrinks with them, down to this.
+_LEAST_SHARE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -38,27 +43,24 @@ def residual(side: Side, cold: Side, sharp: bool) -> Residual:
     `sharp`, each entry is also measured against its own row or column, so that a badly scaled
     one cannot hide behind the others.
     """
-    x, simple = side.point, side.cost.simple
-    if simple.function._conjugate_finite and simple.function._has_conjugate:
-        support = from_dual(simple, np.negative(side.slope))
+    x = side.point
+    if side.takes_any_slope:
+        support = from_dual(side.cost.simple, np.negative(side.slope))
     else:
         support = side.support
     v = side.slope + support.slope
     epsilon = _fenchel_gap(support, x, side.simple_value)
     terms = [*side.minorants, support, *cold.minorants, cold.support]
-    conditions = [(_largest(v), max(_largest(minorant.slope) for minorant in terms))]
+    conditions = [(peak(v), max(peak(minorant.slope) for minorant in terms))]
     if sharp and v.any():
-        sizes = np.abs(support.slope) + _column_sizes(side) + _column_sizes(cold)
-        if not side.minorants:
-            sizes += _floored(cold.support.slope)
-        conditions.append(_worst(v, sizes))
+        conditions.append(_worst_column(v, support, side, cold))
     squares, difference = dot(v, v), dot(np.abs(v), np.abs(x))
-    for contact, minorant in zip(side.contacts, side.fixed, strict=False):
+    for contact, at_cold, minorant in zip(side.contacts, cold.contacts, side.fixed, strict=False):
         epsilon += _fenchel_gap(minorant, contact.nearest, contact.value)
         if contact.violation is not None:
             squares += norm(contact.violation) ** 2
             difference += dot(np.abs(minorant.dual), np.abs(contact.violation))
-            conditions += _feasibility(minorant, contact, contact.violation, x, sharp)
+            conditions += _feasibility(minorant.term, contact, at_cold, x, sharp)
     return Residual(math.sqrt(squares), epsilon, epsilon + difference, conditions)
 
 
@@ -67,46 +69,57 @@ def _fenchel_gap(minorant: Minorant, image: Array, value: float) -> float:
 
 
 def _feasibility(
-    minorant: Minorant, contact: Contact, violation: Array, x: Array, sharp: bool
+    term: Term, contact: Contact, cold: Contact, x: Array, sharp: bool
 ) -> list[tuple[float, float]]:
-    term = minorant.term
-    operator = term.operator_on(x.shape)
+    violation, operator = contact.violation, term.operator_on(x.shape)
+    assert violation is not None
     targets = np.abs(contact.nearest)
     if term.offset is not None:
         targets = targets + np.abs(term.offset)
-    sums = operator._absolute(_floored(x))
-    size = max(_largest(targets), _largest(contact.nearest + violation), _SHARE * _largest(sums))
-    conditions = [(_largest(violation), size)]
+    sums = operator._absolute(np.abs(x) + _SHARE * peak(x))
+    size = max(peak(targets), peak(contact.nearest + violation), _SHARE * peak(sums))
+    conditions = [(peak(violation), size)]
     if sharp:
-        conditions.append(_worst(violation, sums + targets))
+        asked = (violation != 0) & (targets > 0)
+        if cold.violation is not None:
+            asked |= cold.violation != 0
+        own, full = _sizes(operator._absolute, x)
+        conditions.append(_worst(violation, own + targets, full, asked))
     return conditions
 
 
-def _column_sizes(side: Side) -> Array:
-    """For each variable, the size of the numbers that its entry of the slope is the sum of."""
-    sizes = np.zeros_like(side.point)
-    for minorant in side.minorants:
-        operator = minorant.term.operator
-        if operator is not None:
-            sizes += operator._absolute_adjoint(_floored(minorant.dual))
-        elif (form := matrix_of(minorant.term.function)) is not None:
-            sizes += form[0] * form[1]._absolute(_floored(side.point))
-        else:
-            sizes += _floored(minorant.dual)
-    return sizes
+def _worst_column(v: Array, support: Minorant, side: Side, cold: Side) -> tuple[float, float]:
+    """The entry of v that is largest beside the numbers that it is the sum of."""
+    own, full = np.abs(support.slope), np.zeros_like(v)
+    for each in (side, cold):
+        for minorant in each.minorants or [cold.support]:
+            operator = minorant.term.operator
+            if operator is not None:
+                sizes = _sizes(operator._absolute_adjoint, minorant.dual)
+            elif (form := matrix_of(minorant.term.function)) is not None:
+                sizes = _sizes(form[1]._absolute, form[0] * each.point)
+            else:
+                sizes = _sizes(np.abs, minorant.dual)
+            own, full = own + sizes[0], full + sizes[1]
+    asked = ((cold.slope != 0) | (cold.support.slope != 0)) & side.cost.constrained
+    return _worst(v, own, full, asked)
 
 
-def _floored(vector: Array) -> Array:
-    return np.abs(vector) + _SHARE * _largest(vector)
+def _sizes(absolute: Callable[[Array], Array], vector: Array) -> tuple[Array, Array]:
+    """|K||vector|, and the same if every entry were as large as the largest."""
+    return absolute(vector), absolute(np.full(vector.shape, peak(vector)))
 
 
-def _largest(vector: Array) -> float:
-    return float(np.abs(vector).max())
+def _worst(errors: Array, own: Array, full: Array, asked: NDArray[np.bool_]) -> tuple[float, float]:
+    """The error that is largest beside its size, and that size.
 
-
-def _worst(errors: Array, sizes: Array) -> tuple[float, float]:
-    """The error that is largest beside its size, and that size."""
-    errors = np.abs(errors)
+    A size is the entry's `own` terms plus a share of what they would be at `full` size. In the
+    entries that are `asked`, the data keep the terms from vanishing, so small ones are meant.
+    """
+    asked = asked & (own > 0) & (full > 0)
+    smallest = float((own[asked] / full[asked]).min(initial=1.0))
+    sizes = own + min(max(smallest / _SHARE, _LEAST_SHARE), _SHARE) * full
+    errors = np.maximum(np.abs(errors) - 4 * EPS * full, 0.0)
     place = np.argmax(
         np.divide(errors, sizes + errors, out=np.zeros_like(errors), where=errors > 0)
     )

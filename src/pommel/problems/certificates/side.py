@@ -15,7 +15,11 @@ from pommel.problems.certificates.minorants import (
     through_prox,
     total_slope,
 )
-from pommel.problems.splitting import Cost, Term
+from pommel.problems.terms import Cost, Term
+
+# A domain is loose if it is this many times wider than the point, and would also leave a gap this
+# many times the size of the terms.
+_WIDEST, _WORTHLESS = 1e10, 1e3
 
 
 @dataclass(frozen=True)
@@ -42,12 +46,12 @@ def contact(term: Term, x: Array) -> Contact:
 
 
 def strict_value(cost: Cost, x: Array) -> float:
-    """The cost at x, and inf if x is outside its domain by however little."""
+    """The cost at x but for its constant, and inf if x is outside its domain by however little."""
     contacts = [contact(term, x) for term in (cost.simple, *cost.composed)]
     if any(each.violation is not None for each in contacts):
         return math.inf
     smooth = sum(term.function._value(term.image(x)) for term in cost.smooth)
-    return cost.constant + smooth + sum(each.value for each in contacts)
+    return smooth + sum(each.value for each in contacts)
 
 
 class Side:
@@ -59,7 +63,7 @@ class Side:
         multipliers: A dual point for each composed term.
 
     Attributes:
-        value: The cost at the point, leaving out the violations of composed terms.
+        value: The cost at the point, leaving out its constant and the violations of constraints.
         link_value: What the other player adds to the cost at the point.
         smooth: The minorants that are tangents, which may be taken elsewhere.
         fixed: The other minorants: those of the composed terms, then a linear link's.
@@ -78,7 +82,7 @@ class Side:
         ]
         self.simple_value = cost.simple.function._value(point)
         values = [self.simple_value, *(v for v, _ in tangents), *(c.value for c in self.contacts)]
-        self.value = sum(values) + cost.constant
+        self.value = sum(values)
         self.size = sum(map(abs, values))
         self.link_value = 0.0
         self.feasible = all(each.violation is None for each in self.contacts)
@@ -109,6 +113,26 @@ class Side:
     def finite(self) -> bool:
         """Whether every value and slope is a number."""
         return math.isfinite(self.size) and all_finite(self.slope)
+
+    @cached_property
+    def loose(self) -> bool:
+        """Whether the simple term's domain is so wide that its bounds stand for infinity.
+
+        A slope is known to a rounding at best, and such bounds would magnify that past all use.
+        """
+        function = self.cost.simple.function
+        if function._strong_convexity or not function._conjugate_finite:
+            return False
+        width = function._diameter
+        if not 0 < _WIDEST * norm(self.point) < width < math.inf:
+            return False
+        return width * norm(self.slope) > _WORTHLESS * self.size
+
+    @property
+    def takes_any_slope(self) -> bool:
+        """Whether the simple term's conjugate gives a useful bound whatever the slope."""
+        function = self.cost.simple.function
+        return function._conjugate_finite and function._has_conjugate and not self.loose
 
     @property
     def minorants(self) -> list[Minorant]:

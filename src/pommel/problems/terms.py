@@ -1,0 +1,83 @@
+"""A sum of functions, held term by term."""
+
+import math
+from dataclasses import dataclass
+
+from pommel._base.arrays import Array, Shape
+from pommel._base.work import record
+from pommel.functions import Quadratic
+from pommel.functions.base import Function
+from pommel.functions.calculus import unscaled
+from pommel.operators import Identity, Operator
+
+
+@dataclass(frozen=True)
+class Term:
+    """function(Kx − offset), with K the identity where `operator` is None."""
+
+    function: Function
+    operator: Operator | None
+    offset: Array | None
+    label: str
+
+    def image(self, x: Array) -> Array:
+        """Kx − offset. It is x itself if there is no operator."""
+        if self.operator is None:
+            return x
+        record(self.label, "products")
+        image = self.operator._apply(x)
+        if self.offset is not None:
+            image -= self.offset
+        return image
+
+    def pull_back(self, dual: Array) -> Array:
+        """Kᵀ·dual. It is `dual` itself if there is no operator."""
+        if self.operator is None:
+            return dual
+        record(self.label, "products")
+        return self.operator._adjoint(dual)
+
+    def operator_on(self, shape: Shape) -> Operator:
+        """K, as an operator even where it is the identity on arrays of `shape`."""
+        return Identity(shape) if self.operator is None else self.operator
+
+
+@dataclass(frozen=True)
+class Cost:
+    """A sum as Σ smooth + simple + Σ composed + constant.
+
+    `simple` has a direct prox. So has each composed term's function, but not through its
+    operator: such a term is met through a multiplier.
+    """
+
+    shape: Shape
+    smooth: tuple[Term, ...]
+    simple: Term
+    composed: tuple[Term, ...]
+    constant: float
+
+    @property
+    def size(self) -> int:
+        """The number of variables."""
+        return math.prod(self.shape)
+
+    @property
+    def multiplier_shapes(self) -> list[Shape]:
+        """The shape of each composed term's multiplier."""
+        return [term.operator_on(self.shape).output_shape for term in self.composed]
+
+    @property
+    def constrained(self) -> bool:
+        """Whether a composed term rules some points out."""
+        return not all(term.function._finite for term in self.composed)
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        """Every term but the constant."""
+        return (*self.smooth, self.simple, *self.composed)
+
+
+def matrix_of(function: Function) -> tuple[float, Operator] | None:
+    """The weight w and the operator Q if `function` is w·½xᵀQx."""
+    weight, core = unscaled(function)
+    return (weight, core.operator) if isinstance(core, Quadratic) else None
