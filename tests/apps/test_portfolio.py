@@ -200,3 +200,18 @@ def test_the_published_frontiers(shared, number):
     assert_allclose(curve.variances, np.interp(curve.returns, *published.T), rtol=2e-5)
     for target, variance in published[::250]:
         assert min_variance(covariance, mean, target).variance == pytest.approx(variance, rel=2e-6)
+
+
+def test_a_table_of_one_column_or_row_serves_as_a_vector():
+    covariance = pd.DataFrame(np.eye(2), list("ab"), list("ab"))
+    column = pd.Series({"b": 3.0, "a": 1.0}).to_frame("mean")
+    for mean in (column, column.T):
+        weights = min_variance(covariance, mean, 2.5).weights
+        assert weights.to_dict() == pytest.approx({"a": 0.25, "b": 0.75})
+    model = FactorModel(pd.Series({"a": 0.0, "b": 0.0}), specific=column)
+    assert min_variance(model).weights.to_dict() == pytest.approx({"a": 0.75, "b": 0.25})
+
+
+def test_ragged_loadings_are_named():
+    with pytest.raises(pm.InputError, match="loadings"):
+        FactorModel([[1, 2], [1]])

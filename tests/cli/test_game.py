@@ -120,10 +120,20 @@ def test_on_a_cluster(pommel):
     Path("blocks").mkdir()
     np.save("blocks/1.npy", kicks()[:2])
     np.save("blocks/2.npy", kicks()[2:])
-    options = {"processes": False, "protocol": "tcp", "dashboard_address": None}
-    with distributed.LocalCluster(n_workers=1, host="127.0.0.1", **options) as cluster:
+    with distributed.LocalCluster(
+        n_workers=1,
+        threads_per_worker=1,
+        processes=False,
+        protocol="tcp",
+        host="127.0.0.1",
+        memory_limit=None,  # the worker would count the memory of earlier tests as its own
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    ) as cluster:
         line = "game blocks --json --minimize --rtol 1e-2 --scheduler"
-        answer = pommel(line, cluster.scheduler_address).json
+        done = pommel(line, cluster.scheduler_address)
+    assert done.code == 0, done.err
+    answer = done.json
     assert answer["status"] == "solved"
     assert answer["lower"] - 1e-12 <= -value_by_lp(-kicks()) <= answer["upper"] + 1e-12
 

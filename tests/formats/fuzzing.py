@@ -15,10 +15,10 @@ import numpy as np
 from pommel._base.errors import InputError
 from pommel.formats.game import read_game
 from pommel.formats.history import common_history
-from pommel.formats.margins import Labels
 from pommel.formats.quotes import read_quotes
 from pommel.formats.source import Source
-from pommel.formats.table import Reading, read_table
+from pommel.formats.tables.margins import Labels
+from pommel.formats.tables.table import Reading, read_table
 
 SAMPLES = [
     ",Left,Right\nHigh,1.5,-2\nLow,50%,1/3\nTotal,2,-1.67\n",

@@ -14,7 +14,7 @@ from pommel._base.errors import InputError
 from pommel.formats import limits
 from pommel.formats.game import read_game
 from pommel.formats.source import Source, read_source
-from pommel.formats.table import Reading
+from pommel.formats.tables.table import Reading
 
 MATRIX = np.array([[1.0, 0, -3], [0, 5, 0]])
 MARKET = "%%MatrixMarket matrix coordinate real general\n% remark\n"

@@ -7,7 +7,7 @@ from pommel._base.errors import InputError
 from pommel.formats.history import common_history
 from pommel.formats.quotes import read_quotes
 from pommel.formats.source import Source
-from pommel.formats.table import Reading, read_table
+from pommel.formats.tables.table import Reading, read_table
 
 EVERY_DAY = [datetime(2023, 12, 20) + timedelta(days=n) for n in range(70)]
 DAYS = [day for day in EVERY_DAY if day.weekday() < 5][:30]

@@ -3,7 +3,7 @@ import pytest
 from pommel._base.errors import InputError
 from pommel.formats.game import read_game
 from pommel.formats.source import Source
-from pommel.formats.table import Reading
+from pommel.formats.tables.table import Reading
 
 HEAD = 'NFG 1 R "A \\"title\\"\non {two} lines" { "Ann" "Bob" } '
 

@@ -9,12 +9,12 @@ import openpyxl
 import pytest
 
 from pommel._base.errors import InputError
-from pommel.formats import values as values_module
 from pommel.formats.game import read_game
-from pommel.formats.margins import Labels
-from pommel.formats.numbers import parse_number
 from pommel.formats.source import Source, read_source
-from pommel.formats.table import Reading, read_table
+from pommel.formats.tables import values as values_module
+from pommel.formats.tables.margins import Labels
+from pommel.formats.tables.numbers import parse_number
+from pommel.formats.tables.table import Reading, read_table
 
 CLEAN = ",Left,Far post,Right\nHigh,1.5,-2,1234.25\nLow drive,0,0.125,-7\nChip,3,4,5\n"
 PAYOFF = [[1.5, -2, 1234.25], [0, 0.125, -7], [3, 4, 5]]

@@ -18,7 +18,7 @@ from pommel.cli import options, report
 from pommel.cli.run import Answer, Run
 from pommel.formats.game import Game, read_game
 from pommel.formats.source import read_source
-from pommel.formats.table import Reading
+from pommel.formats.tables.table import Reading
 from pommel.formats.text import shortened
 
 if TYPE_CHECKING:

@@ -4,9 +4,9 @@ import math
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 
-from pommel.formats.margins import Labels
-from pommel.formats.numbers import Mark, parse_number
-from pommel.formats.table import Reading
+from pommel.formats.tables.margins import Labels
+from pommel.formats.tables.numbers import Mark, parse_number
+from pommel.formats.tables.table import Reading
 
 _MARKS: dict[str, Mark] = {"point": ".", "comma": ","}
 

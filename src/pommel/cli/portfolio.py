@@ -15,11 +15,11 @@ from pommel._base.errors import InputError
 from pommel.apps import portfolio as library
 from pommel.apps.portfolio import PortfolioResult
 from pommel.cli import options, report
-from pommel.cli.run import Answer, Run, in_option_names, interrupt_held
+from pommel.cli.run import Answer, Run, in_option_names
 from pommel.formats.history import History, common_history
 from pommel.formats.quotes import read_quotes
 from pommel.formats.source import read_source
-from pommel.formats.table import read_table
+from pommel.formats.tables.table import read_table
 from pommel.formats.text import shortened
 
 _FRONTIER_POINTS = 50
@@ -75,19 +75,18 @@ def execute(arguments: Namespace) -> int:
     found: Sequence[PortfolioResult]
     with in_option_names("min_return", "max_weight"):
         if frontier:
-            # Ctrl-C between two solves is held until the next one, which can end cleanly.
-            with interrupt_held() as solver["callback"]:
-                points = points or _FRONTIER_POINTS
-                found = curve = library.frontier(covariance, mean, points, **solver)
+            curve = library.frontier(covariance, mean, points or _FRONTIER_POINTS, **solver)
+            found, draw = curve, curve.plot
         else:
             found = [library.min_variance(covariance, mean, min_return, **solver)]
+            draw = found[0].plot
     solved = _Solved(history, found, frontier, notes)
     return run.deliver(
         Answer(
             all(point.converged for point in found),
             functools.partial(solved.report, name, _limits(min_return, max_weight)),
             solved.record,
-            functools.partial((curve if frontier else found[0]).plot, history.assets),
+            functools.partial(draw, history.assets),
             solved.table,
         )
     )

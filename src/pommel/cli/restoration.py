@@ -18,7 +18,7 @@ from pommel.apps.imaging import estimate_noise
 from pommel.formats.game import read_game
 from pommel.formats.images import Image, is_image, read_image
 from pommel.formats.source import Source, read_source
-from pommel.formats.table import Reading
+from pommel.formats.tables.table import Reading
 from pommel.functions.data import peak
 from pommel.operators import Convolution, Mask, Operator
 

@@ -98,28 +98,18 @@ class Run:
 
 
 @contextlib.contextmanager
-def interrupt_held() -> Iterator[Callable[[object], None]]:
-    """Hold back the first Ctrl-C. Gives a callback for `solve` that lets it through."""
-    held = False
-
-    def hold(number: int, frame: object) -> None:
-        nonlocal held
-        held = True
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-
-    def release(state: object) -> None:
-        if held:
-            raise KeyboardInterrupt
-
-    usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    if not usual or threading.current_thread() is not threading.main_thread():
-        yield release
+def interrupt_held() -> Iterator[None]:
+    """Ignore the first Ctrl-C, so that an answer that is ready gets written."""
+    usual = signal.default_int_handler
+    main = threading.current_thread() is threading.main_thread()
+    if not main or signal.getsignal(signal.SIGINT) is not usual:
+        yield
         return
-    signal.signal(signal.SIGINT, hold)
+    signal.signal(signal.SIGINT, lambda number, _: signal.signal(number, usual))
     try:
-        yield release
+        yield
     finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+        signal.signal(signal.SIGINT, usual)
 
 
 @contextlib.contextmanager

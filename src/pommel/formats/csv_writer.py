@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from pommel._base.files import atomic_write
-from pommel.formats.numbers import is_number
+from pommel.formats.tables.numbers import is_number
 
 
 def write_csv(path: Path, rows: Iterable[Sequence[str | float]]) -> None:

@@ -10,7 +10,7 @@ from pommel.formats import limits
 from pommel.formats.arrays import NPY_MAGIC, read_matrix_market, read_npy, read_npz
 from pommel.formats.nfg import is_nfg, read_nfg
 from pommel.formats.source import Source
-from pommel.formats.table import OLD_EXCEL_MAGIC, ZIP_MAGIC, Reading, Table, read_table
+from pommel.formats.tables.table import OLD_EXCEL_MAGIC, ZIP_MAGIC, Reading, Table, read_table
 from pommel.formats.text import decode, quoted
 
 

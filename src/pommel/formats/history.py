@@ -6,9 +6,9 @@ from datetime import datetime
 import numpy as np
 
 from pommel._base.arrays import Array, all_finite
-from pommel.formats.dates import periods_a_year
 from pommel.formats.quotes import Quotes
 from pommel.formats.source import Source
+from pommel.formats.tables.dates import periods_a_year
 from pommel.formats.text import quoted
 
 

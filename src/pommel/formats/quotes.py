@@ -12,16 +12,16 @@ from numpy.typing import NDArray
 from pommel._base.arrays import Array
 from pommel._base.errors import InputError
 from pommel.formats import limits
-from pommel.formats.dates import (
+from pommel.formats.source import Source
+from pommel.formats.tables.dates import (
     DateError,
     looks_like_date,
     parse_dates,
     parse_numeric_dates,
     periods_a_year,
 )
-from pommel.formats.layout import is_counting
-from pommel.formats.source import Source
-from pommel.formats.table import Table
+from pommel.formats.tables.layout import is_counting
+from pommel.formats.tables.table import Table
 from pommel.formats.text import quoted
 
 _QUOTE_FIELDS = {"open", "high", "low", "close"}

@@ -24,6 +24,14 @@ def labels_of(data: Any, name: str, axis: int = 0) -> Any:
     return labels
 
 
+def as_series(data: Any) -> Any:
+    """A DataFrame of one column or one row as a Series, and anything else as it is."""
+    pandas = sys.modules.get("pandas")
+    if pandas is None or not isinstance(data, pandas.DataFrame) or 1 not in data.shape:
+        return data
+    return data.iloc[:, 0] if data.shape[1] == 1 else data.iloc[0]
+
+
 def first_labels(**named: object) -> Any:
     """The row labels of the first argument that has any, or None."""
     found = (labels_of(data, name) for name, data in named.items())

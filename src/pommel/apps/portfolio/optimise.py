@@ -1,5 +1,6 @@
 """Least-variance portfolios, as calls to `solve`."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,14 +8,15 @@ from numpy.typing import ArrayLike
 
 from pommel._base.arrays import as_count, as_number, dot
 from pommel._base.errors import InputError
-from pommel.apps.portfolio.labels import aligned, first_labels, labelled
+from pommel.apps.portfolio.labels import aligned, as_series, first_labels, labelled
 from pommel.apps.portfolio.limits import Limits
 from pommel.apps.portfolio.result import Frontier, PortfolioResult
 from pommel.apps.portfolio.risk import Risk, as_risk
 from pommel.problems.classes import Minimize
 from pommel.solver.driver import solve
+from pommel.solver.result import Status
 
-_ENDS_A_FRONTIER = ("time_limit", "interrupted", "stopped")
+_ENDS_A_FRONTIER = (Status.TIME_LIMIT, Status.INTERRUPTED, Status.STOPPED)
 
 
 def min_variance(
@@ -70,23 +72,35 @@ def frontier(
     if options.get("checkpoint") is not None:
         raise InputError("checkpoint holds one problem, and a frontier is many; leave it out")
     found = [_solve(risk, limits, None, options)]
+    try:
+        _follow_curve(risk, limits, points, options, found)
+    except KeyboardInterrupt:  # between two solves; one that is under way ends by itself
+        ended = replace(found[-1].result, status=Status.INTERRUPTED, message="Interrupted.")
+        found[-1] = replace(found[-1], result=ended)
+    return Frontier(found)
+
+
+def _follow_curve(
+    risk: Risk, limits: Limits, points: int, options: dict[str, Any], found: list[PortfolioResult]
+) -> None:
+    """Append to `found`, which holds the portfolio of least variance, those of higher return."""
+    assert limits.mean is not None
     highest = dot(limits.mean, limits.richest())
     lowest = min(dot(limits.mean, found[0].result.x), highest)
     for target in np.linspace(lowest, highest, points)[1:]:
         last = found[-1].result
         if last.status in _ENDS_A_FRONTIER:
-            break
+            return
         if options.get("time_limit") is not None:
             options["time_limit"] = max(options["time_limit"] - last.seconds, 0.0)
         # The weights are piecewise linear in the return, so the line through the last two
         # answers meets the next one unless an asset enters or leaves.
         options["start"] = 2 * last.x - found[-2:][0].result.x
         found.append(_solve(risk, limits, float(target), options))
-    return Frontier(found)
 
 
 def _checked(covariance: object, mean: object, max_weight: object) -> tuple[Risk, Limits]:
-    risk = as_risk(covariance)
+    risk, mean, max_weight = as_risk(covariance), as_series(mean), as_series(max_weight)
     if risk.labels is None:
         risk = risk._replace(labels=first_labels(mean=mean, max_weight=max_weight))
     return risk, Limits(risk.size, risk.labels, mean, max_weight)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from pommel._base.arrays import EPS, Array, as_array, as_positive
 from pommel._base.errors import InputError
-from pommel.apps.portfolio.labels import aligned, first_labels, labels_of
+from pommel.apps.portfolio.labels import aligned, as_series, first_labels, labels_of
 from pommel.functions import Function, LeastSquares, Quadratic
 from pommel.operators import Diagonal
 from pommel.operators.convert import as_operator
@@ -41,11 +41,12 @@ class FactorModel:
         factor_covariance: ArrayLike | None = None,
         specific: ArrayLike | None = None,
     ) -> None:
+        specific = as_series(specific)
         labels = first_labels(loadings=loadings, specific=specific)
-        column = np.ndim(loadings) == 1
-        exposure = as_operator(
-            as_array(loadings, "loadings")[:, None] if column else loadings, "loadings"
-        )
+        matrix = loadings if hasattr(loadings, "shape") else as_array(loadings, "loadings")
+        if np.ndim(matrix) == 1:
+            matrix = as_array(matrix, "loadings")[:, None]
+        exposure = as_operator(matrix, "loadings")
         size, factors = exposure.shape
         root: object = (
             DenseMatrix(exposure.matrix.T) if isinstance(exposure, DenseMatrix) else exposure.T

@@ -5,11 +5,11 @@ from collections import Counter
 from dataclasses import dataclass
 
 from pommel.formats import limits
-from pommel.formats.dates import looks_like_date
-from pommel.formats.margins import CORNER, Labels, split_off_header, without_footer
-from pommel.formats.numbers import is_missing, is_number
-from pommel.formats.rows import SPACES, WIDE_SPACES, Row
 from pommel.formats.source import Source
+from pommel.formats.tables.dates import looks_like_date
+from pommel.formats.tables.margins import CORNER, Labels, split_off_header, without_footer
+from pommel.formats.tables.numbers import is_missing, is_number
+from pommel.formats.tables.rows import SPACES, WIDE_SPACES, Row
 from pommel.formats.text import quoted
 
 _SAMPLED_ROWS = 30

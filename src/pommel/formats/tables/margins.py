@@ -5,10 +5,10 @@ import re
 from enum import StrEnum
 
 from pommel._base.errors import InputError
-from pommel.formats.dates import looks_like_date
-from pommel.formats.numbers import is_missing, is_number
-from pommel.formats.rows import SPACES, Row
 from pommel.formats.source import Source
+from pommel.formats.tables.dates import looks_like_date
+from pommel.formats.tables.numbers import is_missing, is_number
+from pommel.formats.tables.rows import SPACES, Row
 from pommel.formats.text import quoted
 
 _SAMPLED_CELLS = 40

@@ -7,9 +7,9 @@ from typing import Any
 
 from pommel._base.extras import require
 from pommel.formats import limits
-from pommel.formats.numbers import Exact, is_number
-from pommel.formats.rows import Row
 from pommel.formats.source import Source
+from pommel.formats.tables.numbers import Exact, is_number
+from pommel.formats.tables.rows import Row
 from pommel.formats.text import quoted
 
 _LAST_ROW = 2**20  # Excel's own limit

@@ -8,14 +8,14 @@ from numpy.typing import NDArray
 
 from pommel._base.arrays import Array
 from pommel._base.errors import InputError
-from pommel.formats.layout import Layout, find_layout
-from pommel.formats.margins import Labels
-from pommel.formats.numbers import Mark
-from pommel.formats.rows import split_rows
 from pommel.formats.source import Source
+from pommel.formats.tables.layout import Layout, find_layout
+from pommel.formats.tables.margins import Labels
+from pommel.formats.tables.numbers import Mark
+from pommel.formats.tables.rows import split_rows
+from pommel.formats.tables.values import read_values
+from pommel.formats.tables.workbook import sheet_rows
 from pommel.formats.text import decode, plain, quoted
-from pommel.formats.values import read_values
-from pommel.formats.workbook import sheet_rows
 
 ZIP_MAGIC = b"PK\x03\x04"
 OLD_EXCEL_MAGIC = b"\xd0\xcf\x11\xe0"

@@ -6,10 +6,10 @@ import re
 import numpy as np
 
 from pommel._base.arrays import Array, all_finite
-from pommel.formats.layout import Layout
-from pommel.formats.numbers import Exact, Mark, is_missing, is_number, parse_number
-from pommel.formats.rows import SPACES, WIDE_SPACES, Row
 from pommel.formats.source import Source
+from pommel.formats.tables.layout import Layout
+from pommel.formats.tables.numbers import Exact, Mark, is_missing, is_number, parse_number
+from pommel.formats.tables.rows import SPACES, WIDE_SPACES, Row
 from pommel.formats.text import quoted
 
 _SWAP_MARKS = str.maketrans(".,", ",.")

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from pommel.formats import limits
-from pommel.formats.numbers import is_number
 from pommel.formats.source import Source
+from pommel.formats.tables.numbers import is_number
 
 SPACES = " "
 WIDE_SPACES = "  "  # columns aligned with runs of spaces, so that a label may hold single ones
