@@ -115,7 +115,10 @@ def test_other_layouts():
     pairs = [(name, row[0], row[n]) for n, name in ((1, "A"), (2, "B")) for row in cells[:0:-1]]
     by_asset = ["ticker,date,close", *map(",".join, pairs)]
     by_date = [f"{date},{name},{price}" for name, date, price in pairs]
-    for lines in (shuffled, indexed, stacked, undated, counted, across, by_asset, by_date):
+    by_price = [",".join(line.split(",")[::-1]) for line in by_asset]
+    compact = [across[0].replace("-", ""), *across[1:]]
+    turned = (across, compact, by_asset, by_date, by_price)
+    for lines in (shuffled, indexed, stacked, undated, counted, *turned):
         history, _ = read(lines)
         assert history.assets == ["A", "B"]
         np.testing.assert_allclose(history.returns, RETURNS, atol=1e-15)

@@ -83,10 +83,14 @@ def _dates(
         raise blame(error.index, str(error)) from None
 
 
+def _numbered(count: int) -> list[str]:
+    return [str(n + 1) for n in range(count)]
+
+
 def _down(table: Table, pattern: str | None) -> _Grid:
     """One row for each date. The dates may stand in what was read as a column of numbers."""
     rows, columns = table.values.shape
-    assets = table.column_labels() or [str(n + 1) for n in range(columns)]
+    assets = table.column_labels() or _numbered(columns)
     cells = np.arange(rows * columns).reshape(rows, columns)
     if table.keys:
         dates = _dates(table.source, table.keys[0], pattern, table.label_error)
@@ -116,10 +120,11 @@ def _are_dates(numbers: list[str]) -> bool:
 
 
 def _has_dates_across(table: Table) -> bool:
-    names = table.layout.names
-    if not names or not table.keys or looks_like_date(table.keys[0][0]):
+    names = [table.layout.names[n] for n in table.layout.numbers] if table.layout.names else []
+    label = table.keys[0][0] if table.keys else ""
+    if len(names) < 2 or looks_like_date(label):
         return False
-    return all(looks_like_date(names[n]) for n in table.layout.numbers)
+    return all(map(looks_like_date, names)) or (label.isalpha() and _are_dates(names))
 
 
 def _across(table: Table, pattern: str | None) -> _Grid:
@@ -127,13 +132,13 @@ def _across(table: Table, pattern: str | None) -> _Grid:
     layout = table.layout
 
     def blame(column: int, cause: str) -> InputError:
-        row = layout.header and layout.header.number
+        row = layout.header.number if layout.header else None
         return table.source.error(cause, row, str(layout.numbers[column] + 1))
 
     table.source.notes.append("Each row was read as an asset, and each column as a date.")
     dates = _dates(table.source, table.column_labels() or [], pattern, blame)
     cells = np.arange(table.values.size).reshape(table.values.shape).T
-    return _Grid(table.row_labels() or [], dates, cells, blame)
+    return _Grid(table.row_labels() or _numbered(len(table.values)), dates, cells, blame)
 
 
 def _long(table: Table, pattern: str | None) -> _Grid:
@@ -176,7 +181,11 @@ def _chronological(source: Source, grid: _Grid) -> list[int]:
     order = sorted(rows, key=dates.__getitem__)
     for earlier, later in itertools.pairwise(order):
         if dates[earlier] == dates[later]:
-            raise grid.blame(later, f"the date {dates[later].date()} is repeated; give each once")
+            raise grid.blame(
+                later,
+                f"the date {dates[later].date()} is repeated; give each once, "
+                "or give just three columns: date, asset and value",
+            )
     if order not in (rows, rows[::-1]):
         source.notes.append("The dates were out of order, and were sorted.")
     return order

@@ -174,6 +174,9 @@ def _assign_columns(
         or (names and names[triple[2]].lower() in ("payoff", "payoffs"))
     ):
         return triple[:2], triple[2:], []
+    repeating = [n for n in triple if _is_words(column(n)) and len(set(column(n))) < len(sample)]
+    if len(triple) == 3 and len(repeating) == 2:
+        return repeating, [n for n in triple if n not in repeating], []
     if long:
         raise source.error(f"--long takes three columns (row, column, payoff), not {len(columns)}")
 
