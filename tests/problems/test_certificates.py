@@ -59,6 +59,23 @@ def test_a_point_outside_its_set_has_no_upper_bound():
     assert certificate.lower <= answer.upper
 
 
+@pytest.mark.parametrize("blur", [lambda x: x - 1e-9, np.float32])
+def test_another_solvers_slightly_infeasible_points_keep_a_small_gap(blur):
+    game = pm.Saddle(G, pm.Simplex(), pm.Simplex())
+    answer = pm.solve(game, rtol=1e-9)
+    certificate = pm.certify(game, blur(answer.x), blur(answer.y))
+    assert certificate.lower <= answer.upper and answer.lower <= certificate.upper
+    assert certificate.gap < 1e-6
+
+
+def test_certify_finds_the_multipliers_of_the_best_replies():
+    game = pm.Nash(G, -G, pm.Simplex() + pm.SquaredL2(), pm.Ball() + pm.L1().of(G.T))
+    x = np.random.default_rng(0).dirichlet(np.ones(20))
+    # No entry of x exceeds 1, so y = 0 is a best reply. The best reply to it is the centre.
+    gains = (x @ x - 1 / 20) / 2
+    assert pm.certify(game, x, np.zeros(15)).gap == pytest.approx(gains, rel=1e-6)
+
+
 def test_sharpening_nears_the_true_gap_of_a_quadratic_game():
     problem, y = GALLERY["quadratic game"][0](1.0), np.full(15, 1 / 15)
     best_reply = pm.minimize(FLAT + pm.Linear(y @ G) + pm.Simplex(), rtol=1e-10)

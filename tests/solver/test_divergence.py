@@ -71,6 +71,11 @@ def test_a_row_that_the_simplex_cannot_meet_is_infeasible():
     assert result.status == "infeasible"
 
 
+def test_a_row_outside_the_domain_of_the_entropy_is_infeasible():
+    result = solve_and_warn(pm.Entropy() + pm.Box(-2, -1).of([[1.0, 2.0, 3.0]]))
+    assert result.status == "infeasible"
+
+
 @pytest.mark.parametrize("tiny", [1e-5, 1e-9, 1e-13])
 def test_a_badly_scaled_feasible_problem_is_solved(tiny):
     A = np.array([[1.0, tiny], [1.0, 0.0]])

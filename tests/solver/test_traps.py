@@ -94,6 +94,13 @@ def test_a_tiny_point_in_a_plain_box_keeps_its_gap():
     assert pm.certify(pm.Minimize(own + pm.Box(-1, 1), 20), np.full(20, 1e-14)).gap < INF
 
 
+def test_an_optimum_of_zero_at_the_cold_start_of_a_bounded_set_ends():
+    objective = 2 * pm.L1() + pm.Linear(np.sin(np.arange(30))).of(A / 10) + pm.L1Ball(3)
+    result = pm.minimize(objective + pm.L2().of(G), max_iter=500)
+    assert result.status == "solved"
+    assert result.lower <= 0 == result.value
+
+
 def test_a_warm_start_ends_at_once_where_the_cold_start_has_no_value():
     weights = np.array([1.0, 2, 3])
     barrier = pm.Smooth(lambda x: weights @ x - np.log(x).sum(), lambda x: weights - 1 / x)

@@ -110,12 +110,13 @@ class SparseMatrix(StoredMatrix):
         # second-level cache, if rows are long; and once it overflows the third, in any case.
         long_rows = matrix.nnz >= 64 * self._rows.shape[0]
         self._one_packing = matrix.nnz >= (300_000 if long_rows else 4_000_000)
-        self._stamp = self._checksum()
+        self._stamp: tuple[float, float] | None = None
 
     def _checksum(self) -> tuple[float, float]:
         """Two sums of the entries, one of which depends on their order."""
         entries = self._rows.data
-        return float(entries.sum()), float(np.vdot(entries[1:], entries[:-1]))
+        # Not by BLAS, whose threads would then spin beside those of the kernels.
+        return float(np.einsum("i->", entries)), float(np.einsum("i,i", entries[1:], entries[:-1]))
 
     def _refresh(self) -> None:
         stamp, self._stamp = self._stamp, self._checksum()
@@ -161,8 +162,11 @@ class SparseMatrix(StoredMatrix):
 
     @cached_property
     def _absolute_norm(self) -> float:
-        rows = self._absolute(np.ones(self.input_shape)).max()
-        columns = self._absolute_adjoint(np.ones(self.output_shape)).max()
+        if self._compiled:
+            sums = sparse.absolute_sums(self._rows)
+        else:
+            sums = self._magnitudes[0].sum(axis=1), self._magnitudes[0].sum(axis=0)
+        rows, columns = (line.max() for line in sums)
         return min(_frobenius(self._rows.data), math.sqrt(rows) * math.sqrt(columns))
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -72,10 +72,15 @@ def side_by_side(parts: list[SimplePart]) -> SimplePart:
     return SimplePart(function, shape, [label for part in parts for label in part.labels])
 
 
+def tilted(function: Function, slope: Array) -> Function:
+    """function + ⟨slope, ·⟩, for a bound function with a prox."""
+    joint = combine(function, Linear(slope)._bind(slope.shape))
+    assert joint is not None  # a linear term joins any prox
+    return joint._bind(slope.shape)
+
+
 def _dual_cost(term: Term, shape: Shape) -> Function:
     conjugate = term.function.conjugate()._bind(shape)
     if term.offset is None:
         return conjugate
-    tilted = combine(conjugate, Linear(np.broadcast_to(term.offset, shape))._bind(shape))
-    assert tilted is not None  # a linear term joins any prox
-    return tilted._bind(shape)
+    return tilted(conjugate, np.broadcast_to(term.offset, shape))

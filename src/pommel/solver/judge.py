@@ -71,7 +71,7 @@ class Judge:
         """The certificate of an iterate or of its alternative, whichever is better."""
         with self.working():
             certificate = self._model.certify(iterate)
-        snapped = None if certificate.gap < math.inf else self._snapped(iterate)
+        snapped = None if abs(certificate._level) > certificate.gap else self._snapped(iterate)
         for candidate in filter(None, (iterate.alternative, snapped)):
             other = self.certify(candidate)
             if self.tolerance.improves(other, certificate):
@@ -130,7 +130,8 @@ class Judge:
     def _snapped(self, iterate: Iterate) -> Iterate | None:
         """The iterate with zero for a block that is vanishing, if one is.
 
-        A residual is relative to its own terms, so near a solution of zero only zero passes.
+        A residual is relative to its own terms, and a gap to the objective's movement. So near a
+        solution of zero, only zero passes.
         """
         sizes = np.array([norm(iterate.x), 0.0 if iterate.y is None else norm(iterate.y)])
         self._largest = np.fmax(self._largest, sizes)

@@ -51,6 +51,10 @@ def lower_bound(side: Side, absorbers: Absorbers, sharp: bool) -> Bound:
     the slope.
     """
     bound, scale = _through_simple(side, side.minorants, side.slope, side.point)
+    # Where every term vanishes, only slopes that cancel exactly can prove an optimum of zero.
+    absorb = scale == 0 or (not side.size and bound.value < 0)
+    if absorb and (balanced := absorbers.structured.balanced(side)) is not None:
+        bound = _higher(bound, _absorbed(side, balanced, side.point))
     if side.takes_any_slope:
         can_move = bool(side.smooth) and (
             bool(side.fixed) or len(side.smooth) > len(side.cost.smooth)
@@ -58,8 +62,6 @@ def lower_bound(side: Side, absorbers: Absorbers, sharp: bool) -> Bound:
         if not can_move:
             return bound
         return _sharpen(side, bound) if sharp else _provisional(bound)
-    if scale == 0 and (balanced := absorbers.structured.balanced(side)) is not None:
-        bound = _absorbed(side, balanced, side.point)
     needed = bound.value == -math.inf
     if scale == 1 or not side.feasible or not absorbers.factoring.applies(needed):
         return bound
@@ -67,7 +69,7 @@ def lower_bound(side: Side, absorbers: Absorbers, sharp: bool) -> Bound:
         return _provisional(bound)
     if (found := absorbers.factoring.balanced(side)) is None:
         return bound
-    return max(bound, _absorbed(side, *found), key=lambda each: each.value)
+    return _higher(bound, _absorbed(side, *found))
 
 
 def _through_simple(
@@ -96,6 +98,10 @@ def _absorbed(side: Side, minorants: list[Minorant], point: Array) -> Bound:
     return replace(bound, value=bound.value + scale * dot(total_slope(minorants, point), point))
 
 
+def _higher(bound: Bound, other: Bound) -> Bound:
+    return other if other.value > bound.value else bound
+
+
 def _provisional(bound: Bound) -> Bound:
     return replace(bound, final=False)
 
@@ -121,7 +127,7 @@ def _sharpen(side: Side, bound: Bound) -> Bound:
         minorants = [minorant for _, minorant in tangents]
         moved_slope = total_slope(minorants, moved) + fixed_slope
         trial = _through_simple(side, minorants + side.fixed, moved_slope, moved)[0]
-        bound = max(bound, trial, key=lambda each: each.value)
+        bound = _higher(bound, trial)
         ceiling = sum(value for value, _ in tangents) + dot(fixed_slope, moved) + constant
         if ceiling + simple.function._value(moved) - bound.value <= 0.1 * (reached - bound.value):
             break

@@ -51,9 +51,16 @@ class Certifier:
         """
         if self._only_sets:  # any feasible point is optimal, with zero multipliers
             x_multipliers = [np.zeros_like(multiplier) for multiplier in x_multipliers]
+        plain = self._reference is None and y is not None and not (x_multipliers or y_multipliers)
+        starts = [cost.simple.function._start() for cost in self._costs] if plain else []
+        at_start = plain and all(map(np.array_equal, starts, (x, y)))  # type: ignore[arg-type]
+        if at_start:  # these sides serve as the reference too, so they get points of their own
+            x, y = starts
         sides = sides_at(self._problem, x, y, x_multipliers, y_multipliers)
         if not all(side.finite for side in sides):
             return unknown()
+        if at_start:
+            self._reference = sides
         bounds = [
             lower_bound(side, absorbers, sharp)
             for side, absorbers in zip(sides, self._absorbers, strict=True)

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pommel._base import work
-from pommel._base.arrays import Array, norm
+from pommel._base.arrays import Array
+from pommel.functions.data import peak
 from pommel.operators import Operator
 from pommel.problems.certificates.absorption import absolute_norm, movable, noise, place_of, shift
 from pommel.problems.certificates.minorants import Minorant, tangent, total_slope
@@ -77,7 +78,7 @@ class FactoringAbsorber:
                     else:
                         change = _weight(term) * term.operator_on(point.shape)._apply(step)
                         shift(minorants, term, change, term.pull_back(change))
-            if _cancel(minorants, point, side, group, gram.scales):
+            if _cancel(minorants, point, side, group):
                 return minorants, point
         return None
 
@@ -125,29 +126,21 @@ def _gram_parts(term: Term, matrix: Any) -> Iterator[Any]:
         yield _weight(term) * (piece.T @ piece)
 
 
-def _cancel(
-    minorants: list[Minorant], point: Array, side: Side, group: list[Term], scales: Array
-) -> bool:
+def _cancel(minorants: list[Minorant], point: Array, side: Side, group: list[Term]) -> bool:
     """Whether each entry of the total slope is within rounding of the numbers that it is made of.
 
     The test is entry by entry, so that large slopes in one variable excuse nothing in another.
     """
-    before = [*side.minorants, side.support]
-    size = sum(
-        norm(point.ravel() * scales)
-        if matrix_of(term.function) is not None
-        else norm(before[place_of(before, term)].dual) / math.sqrt(_weight(term))
-        for term in group
-    )
-    # A slope that a term outside the group leaves is known no better than its own sum.
-    sizes = size * scales.reshape(point.shape)
-    for minorant in minorants:
-        operator = minorant.term.operator
-        outside = all(minorant.term is not term for term in group)
-        if outside and operator is not None and operator._stored:
-            sizes += operator._absolute_adjoint(minorant.dual)
+    sizes = np.zeros_like(point)
+    for old, new in zip([*side.minorants, side.support], minorants, strict=True):
+        term, operator = new.term, new.term.operator_on(point.shape)
+        if not any(term is each for each in group):
+            sizes += operator._absolute_adjoint(new.dual) if operator._stored else np.abs(new.slope)
+        elif (form := matrix_of(term.function)) is not None:
+            sizes += form[0] * form[1]._absolute(np.abs(point) + np.abs(side.point))
         else:
-            sizes += np.abs(minorant.slope)
+            largest = max(peak(old.dual), peak(new.dual))
+            sizes += operator._absolute_adjoint(np.full(new.dual.shape, largest))
     return bool((np.abs(total_slope(minorants, point)) <= noise(point.size) * sizes).all())
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pommel._base.arrays import Array, dot, norm
+from pommel.functions import Entropy, NonNegative
 from pommel.functions.base import Function
 from pommel.functions.calculus import Zero, unscaled
 from pommel.functions.joint import Tilted
@@ -26,6 +27,8 @@ def domain_of(function: Function) -> Function | None:
     core = unscaled(function)[1]
     if isinstance(core, Tilted):
         return domain_of(core.function)
+    if isinstance(core, Entropy):
+        return NonNegative()._bind(core._shape or ())
     return core if core._indicator and core._has_conjugate else None
 
 

@@ -85,11 +85,12 @@ class Side:
         self.value = sum(values)
         self.size = sum(map(abs, values))
         self.link_value = 0.0
+        self._link: list[Minorant] = []
         self.feasible = all(each.violation is None for each in self.contacts)
 
     def link(self, value: float, minorant: Minorant, *, smooth: bool = False) -> None:
         """Add the term through which the other player acts."""
-        self.link_value = value
+        self.link_value, self._link = value, [minorant]
         self.size += abs(value)
         (self.smooth if smooth else self.fixed).append(minorant)
 
@@ -138,6 +139,11 @@ class Side:
     def minorants(self) -> list[Minorant]:
         """All the minorants."""
         return self.smooth + self.fixed
+
+    @property
+    def link_slope(self) -> Array:
+        """The slope that the other player adds."""
+        return total_slope(self._link, self.point)
 
     @cached_property
     def slope(self) -> Array:

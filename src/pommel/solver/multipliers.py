@@ -1,0 +1,69 @@
+"""Multipliers for points that came without them, found by short runs."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from pommel._base.arrays import Array
+from pommel.functions.calculus import Zero
+from pommel.methods.auto.choice import Auto
+from pommel.problems.block import Block, tilted
+from pommel.problems.certificates.links import sides_at
+from pommel.problems.classes import Minimize, costs_of
+from pommel.problems.iterate import Iterate
+from pommel.problems.layout import Layout
+from pommel.problems.model import Model
+from pommel.problems.terms import Cost
+from pommel.solver.limits import Limits
+from pommel.solver.run import Run
+
+_SEARCH = Limits(rtol=1e-9, atol=0.0, max_iter=3000)
+
+
+def from_best_replies(model: Model, blocks: Iterate) -> Iterate:
+    """The same points, with the multipliers of each player's best reply to the other's point."""
+    found, costs = blocks._copy(), costs_of(model.problem)
+    assert model._second is not None
+    x, y_multipliers = model._first.split(found.x)
+    y, x_multipliers = model._second.split(found.y)
+    assert x is not None
+    sides = sides_at(model.problem, x, y, x_multipliers, y_multipliers)
+    for cost, side, multipliers in zip(costs, sides, (x_multipliers, y_multipliers), strict=False):
+        if multipliers:
+            best = _of_minimum(cost, side.link_slope, side.point)
+            for multiplier, piece in zip(multipliers, best, strict=True):
+                multiplier[...] = piece
+    return found
+
+
+def from_equilibrium(model: Model, blocks: Iterate) -> Iterate:
+    """The same points, with the multipliers that a run on the whole problem ends on."""
+    found = _searched(model, blocks)
+    _restore(model._first, found.x, blocks.x)
+    _restore(model._second, found.y, blocks.y)
+    return found
+
+
+def _of_minimum(cost: Cost, slope: Array, start: Array) -> list[Array]:
+    """The multipliers at the minimum of cost + ⟨slope, ·⟩."""
+    function = cost.simple.function
+    simple = replace(cost.simple, function=tilted(function, slope) if slope.any() else function)
+    problem, layout = Minimize(Zero(), cost.shape), Layout(cost.multiplier_shapes)
+    problem._x = replace(cost, simple=simple)
+    model = Model(problem)
+    multipliers = _searched(model, Iterate(start, model.start().y)).y
+    assert multipliers is not None
+    return layout.split(multipliers)
+
+
+def _searched(model: Model, start: Iterate) -> Iterate:
+    found = Run(model, Auto(), _SEARCH, time.perf_counter()).go(start)._blocks
+    assert found is not None
+    return found
+
+
+def _restore(block: Block | None, target: Array | None, source: Array | None) -> None:
+    """Put the player's own variable back, if the block has one."""
+    if block is not None and block.own is not None and target is not None and source is not None:
+        np.copyto(block.variable(target), block.variable(source))
