@@ -93,5 +93,12 @@ def dot(a: Array, b: Array) -> float:
 
 
 def norm(a: Array) -> float:
-    """The Euclidean norm over all entries."""
-    return math.sqrt(np.vdot(a, a))
+    """The Euclidean norm over all entries, even where their squares underflow or overflow."""
+    squares = np.vdot(a, a)
+    if 1e-290 < squares < math.inf:
+        return math.sqrt(squares)
+    largest = float(max(a.max(initial=0.0), -a.min(initial=0.0)))
+    if not 0 < largest < math.inf:
+        return largest
+    scaled = a / largest
+    return largest * math.sqrt(np.vdot(scaled, scaled))
