@@ -23,7 +23,8 @@ from benchmarks.families import FAMILIES
 from benchmarks.solvers import ours
 from pommel.operators.convert import as_operator
 
-SPARSE, DENSE, DENOISING = (FAMILIES[name] for name in ("sparse-game", "dense-game", "denoising"))
+SPARSE, DENSE, WIDE = (FAMILIES[f"{name}-game"] for name in ("sparse", "dense", "wide"))
+DENOISING = FAMILIES["denoising"]
 
 
 def tight(scale):
@@ -153,7 +154,9 @@ def _per_iteration(result):
 
 
 def _warm_up(family, scale):
-    _solve(family, family.build(0, small=scale < 1), family.accuracy)
+    """Load the kernels. Large sparse games need those of the wide one too."""
+    for each in (family, WIDE) if family is SPARSE else (family,):
+        _solve(each, each.build(0, small=scale < 1), each.accuracy)
 
 
 def _bandwidth(count):

@@ -153,3 +153,9 @@ def test_published_games(shared):
     table = pytest.importorskip("pandas").read_csv(games / "street-fighter.csv", index_col=0)
     fight = solve_matrix_game(table)
     assert fight.value == 5 and sorted(fight.row[fight.row > 0]) == [0.25, 0.25, 0.5]
+
+
+def test_the_start_and_the_answer_take_two_products_each_to_certify():
+    payoff = np.random.default_rng(0).uniform(-1, 1, (10, 10))
+    counts = pm.games.solve_matrix_game(payoff).result.counts
+    assert sum(counts.certificate.products.values()) <= 4

@@ -1,9 +1,12 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.linalg import lapack
 from scipy.optimize import brentq, linprog
 
-from pommel.kernels import coarse, game_step, moments, submatrix, tableau
+from pommel.kernels import coarse, game_step, lu, moments, submatrix, tableau
 
 
 @pytest.fixture
@@ -91,3 +94,36 @@ def test_pivots_match_their_twin_and_highs(seed):
     assert (level == 0) == answer.success
     if answer.success:
         assert final[-2, -2] == pytest.approx(answer.fun)
+
+
+def test_the_byte_transpose_is_exact(random):
+    block = random.integers(-128, 128, (64, 96), dtype=np.int8)
+    np.testing.assert_array_equal(coarse.transposed(block), block.T)
+
+
+@pytest.mark.parametrize("sign", [1.0, -1.0])
+def test_column_peaks_count_the_zeros_that_are_not_stored(sign):
+    array = np.array([[-1.0, -2, 0, 3, 0], [-4, 0, 0, 5, 6]])
+    peaks = moments.column_peaks(sparse.csr_array(array), sign)
+    np.testing.assert_array_equal(peaks, (sign * array).max(axis=0))
+
+
+@pytest.mark.parametrize("order", [1, 47, 48, 97, 301])
+def test_threaded_factors_match_lapack(order, random):
+    matrix, rhs = random.normal(size=(order, order)), random.normal(size=(order, 5))
+    factors = matrix.copy(order="F")
+    swaps, twin = lu.factorise(factors), lapack.dgetrf(matrix)
+    np.testing.assert_array_equal(swaps, twin[1])
+    np.testing.assert_allclose(factors, twin[0], atol=1e-10)
+    for transposed, given in product((False, True), (rhs, rhs[:, :1])):
+        solution = lu.solve(factors, swaps, given.copy(), transposed)
+        np.testing.assert_allclose(
+            (matrix.T if transposed else matrix) @ solution, given, atol=1e-9
+        )
+
+
+def test_threaded_factors_show_a_singular_matrix(random):
+    matrix = np.asfortranarray(random.normal(size=(120, 120)))
+    matrix[:, 70] = 0.0
+    lu.factorise(matrix)
+    assert np.isfinite(matrix).all() and np.flatnonzero(matrix.diagonal() == 0).tolist() == [70]

@@ -88,3 +88,9 @@ def test_dense_products_do_not_read_what_meets_a_zero():
     A[7] = A[:, 7] = 2.0
     assert (dense.multiply(A, unit) == 2).all()
     assert (dense.multiply_transposed(A, unit) == 2).all()
+
+
+def test_absolute_sums_match_scipy():
+    A = SPARSE["many panels"](np.random.default_rng(0))
+    for axis, sums in zip((1, 0), sparse.absolute_sums(A), strict=True):
+        np.testing.assert_allclose(sums, abs(A).sum(axis=axis))

@@ -114,7 +114,8 @@ def solve_matrix_game(payoff: object, **options: Any) -> GameResult:
         result = solve(problem, rtol=0.0, atol=atol, start=start, **options)
         assert result.y is not None
         row, column = result.y.ravel(), result.x.ravel()
-        winnings, concessions = operator.matvec(column).ravel(), operator.rmatvec(row).ravel()
+        winnings = operator._apply(column.reshape(operator.input_shape)).ravel()
+        concessions = operator._adjoint(row.reshape(operator.output_shape)).ravel()
     return GameResult(
         row=_labelled(row, payoff, "index"),
         column=_labelled(column, payoff, "columns"),

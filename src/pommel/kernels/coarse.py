@@ -4,6 +4,7 @@ A byte matrix is an eighth of the memory traffic of float64, and one instruction
 its entries. Integer sums are exact, so the bits do not depend on the processor or the threads.
 """
 
+import sys
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -26,8 +27,10 @@ def blank(rows: int, columns: int) -> Bytes:
 
 def transposed(matrix: Bytes) -> Bytes:
     """The transpose of a padded matrix, stored by rows."""
+    if sys.byteorder != "little":
+        return matrix.T.copy()
     out = np.empty(matrix.shape[::-1], dtype=np.int8)
-    _transpose(matrix, out)
+    _transpose(matrix.view(np.int64), out.view(np.int64))
     return out
 
 
@@ -110,8 +113,29 @@ def _multiply(matrix: Bytes, factor: float, x: Array, out: Array) -> None:
 
 
 @kernel
-def _transpose(matrix: Bytes, out: Bytes) -> None:
-    for first in range(0, matrix.shape[0], 16):
+def _transpose(matrix: Any, out: Any) -> None:
+    """Both hold eight bytes a word. Each 8×8 tile swaps its corners at three scales."""
+    for top in range(0, matrix.shape[0], _WIDE):
         for j in range(matrix.shape[1]):
-            for i in range(16):
-                out[j, np.uint64(first + i)] = matrix[np.uint64(first + i), j]
+            for i in range(top, top + _WIDE, 8):
+                a, e = _swap(matrix[i, j], matrix[i + 4, j], 32, 0x00000000FFFFFFFF)
+                b, f = _swap(matrix[i + 1, j], matrix[i + 5, j], 32, 0x00000000FFFFFFFF)
+                c, g = _swap(matrix[i + 2, j], matrix[i + 6, j], 32, 0x00000000FFFFFFFF)
+                d, h = _swap(matrix[i + 3, j], matrix[i + 7, j], 32, 0x00000000FFFFFFFF)
+                _finish(a, b, c, d, out, 8 * j, i // 8)
+                _finish(e, f, g, h, out, 8 * j + 4, i // 8)
+
+
+@kernel
+def _finish(a: int, b: int, c: int, d: int, out: Any, row: int, column: int) -> None:
+    a, c = _swap(a, c, 16, 0x0000FFFF0000FFFF)
+    b, d = _swap(b, d, 16, 0x0000FFFF0000FFFF)
+    out[row, column], out[row + 1, column] = _swap(a, b, 8, 0x00FF00FF00FF00FF)
+    out[row + 2, column], out[row + 3, column] = _swap(c, d, 8, 0x00FF00FF00FF00FF)
+
+
+@kernel
+def _swap(upper: int, lower: int, shift: int, mask: int) -> tuple[int, int]:
+    """Exchange the high fields of `upper` with the low fields of `lower`."""
+    difference = ((upper >> shift) ^ lower) & mask
+    return upper ^ (difference << shift), lower ^ difference

@@ -32,6 +32,21 @@ def moments(
     return out[0], out[1], out[2]
 
 
+def column_peaks(matrix: Any, sign: float) -> Array:
+    """The largest entry in each column of sign·A, for a CSR matrix. SciPy's `max` would copy it."""
+    peaks, counts = np.full(matrix.shape[1], -np.inf), np.zeros(matrix.shape[1], np.int64)
+    _peaks(read_only(matrix.indices), read_only(matrix.data), sign, peaks, counts)
+    return np.where(counts < matrix.shape[0], np.maximum(peaks, 0.0), peaks)
+
+
+@kernel
+def _peaks(indices: Any, data: Array, sign: float, peaks: Array, counts: Any) -> None:
+    for k in range(data.size):
+        j = np.uint64(indices[k])
+        peaks[j] = max(peaks[j], sign * data[k])
+        counts[j] += 1
+
+
 @kernel(reorder=True)
 def _dense(
     matrix: Array,

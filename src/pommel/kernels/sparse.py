@@ -52,39 +52,24 @@ def pack(matrix: Any) -> Packed:
     pointers = matrix.indptr.astype(np.int64)
     groups = np.searchsorted(pointers, np.arange(tasks + 1) * count // tasks).clip(max=m)
     groups[-1] = m
-    # Room for the worst padding. Pages that are never touched take no memory.
-    slices = (count // _PIECE + m * panels) // LANES + tasks * panels + 1
-    room = count + tasks * panels * LANES * _PIECE
+    # Each group gets room for its worst padding, so that the groups are filled side by side.
+    entries, places = pointers[groups], np.arange(tasks + 1)
+    slices = (entries // _PIECE + groups * panels) // LANES + places * (panels + 4)
+    longest = min(int(np.diff(pointers).max()), width, _PIECE)
+    room = entries + places * panels * (LANES - 1) * longest
     packed = Packed(
         np.empty((tasks, panels + 1), np.int64),
-        np.zeros(slices + 1, np.int64),
-        np.empty(slices * LANES, np.uint32),
-        np.empty(room, np.uint16 if width <= 1 << 16 else np.uint32),
-        np.empty(room),
+        np.zeros(slices[-1] + 1, np.int64),
+        np.empty(slices[-1] * LANES, np.uint32),
+        np.empty(room[-1], np.uint16 if width <= 1 << 16 else np.uint32),
+        np.empty(room[-1]),
         groups,
         width,
     )
+    packed.tiles[:, 0], packed.starts[slices] = slices[:-1], room
     indices = matrix.indices.astype(np.int32 if n < 2**31 else np.int64, copy=False)
-    pieces = np.empty(
-        (3, int(np.diff(groups).max() + np.diff(pointers[groups]).max() // _PIECE)), np.int64
-    )
-    _fill(
-        pointers,
-        read_only(indices),
-        read_only(matrix.data),
-        pointers.copy(),
-        pieces,
-        np.empty(_PIECE + 2, np.int64),
-        packed,
-    )
-    used = packed.tiles[-1, -1]
-    end = packed.starts[used]
-    return packed._replace(
-        starts=packed.starts[: used + 1],
-        rows=packed.rows[: used * LANES],
-        columns=packed.columns[:end],
-        values=packed.values[:end],
-    )
+    _fill(pointers, read_only(indices), read_only(matrix.data), pointers.copy(), *packed)
+    return packed
 
 
 def multiply(packed: Packed, x: Array) -> Array:
@@ -103,6 +88,13 @@ def multiply_transposed(packed: Packed, y: Array, columns: int) -> Array:
     return add_rows(partial)
 
 
+def absolute_sums(matrix: Any) -> tuple[Array, Array]:
+    """The sums of the rows and of the columns of |A| for a SciPy CSR matrix, in one pass."""
+    rows, columns = map(np.zeros, matrix.shape)
+    _line_sums(*map(read_only, (matrix.indptr, matrix.indices, matrix.data)), rows, columns)
+    return rows, columns
+
+
 def multiply_absolute(matrix: Any, x: Array, transposed: bool) -> Array:
     """|A||x| or |A|ᵀ|x| for a SciPy CSR matrix, with no copy of it."""
     out = np.zeros(matrix.shape[transposed])
@@ -111,44 +103,46 @@ def multiply_absolute(matrix: Any, x: Array, transposed: bool) -> Array:
     return out
 
 
-@kernel
+@kernel(parallel=True)
 def _fill(
-    pointers: Any, indices: Any, data: Array, cursor: Any, pieces: Any, places: Any, packed: Packed
-) -> None:
-    tiles, starts, rows, columns, values, groups, width = packed
-    s = 0
-    for group in range(tiles.shape[0]):
-        tiles[group, 0] = s
-        for panel in range(tiles.shape[1] - 1):
-            base = panel * width
-            count = _cut(
-                pointers,
-                indices,
-                cursor,
-                groups[group],
-                groups[group + 1],
-                base + width,
-                pieces,
-                places,
-            )
-            for first in range(0, count, LANES):
-                longest = pieces[2, first]
-                starts[s + 1] = starts[s] + LANES * longest
-                for lane in range(LANES):
-                    piece = min(first + lane, count - 1)
-                    begin = pieces[1, piece]
-                    length = pieces[2, piece] if first + lane < count else 0
-                    rows[LANES * s + lane] = pieces[0, piece]
-                    # Each lane starts at another place, so that lanes seldom meet in one column.
-                    turn = lane * length // LANES
-                    for k in range(longest):
-                        place = np.uint64(starts[s] + LANES * k + lane)
-                        entry = np.uint64(begin + turn)
-                        columns[place] = indices[entry] - base
-                        values[place] = data[entry] if k < length else 0.0
-                        turn = turn + 1 if turn + 1 < length else 0
-                s += 1
-            tiles[group, panel + 1] = s
+    pointers: Any, indices: Any, data: Array, cursor: Any,
+    tiles: Any, starts: Any, rows: Any, columns: Any, values: Array, groups: Any, width: int,
+) -> None:  # fmt: skip
+    for group in prange(tiles.shape[0]):
+        first, last = groups[group], groups[group + 1]
+        source = pointers, indices, data, cursor
+        _fill_group(source, first, last, width, tiles[group], starts, rows, columns, values)
+
+
+@kernel
+def _fill_group(
+    source: Any, top: int, bottom: int, width: int,
+    tiles: Any, starts: Any, rows: Any, columns: Any, values: Array,
+) -> None:  # fmt: skip
+    pointers, indices, data, cursor = source
+    most = bottom - top + (pointers[bottom] - pointers[top]) // _PIECE
+    pieces, places = np.empty((3, most), np.int64), np.empty(_PIECE + 2, np.int64)
+    s = tiles[0]
+    for panel in range(tiles.size - 1):
+        base = panel * width
+        count = _cut(pointers, indices, cursor, top, bottom, base + width, pieces, places)
+        for first in range(0, count, LANES):
+            longest, start = pieces[2, first], starts[s]
+            starts[s + 1] = start + LANES * longest
+            for lane in range(LANES):
+                piece = min(first + lane, count - 1)
+                begin = pieces[1, piece]
+                length = pieces[2, piece] if first + lane < count else 0
+                rows[LANES * s + lane] = pieces[0, piece]
+                # Each lane starts at another place, so that lanes seldom meet in one column.
+                turn = lane * length // LANES
+                for k in range(longest):
+                    place, entry = np.uint64(start + LANES * k + lane), np.uint64(begin + turn)
+                    columns[place] = indices[entry] - base
+                    values[place] = data[entry] if k < length else 0.0
+                    turn = turn + 1 if turn + 1 < length else 0
+            s += 1
+        tiles[panel + 1] = s
 
 
 @kernel
@@ -244,6 +238,16 @@ def _scatter(
                 )  # fmt: skip
                 if weights != (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0):
                     lane_scatter(columns, values, partial, base, starts[s], starts[s + 1], weights)
+
+
+@kernel
+def _line_sums(pointers: Any, indices: Any, data: Array, rows: Array, columns: Array) -> None:
+    for row in range(rows.size):
+        total = 0.0
+        for k in range(np.uint64(pointers[row]), np.uint64(pointers[row + 1])):
+            total += abs(data[k])
+            columns[np.uint64(indices[k])] += abs(data[k])
+        rows[row] = total
 
 
 @kernel

@@ -10,8 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pommel._base.arrays import Array
-from pommel.kernels.runtime import kernel
+from pommel.kernels.runtime import kernel, prange
 from pommel.kernels.vectors import read_only
+
+_BANDS = 8
 
 
 def fill(
@@ -67,27 +69,29 @@ def _write(line: Array, i: int, scaling: Any, out: Any) -> None:
         out[i, j] = np.int32(np.rint(entry)) if whole else entry
 
 
-@kernel
+@kernel(parallel=True)
 def _from_dense(matrix: Array, rows: Any, columns: Any, scaling: Any, out: Any) -> None:
-    line = np.empty(columns.size)
-    for i in range(rows.size):
-        row = rows[i]
-        for j in range(columns.size):
-            line[j] = matrix[np.uint64(row), columns[j]]
-        _write(line, i, scaling, out)
+    for task in prange(_BANDS):
+        band, line = np.int64(task), np.empty(columns.size)
+        for i in range(band * rows.size // _BANDS, (band + 1) * rows.size // _BANDS):
+            row = rows[i]
+            for j in range(columns.size):
+                line[j] = matrix[np.uint64(row), columns[j]]
+            _write(line, i, scaling, out)
 
 
-@kernel
+@kernel(parallel=True)
 def _from_sparse(
     pointers: Any, indices: Any, data: Array, rows: Any, place: Any, scaling: Any, out: Any
 ) -> None:
-    line = np.empty(out.shape[1] + 1)
-    for i in range(rows.size):
-        for j in range(line.size):
-            line[j] = 0.0
-        for k in range(np.uint64(pointers[rows[i]]), np.uint64(pointers[rows[i] + 1])):
-            line[place[np.uint64(indices[k])]] = data[k]
-        _write(line, i, scaling, out)
+    for task in prange(_BANDS):
+        band, line = np.int64(task), np.empty(out.shape[1] + 1)
+        for i in range(band * rows.size // _BANDS, (band + 1) * rows.size // _BANDS):
+            for j in range(line.size):
+                line[j] = 0.0
+            for k in range(np.uint64(pointers[rows[i]]), np.uint64(pointers[rows[i] + 1])):
+                line[place[np.uint64(indices[k])]] = data[k]
+            _write(line, i, scaling, out)
 
 
 @kernel

@@ -16,6 +16,7 @@ from pommel._base.arrays import Array
 from pommel.kernels.runtime import kernel
 
 _SMALLEST_PIVOT = 1e-10  # against the largest entry of its row or column
+_SHORT = 40  # a line on which a loop in Python is quicker than NumPy's calls
 
 
 def pivot_in_numpy(
@@ -56,17 +57,22 @@ def pivot_in_numpy(
 
 def _first(lines: Array, noise: float) -> tuple[int, float]:
     """Which of lines[0] + μ·lines[1] turns negative first as μ falls, and at what μ."""
+    if lines.shape[1] < _SHORT:
+        first, level = _first_compiled.python(*lines.tolist(), noise)
+        return first, level
     falling = (lines[0] < -noise).nonzero()[0]
     if not falling.size:
         return -1, 0.0
     depth = -lines[0, falling]
     levels = depth / np.maximum(lines[1, falling], depth)
-    first = levels.argmax()
-    return int(falling[first]), float(levels[first])
+    place = levels.argmax()
+    return int(falling[place]), float(levels[place])
 
 
 def _blocking(rates: Array, lines: Array, level: float) -> int:
     """The ratio test: which of lines[0] + level·lines[1] is used up first, or −1 if none is."""
+    if rates.size < _SHORT:
+        return int(_blocking_compiled.python(rates.tolist(), 1.0, *lines.tolist(), level))
     used = (rates > _SMALLEST_PIVOT * abs(rates).max()).nonzero()[0]
     if not used.size:
         return -1
@@ -76,7 +82,7 @@ def _blocking(rates: Array, lines: Array, level: float) -> int:
 @kernel
 def _first_compiled(constant: Array, slope: Array, noise: float) -> tuple[int, float]:
     first, level = -1, 0.0
-    for i in range(constant.size - 2):
+    for i in range(len(constant)):
         if constant[i] < -noise:
             reached = -constant[i] / max(slope[i], -constant[i])
             if reached > level:
@@ -89,10 +95,10 @@ def _blocking_compiled(
     rates: Array, sign: float, constant: Array, slope: Array, level: float
 ) -> int:
     largest = 0.0
-    for i in range(rates.size - 2):
-        largest = max(largest, abs(rates[i]))
+    for rate in rates:
+        largest = abs(rate) if abs(rate) > largest else largest
     blocking, least = -1, np.inf
-    for i in range(rates.size - 2):
+    for i in range(len(rates)):
         if sign * rates[i] > _SMALLEST_PIVOT * largest:
             ratio = (constant[i] + level * slope[i]) / (sign * rates[i])
             if ratio < least:
@@ -107,19 +113,19 @@ def pivot(
     """The compiled twin of `pivot_in_numpy`."""
     height, width = tableau.shape
     across = np.empty(width)
+    values, value_slopes = tableau[:-2, -2], tableau[:-2, -1]
+    costs, cost_slopes = tableau[-2, :-2], tableau[-1, :-2]
     pivots, before = 0, np.inf
     while True:
-        row, row_level = _first_compiled(tableau[:, -2], tableau[:, -1], noise[0])
-        column, column_level = _first_compiled(tableau[-2], tableau[-1], noise[1])
+        row, row_level = _first_compiled(values, value_slopes, noise[0])
+        column, column_level = _first_compiled(costs, cost_slopes, noise[1])
         level = max(row_level, column_level)
         if not noise[2] < level < before or pivots == most:
             return pivots, level
         if row_level >= column_level:
-            column = _blocking_compiled(tableau[row], 1.0, tableau[-2], tableau[-1], level)
+            column = _blocking_compiled(tableau[row, :-2], 1.0, costs, cost_slopes, level)
         else:
-            row = _blocking_compiled(
-                tableau[:, column], -1.0, tableau[:, -2], tableau[:, -1], level
-            )
+            row = _blocking_compiled(tableau[:-2, column], -1.0, values, value_slopes, level)
         if row < 0 or column < 0:
             return pivots, level
         inverse = 1 / tableau[row, column]

@@ -3,11 +3,11 @@
 import numpy as np
 
 from pommel._base.arrays import Array
+from pommel.kernels import lu
 from pommel.methods.auto.matrix_game.payoffs import Indices
 
 # The scaled payoffs are near 1. A pivot may overstate the least singular value by far.
 _LEAST_PIVOT, _LEAST_SINGULAR_VALUE = 1e-5, 1e-7
-_TWO_THREADS_FROM = 2e7  # multiply-adds
 
 
 class LU:
@@ -17,28 +17,18 @@ class LU:
         from scipy.linalg import lapack
 
         # LAPACK reads a matrix stored by rows as its transpose.
-        self._lu, self._swaps, _ = lapack.dgetrf(matrix.T, overwrite_a=True)
+        if len(matrix) >= lu.THREADED_FROM:
+            self._lu, self._swaps = matrix.T, lu.factorise(matrix.T)
+        else:
+            self._lu, self._swaps, _ = lapack.dgetrf(matrix.T, overwrite_a=True)
         self._solve = lapack.dgetrs
 
     def solve(self, rhs: Array, transposed: bool = False) -> Array:
         """K⁻¹·rhs, or K⁻ᵀ·rhs. It may overwrite `rhs`."""
-
-        def solved(part: Array) -> Array:
-            # The wrapper shifts the swaps in place while it runs, so each call has its own.
-            answer: Array = self._solve(self._lu, self._swaps.copy(), part, not transposed, True)[0]
-            return answer
-
-        if rhs.ndim == 1 or len(rhs) * rhs.size < _TWO_THREADS_FROM:
-            return solved(rhs)
-        from concurrent.futures import ThreadPoolExecutor
-
-        # BLAS is held to one thread beside the kernels, so each core takes half of the columns.
-        rhs, middle = np.asfortranarray(rhs), rhs.shape[1] // 2
-        with ThreadPoolExecutor(1) as pool:
-            right = pool.submit(solved, rhs[:, middle:])
-            rhs[:, :middle] = solved(rhs[:, :middle])
-            rhs[:, middle:] = right.result()
-        return rhs
+        if rhs.ndim == 2 and len(rhs) >= lu.THREADED_FROM:
+            return lu.solve(self._lu, self._swaps, rhs, not transposed)
+        solution: Array = self._solve(self._lu, self._swaps, rhs, not transposed, True)[0]
+        return solution
 
     def independent(self) -> tuple[Indices, Indices] | None:
         """The rows and columns whose pivots are sound, or None if all are."""

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from pommel._base import work
 from pommel._base.arrays import Array, dot
 from pommel.kernels import submatrix
+from pommel.kernels.moments import column_peaks
 from pommel.operators.base import Operator
 
 Indices: TypeAlias = NDArray[np.intp]
@@ -134,7 +135,9 @@ class Payoffs:
         """Each player's pure strategy with the best worst case. At a saddle point they meet."""
         matrix, pure = self.matrix, np.zeros(self.width + self.height)
         high, low = (matrix.min, matrix.max) if self.swapped else (matrix.max, matrix.min)
-        column, row = (self.sign * high(axis=0)).argmin(), (self.sign * low(axis=1)).argmax()
+        dense = isinstance(matrix, np.ndarray)
+        column = (self.sign * high(axis=0) if dense else column_peaks(matrix, self.sign)).argmin()
+        row = (self.sign * low(axis=1)).argmax()
         pure[[column, self.width + row]] = 1.0
         return pure
 

@@ -38,7 +38,7 @@ def solve(
 
 def _guess(payoffs: Payoffs, start: Profile) -> Profile:
     """`start`, or in place of a cold start, each player's safest pure strategy."""
-    if any(np.ptp(start.mixes[player]) for player in payoffs.players):
+    if any(np.count_nonzero(start.mixes[p] != start.mixes[p.start]) for p in payoffs.players):
         return start
     return Profile(payoffs.safest(), start.value, start.losses - start.losses.min(), start.gap)
 
