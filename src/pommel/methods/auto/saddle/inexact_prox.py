@@ -3,7 +3,7 @@
 import math
 
 from pommel._base import work
-from pommel._base.arrays import Array, all_finite
+from pommel._base.arrays import EPS, Array, all_finite, dot
 from pommel._base.errors import BreakdownError
 from pommel.kernels.vectors import combine, distance_squared
 from pommel.methods.parts.backtracking import Backtracking
@@ -33,6 +33,7 @@ class InexactProx:
         that the other block adds to it.
         """
         previous = None
+        noise = (4 * EPS) ** 2 * dot(origin, origin)
         limit = 10 + 10 * math.sqrt(step * self._rule.lipschitz)
         for count in range(int(min(limit, 1000))):
             stiffness = step * self._rule.lipschitz
@@ -40,9 +41,12 @@ class InexactProx:
             target = combine(stiffness / (1 + stiffness), self._base, 1 / (1 + stiffness), centre)
             point = self._smooth.domain.prox(combine(1.0, target, -short, self._gradient), short)
             work.inner_step()
-            error = stiffness**2 * distance_squared(point, self._base)
-            if error <= self.tolerance**2 * (distance_squared(point, origin) + elsewhere):
+            moved = distance_squared(point, self._base)
+            allowed = self.tolerance**2 * (distance_squared(point, origin) + elsewhere)
+            if stiffness**2 * moved <= allowed or moved <= noise:
                 break
+            if previous is not None and dot(self._base - point, point - previous) > 0:
+                previous = None  # the momentum points uphill
             root = math.sqrt(1 + stiffness)
             momentum = (root - 1) / (root + 1) if count > 1 else 0.0
             ahead = point if previous is None else combine(1 + momentum, point, -momentum, previous)
