@@ -53,6 +53,7 @@ class Multiple(Compound):
     def __init__(self, factor: float, inner: Operator) -> None:
         super().__init__([inner], inner.input_shape, inner.output_shape)
         self.factor = factor
+        self._cancels = inner._cancels
         self.inner = inner
         if inner._known_norm is not None:
             self._known_norm = abs(factor) * inner._known_norm

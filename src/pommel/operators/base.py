@@ -46,6 +46,8 @@ class Operator(ABC):
     """False if the map holds a user's own products, whose adjoint may be wrong."""
     _stored: bool = False
     """Whether `_explicit` gives a matrix."""
+    _cancels: bool = True
+    """False if each entry of Kx is rounded relative to itself, and not to larger terms."""
     _remote: bool = False
     """Whether a product is a round trip to a cluster."""
     _known_norm: float | None = None

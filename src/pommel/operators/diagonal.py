@@ -19,6 +19,7 @@ class Identity(Operator):
     """
 
     _stored = True
+    _cancels = False
     _known_norm = 1.0
     _norm_is_exact = True
 
@@ -61,6 +62,7 @@ class Diagonal(Operator):
     """
 
     _stored = True
+    _cancels = False
     _norm_is_exact = True
 
     def __init__(self, d: ArrayLike) -> None:

@@ -24,6 +24,7 @@ class Difference(Operator):
     """
 
     _stored = True
+    _cancels = False
     _norm_is_exact = True
 
     def __init__(self, shape: int | Shape, axes: int | Sequence[int] | None = None) -> None:

@@ -16,6 +16,7 @@ class Select(Operator):
     """The map x ↦ x.ravel()[indices]. Indices may repeat, and the output has their shape."""
 
     _stored = True
+    _cancels = False
     _norm_is_exact = True
 
     def __init__(self, indices: ArrayLike, shape: int | Shape) -> None:

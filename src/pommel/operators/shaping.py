@@ -16,6 +16,7 @@ class Reshaped(Compound):
     def __init__(self, inner: Operator, input_shape: Shape, output_shape: Shape) -> None:
         self.inner: Operator = inner.inner if isinstance(inner, Reshaped) else inner
         super().__init__([self.inner], input_shape, output_shape)
+        self._cancels = inner._cancels
         self._known_norm = inner._known_norm
         self._norm_is_exact = inner._norm_is_exact
 

@@ -40,7 +40,8 @@ class Judge:
 
     def calibrate(self, start: Iterate | None) -> Certificate:
         """Take the scale from the cold start. Return the certificate of the run's own start."""
-        cold = self.certify(self._model.start())
+        assert self.best._point is not None  # the cold start
+        cold = self.certify(self.best._point)
         measure = cold
         if start is not None and math.isnan(cold.value):
             # The start may be the answer, where no slope is left to give a scale.

@@ -106,7 +106,10 @@ class Side:
             total += function._magnitude(each.nearest)
             if operator is None or function._indicator or function._dual_diameter == math.inf:
                 continue
-            image = norm(operator._absolute(x)) if exact else operator._absolute_norm * norm(x)
+            if not operator._cancels and term.offset is None:
+                image = norm(each.nearest)
+            else:
+                image = norm(operator._absolute(x)) if exact else operator._absolute_norm * norm(x)
             total += function._dual_diameter / 2 * image
         return total
 
