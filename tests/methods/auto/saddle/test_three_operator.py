@@ -1,6 +1,7 @@
 """The extrapolated opening saves work where it suits, and gives way where it does not."""
 
 import numpy as np
+import pytest
 
 import pommel as pm
 from pommel.methods.auto.saddle import three_operator
@@ -45,3 +46,13 @@ def test_a_nearly_linear_game_is_left_to_the_anchored_steps(monkeypatch):
     problem = pm.Saddle(PAYOFF, 1e-6 * pm.LeastSquares(FACTOR) + pm.Simplex(), pm.Simplex())
     quick, plain = with_and_without(problem, monkeypatch)
     assert quick.iterations <= 2 * plain.iterations
+
+
+@pytest.mark.parametrize("seed", [9, 24, 29])
+def test_the_extrapolation_does_not_fly_off_along_flat_directions(seed):
+    rng = np.random.default_rng(seed)
+    wide, pieces = rng.normal(size=(2, 4)), rng.normal(size=(3, 4))
+    pieces = np.vstack([pieces, -pieces.sum(axis=0) * rng.random()])
+    objective = pm.LeastSquares(wide, 5 * rng.normal(size=2)) + pm.Max().of(pieces)
+    result = pm.minimize(objective, max_iter=150)
+    assert result.converged and max(check.value for check in result.history) < 1e4

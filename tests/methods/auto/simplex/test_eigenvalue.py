@@ -70,3 +70,9 @@ def test_first_order_steps_take_over_where_newton_has_no_start():
     matrix = instance(1, 4)[0][0]
     result = pm.solve(saddle(np.array([matrix, -matrix]), 5 * np.eye(2), [5, 0]))
     assert result.converged and not result.counts.solves
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_first_check_after_the_start_ends_the_run(seed):
+    result = pm.solve(saddle(*instance(100, 50, seed)), rtol=0, atol=1e-5)
+    assert result.converged and len(result.history) == 2

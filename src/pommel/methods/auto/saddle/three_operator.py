@@ -29,6 +29,8 @@ _MOST_VARIABLES = 1 << 20
 _PATIENCE = 40
 # How many times longer than the first guess of the balanced step τ may be.
 _REACH = 30.0
+# In steps. Along a flat direction every point has the same residual, which then limits no jump.
+_LONGEST_JUMP = 1e4
 
 
 def suits(form: SaddleForm) -> bool:
@@ -75,6 +77,10 @@ def attempt(
             milestone, waited = error, 0
         if error <= 2 * least < math.inf:
             state, safe = mixer.extrapolate(image, residual), image
+            jump = norm((state[: units.size] - image[: units.size]) * units)
+            if not jump <= _LONGEST_JUMP * error:
+                state = safe
+                mixer.clear()
         elif state is safe:  # even a plain step loses, so a norm estimate is too low
             break
         else:

@@ -68,7 +68,7 @@ def iterate(model: Model, start: Iterate) -> Iterator[Iterate]:
         point = inner.first_point()
         for count in range(1, _MOST_STEPS):
             point, fall, whole = inner.newton_step(point)
-            near = fall <= 1e3 * model.accuracy and inner.regret(point) <= model.accuracy
+            near = fall <= 1e3 * model.accuracy and inner.is_within(point, model.accuracy)
             due = near or count % 16 == 0
             yield (latest := Iterate(point.x, point.u, due=due))
             idle = 0 if fall > 0 else idle + 1
@@ -125,10 +125,12 @@ class _Inner:
             point.gradient = self._cost.gradient(point.x) + self._form.coupling.adjoint(point.u)
         return point.gradient
 
-    def regret(self, point: _Point) -> float:
-        """How far Φ's tangent plane falls on the simplex."""
-        gradient = self.gradient(point)
-        return dot(gradient, point.x) - self.total * float(gradient.min())
+    def is_within(self, point: _Point, accuracy: float) -> bool:
+        """Whether neither player could gain more than `accuracy`, x judging by Φ's tangent."""
+        gradient, image = self.gradient(point), point.image
+        if dot(gradient, point.x) - self.total * float(gradient.min()) > accuracy:
+            return False
+        return self._trace * float(eigenvalues(image)[-1]) - dot(image, point.u) <= accuracy
 
     def first_point(self) -> _Point:
         """The start; but for the cold one, whose Hessian needs every matrix, its best eighth."""
