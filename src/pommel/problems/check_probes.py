@@ -93,7 +93,7 @@ def _gradient(value: Value, gradient: Map, points: list[Array], subject: str) ->
 
 def _slope(value: Value, x: Array, direction: Array) -> tuple[float, float]:
     """The directional derivative by central differences at the best step, and its likely error."""
-    estimates = []
+    estimates: list[tuple[float, float]] = []
     for step in np.logspace(-2, -8, 7).tolist():
         ahead, behind = value(x + step * direction), value(x - step * direction)
         if math.isfinite(ahead - behind):
