@@ -81,6 +81,8 @@ class Trial:
         for label, (data, bound) in cases.items():
             first_call = self._warm_up(data) if self.worker.process is None else None
             if self.name == "pommel":
+                if first_call is None:  # this instance may need a kernel that the first did not
+                    self._warm_up(data)
                 run = self._attempt(data, bound, self.family.accuracy)
             else:
                 setting = known.get(label, {}).get("setting", setting)

@@ -26,7 +26,7 @@ def multiply(matrix: Array, x: Array, absolute: bool = False) -> Array:
     if not absolute and 24 * np.count_nonzero(x != 0) < x.size:
         _gather(read_only(matrix), np.flatnonzero(x != 0).view(np.uint64), x, out)
     else:
-        multiply_into(read_only(matrix), x, out, _tasks(*matrix.shape, 256), absolute)
+        multiply_into(read_only(matrix), x, out, _tasks(out.size, x.size, 256), absolute)
     return out
 
 
@@ -43,7 +43,7 @@ def multiply_transposed(matrix: Array, y: Array, absolute: bool = False) -> Arra
 def normal(matrix: Array, x: Array, offset: Array) -> tuple[Array, Array]:
     """Ax and Aᵀ(Ax − offset), reading each row from memory once."""
     image = np.empty(len(matrix))
-    partial = np.zeros((_bands(*matrix.shape, 1), matrix.shape[1]))
+    partial = np.zeros((_bands(len(matrix), matrix.shape[1], 1), matrix.shape[1]))
     _normal(read_only(matrix), flat(x), flat(offset), image, partial)
     return image, add_rows(partial)
 
@@ -101,7 +101,7 @@ def _add(
 def multiply_into(matrix: Array, x: Array, out: Array, tasks: int, absolute: bool) -> None:
     """out ← Ax, or |A|x, in `tasks` bands of rows."""
     for task in prange(tasks):
-        stop = (np.int64(task) + 1) * out.size // tasks
+        stop = int((np.int64(task) + 1) * out.size // tasks)
         for i in range(np.int64(task) * out.size // tasks, stop, 4):
             sums = _dots(matrix, i, stop - 1, x, absolute)
             for k in range(min(4, stop - i)):

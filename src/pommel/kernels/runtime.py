@@ -170,7 +170,8 @@ class Kernel:
         others = sorted(self._sources() - {self.python.__code__.co_filename})
         stamp = zlib.crc32(b"".join(Path(f).read_bytes() for f in others if Path(f).is_file()))
         function.__qualname__ += f"_{'threaded' if threaded else 'serial'}_{stamp:x}"
-        form = numba.njit(
+        jit: Any = numba.njit  # its annotations leave out the options of `parallel`
+        form = jit(
             function,
             nogil=True,
             error_model="numpy",

@@ -7,6 +7,8 @@ from scipy import sparse
 import pommel as pm
 from pommel.games import solve_matrix_game
 from pommel.methods.auto.matrix_game import large, working_set
+from pommel.methods.auto.matrix_game.payoffs import Payoffs
+from pommel.operators.convert import as_operator
 from tests.methods.auto.matrix_game.games import KINDS, blotto, make, relative_gap, value_by_highs
 
 # Ceilings on the steps. Plain restarted Halpern iteration takes thousands on these games.
@@ -96,3 +98,16 @@ def test_simplices_may_have_any_totals_and_a_maximum_is_a_game():
     least = pm.minimize(3 * pm.Max().of(payoff) + pm.Simplex())
     assert saddle.value == pytest.approx(10 * value) and saddle.iterations < 180
     assert least.value == pytest.approx(3 * value) and least.iterations < 180
+
+
+@pytest.mark.parametrize("form", [sparse.csr_array, sparse.csc_array])
+def test_the_safest_strategies_are_found_with_no_copy_of_a_sparse_matrix(form):
+    payoff = make("sparse", 900, 1100)
+    stored = Payoffs(as_operator(form(payoff), "payoff"), ["A"])
+    dense = Payoffs(as_operator(form(payoff).toarray(), "payoff"), ["A"]).safest()
+    np.testing.assert_array_equal(stored.safest(), dense)
+    tracemalloc.start()
+    stored.safest()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < stored.matrix.data.nbytes / 2

@@ -107,7 +107,8 @@ class DenseProgram:
         """The derivative of each entry of `dual_prox`, which is 0 or 1 for a polyhedral term."""
         sizes = np.abs(pushed) + np.abs(u)
         nudge = 1e-12 * (sizes + 1e-3 * sizes.max(initial=0.0)) + 1e-200
-        return np.round((self.dual_prox(pushed + nudge, sigma) - u) / nudge, 2)
+        slopes: Array = np.round((self.dual_prox(pushed + nudge, sigma) - u) / nudge, 2)
+        return slopes
 
     def entering(self, iterate: Iterate) -> tuple[Array, Array]:
         """The scaled x and u of an iterate. The simple term's multipliers balance the rest."""
