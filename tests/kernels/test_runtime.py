@@ -1,16 +1,18 @@
 """Kernels in threads, in forked and spawned workers, and with nowhere to cache."""
 
 import os
+import signal
 import subprocess
 import sys
 import textwrap
+import time
 
 import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from pommel.kernels import vectors
-from pommel.kernels.runtime import shared_cores
+from pommel.kernels.runtime import _interruptible, shared_cores
 
 WORKERS = """
     import multiprocessing
@@ -120,3 +122,18 @@ def test_blas_stands_back_from_the_first_threaded_kernel_to_the_end_of_the_run()
             assert blas_threads() == {1}
         vectors.distance_squared(x, x)
         assert blas_threads() == {2}
+
+
+def test_an_interrupt_within_a_finaliser_is_put_off_and_not_lost():
+    class Doomed:
+        def __del__(self):
+            signal.raise_signal(signal.SIGINT)
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt), _interruptible():
+            Doomed()
+            for _ in range(500):
+                time.sleep(0.01)
+    finally:
+        signal.signal(signal.SIGINT, before)

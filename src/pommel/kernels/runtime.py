@@ -10,8 +10,10 @@ each of a number of chunks that depends on the size alone.
 
 import functools
 import os
+import signal
 import sys
 import threading
+import traceback
 import types
 import zlib
 from collections.abc import Callable, Iterator
@@ -179,6 +181,7 @@ class Kernel:
             fastmath={"reassoc", "contract", "nsz"} if self.reorder else False,
         )
         _cache_if_possible(form)
+        form.compile = _interruptible()(form.compile)
         return form
 
 
@@ -196,6 +199,27 @@ class Intrinsic(Kernel):
 _LOOPS_ONLY = dict.fromkeys(
     ("comprehension", "reduction", "inplace_binop", "setitem", "numpy", "stencil", "fusion"), False
 ) | {"prange": True}
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """Put off a Ctrl-C that falls in LLVM's callbacks or in a finaliser, where it would be lost."""
+
+    def interrupt(number: int, frame: types.FrameType | None) -> None:
+        names = (caller.f_code.co_name for caller, _ in traceback.walk_stack(frame))
+        if not any(name.startswith(("_raw_object_cache", "__del__")) for name in names):
+            raise KeyboardInterrupt
+        threading.Timer(0.02, signal.raise_signal, [number]).start()
+
+    usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if not usual or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def _cache_if_possible(form: Any) -> None:
