@@ -53,11 +53,6 @@ class Variation:
         """Whether x is a picture or a volume, grey or in colour."""
         return len(self.axes) in (2, 3) and len(self.shape) - len(self.axes) <= 1
 
-    @property
-    def channels_first(self) -> bool:
-        """Whether x already has the stencil's order of axes."""
-        return self.axes[0] == len(self.shape) - len(self.axes)
-
     def as_stencil(self, array: Pixels) -> Pixels:
         """A view of x as (channels, slabs, rows, width), or of y with one more axis in front."""
         layers = array.reshape(-1, *self.shape)
@@ -68,6 +63,14 @@ class Variation:
         if len(self.axes) == 2:
             layers = layers[:, :, :, None]
         return layers[0] if len(layers) == 1 else layers
+
+    def from_stencil(self, array: Array) -> Array:
+        """The inverse of `as_stencil`: a view with one axis in front of those of x."""
+        if len(self.axes) == len(self.shape):
+            return array.reshape(-1, *self.shape)
+        channel = next(axis for axis in range(len(self.shape)) if axis not in self.axes)
+        layers = array.reshape(-1, self.shape[channel], *(self.shape[axis] for axis in self.axes))
+        return np.moveaxis(layers, 1, 1 + channel)
 
 
 class Fit(NamedTuple):

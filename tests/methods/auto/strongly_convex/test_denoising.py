@@ -114,11 +114,12 @@ def test_warm_starts(reference):
     assert warm.iterations < 0.7 * cold.iterations
 
 
-def test_memory_is_within_a_dozen_copies_of_the_image():
-    image = blocks((256, 256))
+@pytest.mark.parametrize(("shape", "channel_axis"), [((256, 256), None), ((160, 160, 3), -1)])
+def test_memory_is_within_a_dozen_copies_of_the_image(shape, channel_axis):
+    image = blocks(shape)
     pm.imaging.denoise(IMAGE, 0.01, rtol=1e-9)  # loads the kernels of both precisions
     tracemalloc.start()
-    result = pm.imaging.denoise(image, 0.02, rtol=1e-9)
+    result = pm.imaging.denoise(image, 0.02, channel_axis=channel_axis, rtol=1e-9)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert result.converged

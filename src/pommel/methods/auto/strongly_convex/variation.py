@@ -5,7 +5,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from pommel._base.arrays import Array, Shape
+from pommel._base.arrays import Array
 from pommel.functions import L1
 from pommel.functions.calculus import unscaled
 from pommel.functions.penalties import BoxedL1
@@ -110,10 +110,9 @@ class Fused(Solver):
         return held and self.variation.weight / modulus > 1e3 * SINGLE_EPS * size
 
     def promote(self) -> None:
-        """Go on in float64, in the buffers that showed x and y if their layout allows."""
-        self._x, self._p = (
-            np.ascontiguousarray(self.variation.as_stencil(shown)) for shown in (self.x, self.y)
-        )
+        """Go on in float64, in the buffers that showed x and y."""
+        self._x, self._p = self._wide("x", self._x), self._wide("y", self._p)
+        np.clip(self._x, *self._box, out=self._x)
         self.single, self._f = False, np.ascontiguousarray(self._center)
         self._ahead = self._copy(self._ahead)
 
@@ -142,22 +141,23 @@ class Fused(Solver):
 
     @property
     def x(self) -> Array:
-        x = self._show("x", self._x, self._form.x_simple.shape)
+        x = self._wide("x", self._x)
         if self.single and self._box != (-math.inf, math.inf):
             np.clip(x, *self._box, out=x)
-        return x
+        return self.variation.from_stencil(x).reshape(self._form.x_simple.shape)
 
     @property
     def y(self) -> Array:
-        return self._show("y", self._p, self._form.y_simple.shape)
+        y = self._wide("y", self._p)
+        return self.variation.from_stencil(y).reshape(self._form.y_simple.shape)
 
-    def _show(self, name: str, array: stencil.Pixels, shape: Shape) -> Array:
-        """`array` as the form has it: a view if it can be, or else in a buffer that is reused."""
-        if self.variation.channels_first and not self.single:
-            return cast(Array, array.reshape(shape))
+    def _wide(self, name: str, array: stencil.Pixels) -> Array:
+        """`array` in float64: itself, or else a copy in a buffer that is reused."""
+        if not self.single:
+            return cast(Array, array)
         if name not in self._shown:
-            self._shown[name] = cast(Array, stencil.buffer(shape, np.float64))
-        self.variation.as_stencil(self._shown[name])[...] = array
+            self._shown[name] = cast(Array, stencil.buffer(array.shape, np.float64))
+        self._shown[name][...] = array
         return self._shown[name]
 
     def _copy(self, array: stencil.Pixels) -> stencil.Pixels:
