@@ -159,3 +159,9 @@ def test_the_start_and_the_answer_take_two_products_each_to_certify():
     payoff = np.random.default_rng(0).uniform(-1, 1, (10, 10))
     counts = pm.games.solve_matrix_game(payoff).result.counts
     assert sum(counts.certificate.products.values()) <= 4
+
+
+@pytest.mark.parametrize("unit", [1e-320, 1e308])
+def test_payoffs_at_the_limits_of_floating_point_are_refused(unit):
+    with pytest.raises(pm.InputError, match="change its unit"):
+        pm.games.solve_matrix_game(unit * np.array([[1.0, -1.0], [-0.5, 1.0]]))

@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 __all__ = ["GameResult", "solve_matrix_game"]
 
 _PROBES = 4
+# Ranges of payoffs beyond which their differences underflow, or their sums overflow.
+_NARROWEST, _WIDEST = 1e-305, 1e308
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -102,7 +104,8 @@ def solve_matrix_game(payoff: object, **options: Any) -> GameResult:
             is an earlier `GameResult` or a pair (row, column).
 
     Raises:
-        InputError: If the payoffs are empty or not finite real numbers, or an option is bad.
+        InputError: If the payoffs are empty, not finite real numbers or at the very limits of
+            floating point, or if an option is bad.
     """
     operator = as_operator(payoff, "payoff")
     rtol = as_number(options.pop("rtol", 1e-6), "rtol", at_least=0)
@@ -155,7 +158,13 @@ def _spread(payoff: Operator) -> float:
     if seen is None:
         seen = np.array(payoff.extremes) if hasattr(payoff, "extremes") else _probe(payoff)
     least, most = float(seen.min()), float(seen.max())
-    return most - least or abs(most)
+    spread = most - least or abs(most)
+    if spread and not _NARROWEST <= spread <= _WIDEST:
+        raise InputError(
+            f"payoff runs from {least:g} to {most:g}, too near the limits of floating point; "
+            "change its unit, which leaves the strategies as they are"
+        )
+    return spread
 
 
 def _probe(payoff: Operator) -> Array:

@@ -49,8 +49,13 @@ def _exact_scaling(payoffs: Payoffs, start: Profile) -> Scaling:
     ranges = np.concatenate([matrix.max(axis) - matrix.min(axis) for axis in (0, 1)])
     widest = float(ranges.max())
     if _EVEN * ranges.min() > widest:
-        unit = 2.0 ** round(math.log2(4 / widest))
+        unit = _power_of_two(4 / widest)
         return Scaling(np.ones(ranges.size), unit, payoffs.sign * matrix[:, 0], unit * widest)
     rough = equilibrate(payoffs, start)
-    scale, unit = np.exp2(np.log2(rough.scale).round()), 2.0 ** round(math.log2(rough.unit))
+    scale, unit = np.exp2(np.log2(rough.scale).round()), _power_of_two(rough.unit)
     return Scaling(scale, unit, rough.shifts, 2 * math.sqrt(2) * rough.peak)
+
+
+def _power_of_two(number: float) -> float:
+    """The nearest one, by ratio, within the range of normal numbers."""
+    return 2.0 ** round(math.log2(min(max(number, 2.0**-1022), 2.0**1023)))
