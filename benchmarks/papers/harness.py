@@ -100,11 +100,11 @@ def run_until(
 def run_auto(problem, **options):
     """Solve with `auto`, and return its result and its seconds, certificates included.
 
-    A short run comes first, so that loading the kernels is not timed.
+    A first run comes before it, so that loading the kernels is not timed.
     """
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        pm.solve(problem, **{**options, "max_iter": 20})
+        pm.solve(problem, **options)
         began = time.process_time()
         result = pm.solve(problem, **options)
     return result, time.process_time() - began

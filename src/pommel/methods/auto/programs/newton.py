@@ -31,6 +31,8 @@ _MOST_INNER_STEPS, _MOST_OUTER_STEPS = 40, 60
 def finishing(engine: Engine, model: Model, start: Iterate) -> Iterator[Iterate]:
     """Yield the engine's iterates and Newton's in turn."""
     patience = _LEAST_PATIENCE + DenseProgram.worth(model)
+    if not np.array_equal(start.x, model.start().x):
+        patience //= 4  # a warm start has most of the active set, so Newton needs far fewer steps
     program = None
     while True:
         taken = 0
