@@ -18,4 +18,4 @@ def test_the_command_names_this_interpreter_and_not_this_project():
         require("no_such_module", "plot")
     command = str(caught.value).partition("install it with: ")[2]
     assert sys.executable in command
-    assert command.endswith(' "matplotlib>=3.9"')
+    assert command.endswith(' "matplotlib>=3.10"')

@@ -146,3 +146,8 @@ def test_ctrl_c_during_the_last_certificate_still_gives_the_result(monkeypatch):
     result = pm.minimize(LASSO, max_iter=3)
     assert result.status == "interrupted"
     assert result.value == pytest.approx(LASSO(result.x))
+
+
+def test_a_scale_that_overflows_solves_nothing():
+    game = pm.Saddle([[1.7e308, 1e308], [1.2e308, 1.6e308]], pm.Simplex(), pm.Simplex())
+    assert not pm.solve(game, max_iter=0).converged

@@ -8,7 +8,7 @@ from types import ModuleType
 # What each extra of pyproject.toml installs. Messages name these packages and not
 # "pommel[extra]", which a package index would not resolve to this project.
 EXTRAS = {
-    "plot": ["matplotlib>=3.9"],
+    "plot": ["matplotlib>=3.10"],
     "image": ["pillow>=10.4", "tifffile>=2024.8.10", "imagecodecs>=2024.6.1"],
     "excel": ["openpyxl>=3.1", "defusedxml>=0.7"],
     "dask": ["dask[array,distributed]>=2024.8"],

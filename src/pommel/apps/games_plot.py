@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from pommel._base.arrays import Array
 from pommel._base.errors import InputError
 from pommel._base.extras import require
+from pommel.apps.labels import short_label
 from pommel.operators.base import Operator
 
 if TYPE_CHECKING:
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
 
 _MOST_SHOWN = 40
 _MOST_WITH_NUMBERS = 14
-_LONGEST_LABEL = 24
 _ROW_COLOUR, _COLUMN_COLOUR = "#2166ac", "#b2182b"
 
 
@@ -82,8 +82,7 @@ def _names(
     names = list(getattr(mix, "index", range(1, len(mix) + 1)) if labels is None else labels)
     if len(names) != len(mix):
         raise InputError(f"{argument} has {len(names)} labels; give {len(mix)}, one per strategy")
-    texts = ["".join(c if c.isprintable() else " " for c in str(names[i])) for i in shown]
-    return [t if len(t) <= _LONGEST_LABEL else t[: _LONGEST_LABEL - 1] + "…" for t in texts]
+    return [short_label(names[i]) for i in shown]
 
 
 def _block(payoff: Operator, rows: NDArray[np.intp], columns: NDArray[np.intp]) -> Array:

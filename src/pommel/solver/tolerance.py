@@ -110,4 +110,4 @@ def _distance(certificate: Certificate, scale: float) -> float:
 def _ratio(error: float, size: float) -> float:
     if error == 0:
         return 0.0
-    return error / size if size > 0 and error < math.inf else math.inf
+    return error / size if 0 < size < math.inf and error < math.inf else math.inf

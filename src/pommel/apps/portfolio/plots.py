@@ -6,13 +6,13 @@ import numpy as np
 
 from pommel._base.arrays import Array
 from pommel._base.extras import require
+from pommel.apps.labels import short_label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_BARS = 25
 _BAND_COLOURS = ("C0", "C1", "C2", "C3", "C4", "C5", "C6", "C8", "C9")  # C7 is grey
-_LONGEST_NAME = 28
 
 
 def holdings(weights: Array, names: list[str], title: str) -> "Figure":
@@ -23,7 +23,7 @@ def holdings(weights: Array, names: list[str], title: str) -> "Figure":
     axes = figure.subplots()
     bars = axes.barh(np.arange(len(shown)), 100 * weights[shown])
     axes.bar_label(bars, fmt="%.3g%%", padding=3)
-    axes.set_yticks(np.arange(len(shown)), [_short(names[i]) for i in shown], parse_math=False)
+    axes.set_yticks(np.arange(len(shown)), [short_label(names[i]) for i in shown], parse_math=False)
     caption = "Share of the portfolio (%)"
     if len(rest):
         caption += f"; {len(rest)} smaller holdings make up {100 * weights[rest].sum():.3g}%"
@@ -43,7 +43,7 @@ def curve(returns: Array, volatilities: Array, weights: Array, names: list[str])
 
     held = _largest(weights.sum(axis=0))
     shown, rest = held[: len(_BAND_COLOURS)], held[len(_BAND_COLOURS) :]
-    bands = [(_short(names[i]), weights[:, i]) for i in shown]
+    bands = [(short_label(names[i]), weights[:, i]) for i in shown]
     if len(rest):
         bands.append((f"{len(rest)} more", weights[:, rest].sum(axis=1)))
     edge = np.zeros(len(returns))
@@ -69,8 +69,3 @@ def _figure(width: float, height: float) -> "Figure":
 def _largest(shares: Array) -> list[int]:
     """The indices of the positive shares, largest first."""
     return [int(i) for i in np.argsort(-shares, kind="stable") if shares[i] > 0]
-
-
-def _short(name: str) -> str:
-    name = "".join(letter if letter.isprintable() else " " for letter in name)
-    return name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…"
