@@ -4,6 +4,7 @@ Each measurement runs in a new process, and yields rows of (what, target, figure
 """
 
 import argparse
+import math
 import multiprocessing
 import os
 import statistics
@@ -47,10 +48,9 @@ def tiny(scale):
 def overhead(scale):
     """An iteration against its two products, and those against the memory's bandwidth.
 
-    A sparse product counts as 10 bytes for each nonzero, which is how Pommel packs it.
+    A sparse product counts as 10 bytes for each nonzero, which is how Pommel packs it. On a
+    shared host the bandwidth drifts, so it is measured in turn with the products.
     """
-    bandwidth = _bandwidth(int(1e8 * scale**2))
-    yield "memory bandwidth, reading on all cores", "", f"{bandwidth / 1e9:.0f} GB/s"
     rng = np.random.default_rng(0)
     side = int(7000 * scale)
     for family, title, data, entry_bytes in (
@@ -59,9 +59,17 @@ def overhead(scale):
     ):
         matrix, operator = data["payoff"], as_operator(data["payoff"], "payoff")
         x, y = rng.random(matrix.shape[1]), rng.random(matrix.shape[0])
-        products = _best(lambda k=operator, x=x, y=y: (k._apply(x), k._adjoint(y)), repeat=15)
+        products, bandwidth = math.inf, 0.0
+        for _ in range(3):
+            bandwidth = max(bandwidth, _bandwidth(int(1e8 * scale**2)))
+            pair = _best(lambda k=operator, x=x, y=y: (k._apply(x), k._adjoint(y)), repeat=15)
+            products = min(products, pair)
         share = 2 * matrix.size * entry_bytes / products / bandwidth
-        yield f"products against that bandwidth, {title}", "≥ 70%", f"{share:.0%}"
+        yield (
+            f"products against the memory bandwidth, {title}",
+            "≥ 70%",
+            f"{share:.0%} of {bandwidth / 1e9:.0f} GB/s",
+        )
         _warm_up(family, scale)
         ratio = _per_iteration(_checked(family, data, 1e-5)) / products
         yield f"iteration against bare products, {title}", "≤ 1.3×", f"{ratio:.2f}×"

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from pommel import functions as fn
 from pommel._base import work
 from pommel._base.errors import UnsupportedError
-from pommel.functions.calculus import Composed
+from pommel.functions.composed import Composed
 from pommel.operators import Diagonal, Identity, MatrixStack
 
 A = np.array([[1.0, 2, 0], [0, 1, -1]])

@@ -13,7 +13,7 @@ import pytest
 from numpy.linalg import norm
 
 from pommel import functions as fn
-from pommel.functions.calculus import Composed
+from pommel.functions.composed import Composed
 from pommel.functions.joint import simplified
 from tests.functions import catalogue
 from tests.functions.catalogue import MAKERS, blockwise, positive_point, reference, shifted

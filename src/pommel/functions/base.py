@@ -86,7 +86,7 @@ class Function:
 
     def of(self, A: object, b: object = None) -> "Function":
         """The function x ↦ f(Ax − b), for a matrix or an operator A."""
-        from pommel.functions.calculus import Composed, affine_data
+        from pommel.functions.composed import Composed, affine_data
 
         return Composed(self, *affine_data(A, b))._checked()
 
@@ -163,6 +163,10 @@ class Function:
         if self._indicator:
             return self
         return Scaled(weight, self) if weight else Zero(self)
+
+    def _weighted_atom(self, weight: float) -> "Function":
+        """weight·f for an atom, as an atom: a composition passes the weight to its outer part."""
+        return weight * self
 
     def _known_conjugate(self, weight: float) -> "Function | None":
         """The conjugate of weight·f, if it is another of the library's functions."""

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pommel._base.arrays import Array, Shape, dot, norm
 from pommel._base.errors import InputError
 from pommel.functions.base import Function
-from pommel.functions.calculus import Composed
+from pommel.functions.composed import Composed
 from pommel.functions.data import fitted, owned
 from pommel.functions.kinds import Norm
 from pommel.functions.norms import L1

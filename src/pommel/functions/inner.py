@@ -13,7 +13,8 @@ from pommel._base import work
 from pommel._base.arrays import EPS, Array, dot, norm
 from pommel._base.errors import ConvergenceWarning
 from pommel.functions.base import Function
-from pommel.functions.calculus import Composed, Sum, Zero
+from pommel.functions.calculus import Sum, Zero
+from pommel.functions.composed import Composed
 from pommel.functions.joint import merged
 from pommel.operators import Identity
 from pommel.operators.norms import largest_eigenvalue

@@ -8,7 +8,7 @@ import numpy as np
 from pommel._base.arrays import EPS, Array, Shape, as_positive, dot
 from pommel._base.errors import InputError
 from pommel.functions.base import ROOM, Function
-from pommel.functions.calculus import Composed, affine_data
+from pommel.functions.composed import Composed, affine_data
 from pommel.functions.data import clip, fitted, owned, peak
 from pommel.functions.kinds import BoxedDual
 from pommel.functions.roots import falling_root

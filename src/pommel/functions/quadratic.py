@@ -8,7 +8,7 @@ import numpy as np
 from pommel._base.arrays import Array, Shape, dot
 from pommel._base.errors import InputError
 from pommel.functions.base import ULPS, Function
-from pommel.functions.calculus import Composed, affine_data
+from pommel.functions.composed import Composed, affine_data
 from pommel.functions.data import fitted, owned
 from pommel.functions.definite import curvature_bounds
 

@@ -10,7 +10,8 @@ import numpy as np
 from pommel._base.arrays import Array, Shape, as_shape
 from pommel._base.errors import InputError
 from pommel.functions.base import Function
-from pommel.functions.calculus import ORACLES, TRAITS, Composed, Zero, inherit
+from pommel.functions.calculus import ORACLES, TRAITS, Zero, inherit
+from pommel.functions.composed import Composed
 from pommel.functions.joint import merged
 
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from pommel._base.arrays import Array, Shape, dot
 from pommel.functions.base import ULPS, Function
-from pommel.functions.calculus import ORACLES, TRAITS, Composed, Constant, inherit, unscaled
+from pommel.functions.calculus import ORACLES, TRAITS, Constant, inherit, unscaled
+from pommel.functions.composed import Composed
 from pommel.functions.data import peak
 from pommel.functions.quadratic import SquaredL2
 from pommel.functions.sets import Box

@@ -10,7 +10,8 @@ import numpy as np
 from pommel._base.arrays import Array, Shape, as_array, as_shape
 from pommel._base.errors import InputError
 from pommel.functions.base import Function
-from pommel.functions.calculus import Composed, unscaled
+from pommel.functions.calculus import unscaled
+from pommel.functions.composed import Composed
 from pommel.functions.user import returned_array
 from pommel.operators.convert import as_operator
 from pommel.operators.resources import reserved

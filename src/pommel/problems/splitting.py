@@ -7,7 +7,8 @@ from pommel._base.arrays import Shape
 from pommel._base.errors import InputError
 from pommel.functions import Linear, SquaredL2
 from pommel.functions.base import Function
-from pommel.functions.calculus import Composed, Constant, Sum, Zero, unscaled
+from pommel.functions.calculus import Constant, Sum, Zero, unscaled
+from pommel.functions.composed import Composed
 from pommel.functions.joint import combine
 from pommel.problems.terms import Cost, Term
 

@@ -6,7 +6,8 @@ from contextlib import suppress
 
 from pommel._base import work
 from pommel._base.arrays import Array
-from pommel.functions.calculus import Composed, Sum, Zero
+from pommel.functions.calculus import Sum, Zero
+from pommel.functions.composed import Composed
 from pommel.methods.auto.choice import Auto
 from pommel.operators import Operator
 from pommel.problems.certificates.certificate import Certificate

@@ -10,7 +10,7 @@ import math
 from collections.abc import Generator, Iterator
 
 from pommel._base.arrays import norm
-from pommel.methods.auto.sampler import Sample, Sampler
+from pommel.methods.auto.monotone.sampler import Sample, Sampler
 from pommel.methods.parts.anderson import Anderson
 from pommel.methods.parts.restarts import RestartRule
 from pommel.problems.iterate import Iterate
