@@ -133,3 +133,7 @@ def test_a_subclass_keeps_its_own_state():
     own = Counted()
     assert (2 * own).gradient(x).tolist() == (2 * x).tolist()
     assert (own.calls, own(x), (2 * own)._bind((3,))._lipschitz) == (1, 7, 2)
+
+
+def test_a_composition_prints_its_outer_function_in_brackets():
+    assert repr((2 * pm.L1()).of(np.ones((3, 2)))) == "(2 * L1()).of(<3×2>)"

@@ -7,7 +7,7 @@ from typing import Self
 from pommel._base.arrays import Array, Shape
 from pommel._base.errors import InputError
 from pommel.functions.base import ROOM, Function
-from pommel.functions.calculus import inherit
+from pommel.functions.calculus import Scaled, Sum, inherit
 from pommel.functions.data import fitted, owned
 from pommel.operators.base import Operator
 
