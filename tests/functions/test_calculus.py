@@ -136,4 +136,4 @@ def test_a_subclass_keeps_its_own_state():
 
 
 def test_a_composition_prints_its_outer_function_in_brackets():
-    assert repr((2 * pm.L1()).of(np.ones((3, 2)))) == "(2 * L1()).of(<3×2>)"
+    assert repr((2 * fn.L1()).of(np.ones((3, 2)))) == "(2 * L1()).of(<3×2>)"

@@ -93,9 +93,14 @@ def _add_up(side: Side, minorants: list[Minorant], point: Array) -> tuple[Bound,
 
 
 def _absorbed(side: Side, minorants: list[Minorant], point: Array) -> Bound:
-    """The bound from slopes that cancel up to rounding. What is left of them counts at `point`."""
+    """The bound from slopes that cancel up to rounding. What is left of them counts at `point`.
+
+    The slopes were shifted from the side's own, and keep their rounding errors however small they
+    have become. So the allowance covers both.
+    """
     bound, scale = _add_up(side, minorants, point)
-    return replace(bound, value=bound.value + scale * dot(total_slope(minorants, point), point))
+    value = bound.value + scale * dot(total_slope(minorants, point), point)
+    return replace(bound, value=value, minorants=[*bound.minorants, *side.minorants])
 
 
 def _higher(bound: Bound, other: Bound) -> Bound:
