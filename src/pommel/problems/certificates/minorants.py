@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pommel._base.arrays import Array, dot, norm
+from pommel._base.arrays import EPS, Array, dot, norm
 from pommel._base.work import record
+from pommel.functions.base import ULPS
 from pommel.problems.terms import Term, matrix_of
 
 
@@ -96,7 +97,11 @@ def through_prox(term: Term, image: Array, dual: Array, size: float) -> Minorant
     subgradient is expected to have, and only sets the length of the step.
     """
     function = term.function
-    step = (norm(image) or 1.0) / (size or 1.0)
+    length = norm(image) or 1.0
+    if not size:  # a trial step shows it, so that the subgradient keeps its digits in any units
+        record(term.label, "proxes")
+        size = norm(image - function._prox(image, length)) / length or EPS
+    step = length / size
     record(term.label, "proxes")
     pushed = image + step * dual
     touch = function._prox(pushed, step)
@@ -104,6 +109,9 @@ def through_prox(term: Term, image: Array, dual: Array, size: float) -> Minorant
     if function._has_conjugate:
         return from_dual(term, function._nearest_dual(subgradient))
     conjugate = dot(subgradient, touch) - function._value(touch)
+    # The subgradient is a difference of points, whose rounding tilts the plane.
+    tilt = ULPS * (np.abs(pushed) + np.abs(touch)) / step
+    conjugate += dot(tilt, np.abs(image) + np.abs(touch))
     return Minorant(term, subgradient, term.pull_back(subgradient), conjugate)
 
 
