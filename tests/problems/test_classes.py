@@ -70,3 +70,10 @@ def test_problems_and_results_pickle(name):
     result = pickle.loads(pickle.dumps(pm.solve(problem, max_iter=10)))
     again = pm.solve(pickle.loads(pickle.dumps(problem)), max_iter=10)
     assert (again.x == result.x).all()
+
+
+def test_a_product_that_cancels_is_not_taken_for_a_wrong_adjoint():
+    flat = np.outer(np.ones(7), [0.1, 0.7, -0.3])  # every image is constant
+    own = scipy.sparse.linalg.aslinearoperator(flat)
+    result = pm.minimize(pm.SquaredL2([1, 2, 3]) + pm.TotalVariation().of(own))
+    assert result.x == pytest.approx([1, 2, 3], abs=1e-2)

@@ -11,7 +11,7 @@ from tests.properties.problems import NoReferenceError, inequality, minimisation
 from tests.properties.trial import judge, trial
 
 # Seeds that once gave a false ray and a false bound.
-ONCE_FALSE = [123, 1623, 3558, 12294]
+ONCE_FALSE = [123, 1623, 3558, 12294, 22962]
 
 
 @pytest.mark.parametrize("seed", [*range(50), *ONCE_FALSE])

@@ -20,6 +20,11 @@ def check_adjoint(operator: Operator, name: str) -> None:
     The first pair is random. The second is x = Kᵀy and y = Kx from the first, which weights
     the directions that matter most and catches a wrong scale at any size.
     """
+    # Only the user's own factors are tested: a product that cancels would show just its rounding.
+    if own := [part for part in operator._parts() if not part._trusted]:
+        for part in own:
+            check_adjoint(part, name)
+        return
     random = np.random.default_rng(0xAD7)
     x = random.standard_normal(operator.input_shape)
     y = random.standard_normal(operator.output_shape)

@@ -39,6 +39,8 @@ class Tolerance:
         cap = max(moved, cold_gap if cold_gap < math.inf else certificate._variation)
         if isinstance(self.problem, Minimize):
             variation = certificate._variation if self.problem._x.constrained else 0.0
+            if abs(cold._level) > 1e3 * cold._rounding:  # a point far out must not set the floor
+                variation = min(variation, 1e4 * abs(cold._level))
             floor = 1e-4 * max(moved, variation)
         else:
             share = 1.0 if isinstance(self.problem, VariationalInequality) else 1e-2
