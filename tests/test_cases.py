@@ -10,7 +10,18 @@ import pytest
 import pommel as pm
 from pommel.solver.registry import catalogue
 
-METHODS = [name for name, _ in catalogue()]
+COUPLED = ["acc-sp-hpe", "nesterov-smoothing", "apd", "condat-vu", "acc-bd", "tseng-bd"]
+COUPLED += ["inexact-forward-backward"]
+GENERAL = ["auto", "tseng-mfbs", "korpelevich", "mirror-prox", "ags", "apg", "fista"]
+GENERAL += ["apg-averaging"]
+METHODS = [*GENERAL, *COUPLED, "m-ags", "forward-backward"]
+# The methods that take each problem below. All others must refuse it.
+TAKEN_BY = {
+    "box": [*GENERAL, "m-ags", "forward-backward"],
+    "game": [*GENERAL, *COUPLED],
+    "quadratic game": [*GENERAL, *COUPLED, "m-ags"],
+    "fused": [*GENERAL, *COUPLED, "m-ags"],
+}
 DIFFERENCES = np.array([[-1.0, 1, 0], [0, -1, 1]])
 generator = np.random.default_rng(0)
 A, b = generator.standard_normal((12, 8)), generator.standard_normal(12)
@@ -21,21 +32,7 @@ PROBLEMS = {
     "quadratic game": pm.Saddle(PAYOFF, pm.LeastSquares(A, b) + pm.Simplex(), pm.Simplex()),
     "fused": pm.Minimize(pm.LeastSquares(A, b) + pm.Box(-1, 1) + pm.L1().of(PAYOFF)),
 }
-
-
-def takes(method, problem):
-    try:
-        pm.solve(problem, method, max_iter=0)
-    except pm.InputError:
-        return False
-    return True
-
-
-def methods_for(problem):
-    return [method for method in METHODS if takes(method, problem)]
-
-
-PAIRS = [(name, method) for name, problem in PROBLEMS.items() for method in methods_for(problem)]
+PAIRS = [(name, method) for name in PROBLEMS for method in TAKEN_BY[name]]
 
 
 def own_least_squares(lipschitz=None, gradient=None):
@@ -52,7 +49,18 @@ def with_own(smooth, coupled):
     return pm.Minimize(smooth + pm.Box(-1, 1), 8)
 
 
-OWN = [(c, m) for c in (False, True) for m in methods_for(with_own(own_least_squares(), c))]
+OWN = [(False, m) for m in TAKEN_BY["box"]] + [(True, m) for m in TAKEN_BY["quadratic game"]]
+
+
+def test_the_table_holds_every_method():
+    assert sorted(METHODS) == sorted(name for name, _ in catalogue())
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_the_other_methods_refuse(name):
+    for method in set(METHODS) - set(TAKEN_BY[name]):
+        with pytest.raises(pm.InputError, match="cannot solve this problem"):
+            pm.solve(PROBLEMS[name], method)
 
 
 @pytest.mark.parametrize("unit", [1, 1e6, 1e-6])
@@ -82,7 +90,7 @@ def test_a_short_run_reports_what_its_points_give(name, method):
         assert [result.x.sum(), result.y.sum()] == pytest.approx([1, 1], abs=1e-14)
 
 
-@pytest.mark.parametrize("method", methods_for(PROBLEMS["game"]))
+@pytest.mark.parametrize("method", TAKEN_BY["game"])
 def test_units_and_constants_do_not_change_a_game(method):
     rtol = 1e-6 if method == "auto" else 1e-2
     iterations = []
@@ -123,7 +131,7 @@ def test_a_step_that_overflows_is_shortened(exp):
 FUSED = pm.Minimize(pm.SquaredL2([0, 0, 3]) + pm.L1().of(DIFFERENCES))
 
 
-@pytest.mark.parametrize("method", methods_for(FUSED))
+@pytest.mark.parametrize("method", TAKEN_BY["fused"])
 def test_the_smallest_fused_problem(method):
     rtol = 1e-10 if method == "auto" else 1e-3
     result = pm.solve(FUSED, method, rtol=rtol)

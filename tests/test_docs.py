@@ -22,19 +22,23 @@ def runs(page):
     return any(language in ("python", "bash") for language, _ in blocks(page))
 
 
-@pytest.mark.filterwarnings("error::pommel.ConvergenceWarning")
-@pytest.mark.parametrize("page", list(filter(runs, PAGES)), ids=lambda page: page.stem)
-def test_code_blocks_run(page, tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    monkeypatch.chdir(tmp_path)
+def run_blocks(found, name, folder, monkeypatch):
+    shutil.copytree(ROOT / "examples", folder / "examples")
+    monkeypatch.chdir(folder)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     namespace = {"__name__": "__main__"}
-    for language, code in blocks(page):
+    for language, code in found:
         if language == "python":
-            exec(compile(code, str(page), "exec"), namespace)
+            exec(compile(code, name, "exec"), namespace)
         elif language == "bash":
             done = subprocess.run(["bash", "-euc", code], capture_output=True, text=True)
             assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.filterwarnings("error::pommel.ConvergenceWarning")
+@pytest.mark.parametrize("page", list(filter(runs, PAGES)), ids=lambda page: page.stem)
+def test_code_blocks_run(page, tmp_path, monkeypatch):
+    run_blocks(blocks(page), str(page), tmp_path, monkeypatch)
 
 
 def test_the_readme_shows_its_examples_real_output(capsys):

@@ -1,24 +1,11 @@
 """The long run of the property suite: `python -m tests.properties --count 5000`."""
 
 import argparse
-import signal
 import sys
 import traceback
 from collections import Counter
-from contextlib import contextmanager
 
 from tests.properties.trial import ITERATIONS, trial
-
-
-@contextmanager
-def interrupting():
-    """Press Ctrl-C after a second of processor time, since inner loops have no cap."""
-    signal.signal(signal.SIGVTALRM, signal.default_int_handler)
-    signal.setitimer(signal.ITIMER_VIRTUAL, 1)
-    try:
-        yield
-    finally:
-        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
 
 
 def main():
@@ -31,7 +18,7 @@ def main():
     tally, faulty = Counter(), []
     for seed in range(options.first, options.first + options.count):
         try:
-            outcome = trial(seed, options.iterations, guard=interrupting)
+            outcome = trial(seed, options.iterations)
         except Exception:
             print(f"{seed} CRASH\n{traceback.format_exc(limit=-3)}", flush=True)
             faulty.append(seed)

@@ -14,9 +14,19 @@ from tests.properties.trial import judge, trial
 ONCE_FALSE = [123, 1623, 3558, 12294, 22962]
 
 
-@pytest.mark.parametrize("seed", [*range(50), *ONCE_FALSE])
-def test_no_false_bound_and_no_false_status(seed):
-    outcome = trial(seed, time_limit=None if seed in ONCE_FALSE else 0.5)
+def test_no_claim_is_false_and_nearly_all_is_solved():
+    outcomes = [trial(seed) for seed in range(50)]
+    assert [each for each in outcomes if each.faults] == []
+    solved = [
+        each.status == "solved" for each in outcomes if each.solvable and each.method == "auto"
+    ]
+    assert len(solved) >= 20
+    assert np.mean(solved) >= 0.9
+
+
+@pytest.mark.parametrize("seed", ONCE_FALSE)
+def test_a_seed_that_once_failed(seed):
+    outcome = trial(seed)
     assert outcome.faults == [], outcome
 
 

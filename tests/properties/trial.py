@@ -2,21 +2,25 @@
 
 import math
 import warnings
-from contextlib import nullcontext
 from dataclasses import dataclass
+from unittest import mock
 
 import numpy as np
 
 import pommel as pm
+from pommel._base import work
 from pommel.problems.model import Model
 from pommel.solver import registry
 from tests.properties.problems import NoReferenceError, random_case
 
 EARLY = (1, 5, 50)
 ITERATIONS = 600
+# Inner loops have no cap of their own, so a run is interrupted after this many oracle calls.
+CALLS = 30_000
+RTOL = 1e-6
 # Both are relative to 1 + |optimum|, at unit scale. The first is what CVXPY's answer may be off by.
 REFERENCE_ERROR = 2e-7
-SOLVED_ERROR = 1e-4
+SOLVED_ERROR = 10 * RTOL
 
 
 @dataclass
@@ -29,6 +33,17 @@ class Outcome:
     iterations: int
     proved: bool  # the last gap is finite
     faults: list[str]
+    solvable: bool = False  # it has a solution, and the tolerance is the default
+
+
+class RationedMeter(work.Meter):
+    """Presses Ctrl-C once, as its count of calls passes `CALLS`."""
+
+    def __setattr__(self, name, value):
+        passing = name == "calls" and getattr(self, "calls", 0) <= CALLS < value
+        super().__setattr__(name, value)
+        if passing:
+            raise KeyboardInterrupt
 
 
 def choose_method(rng, problem):
@@ -50,20 +65,18 @@ def draw(seed):
     return case, choose_method(rng, case.problem)
 
 
-def trial(seed, iterations=ITERATIONS, time_limit=None, guard=nullcontext):
+def trial(seed, iterations=ITERATIONS):
     """Solve the problem of a seed. A named method gets a quarter of `auto`'s `iterations`."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         case, method = draw(seed)
         # An exact optimum can judge the bounds at rounding level, so go on to there at times.
-        rtol = 0 if case.kind == "exact" and seed % 2 else 1e-6
+        rtol = 0 if case.kind == "exact" and seed % 2 else RTOL
         faults, results = [], []
         for limit in (*EARLY, iterations if method == "auto" else iterations // 4):
             try:
-                with guard():
-                    result = pm.solve(
-                        case.problem, method, rtol=rtol, max_iter=limit, time_limit=time_limit
-                    )
+                with mock.patch.object(work, "Meter", RationedMeter):
+                    result = pm.solve(case.problem, method, rtol=rtol, max_iter=limit)
             except pm.InputError as refusal:
                 if not case.monotone and "monoton" in str(refusal):
                     return Outcome(seed, case.kind, str(case), method, "refused", 0, False, faults)
@@ -76,9 +89,9 @@ def trial(seed, iterations=ITERATIONS, time_limit=None, guard=nullcontext):
     if case.optimum is not None and max(r.lower for r in results) > min(r.upper for r in results):
         faults.append("false bound: one run's lower bound is above another's upper bound")
     proved = math.isfinite(result.gap)
-    return Outcome(
-        seed, case.kind, str(case), method, str(result.status), result.iterations, proved, faults
-    )
+    solvable = rtol > 0 and case.monotone and case.kind not in ("infeasible", "unbounded")
+    end = str(result.status), result.iterations
+    return Outcome(seed, case.kind, str(case), method, *end, proved, faults, solvable)
 
 
 def judge(case, result):

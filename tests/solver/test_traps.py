@@ -13,6 +13,8 @@ from pommel.problems.certificates import factoring
 from pommel.solver.judge import Judge
 from tests.problems.gallery import TALL, A, G, b
 
+pytestmark = pytest.mark.filterwarnings("error::pommel.ConvergenceWarning")
+
 INF = np.inf
 LASSO = TALL + pm.L1()
 LEAST = TALL(np.linalg.lstsq(A, b)[0])
@@ -36,6 +38,7 @@ def test_an_added_constant_does_not_change_the_run(constant):
 def test_the_constants_of_a_saddle_problem_have_opposite_signs():
     plain = pm.solve(pm.Saddle(G, pm.Simplex(), pm.Simplex()))
     raised = pm.solve(pm.Saddle(G, pm.Simplex() + 5, pm.Simplex() + 2))
+    assert raised.status == "solved"
     assert raised.lower <= plain.value + 3 <= raised.upper
 
 
@@ -46,7 +49,9 @@ def test_a_constant_whose_rounding_exceeds_atol_stalls():
 
 def test_a_loose_rtol_does_not_magnify_the_allowance_for_rounding():
     game = pm.Saddle(np.array([[1.0, 2], [3, 1]]) + 1e12, pm.Simplex(), pm.Simplex())
-    assert pm.solve(game, rtol=1e-3).gap < 0.1
+    result = pm.solve(game, rtol=1e-3)
+    assert result.status == "solved"
+    assert result.gap < 0.1
 
 
 def test_atol_does_not_excuse_a_constraint():
@@ -63,11 +68,21 @@ FAINT = {
 }
 
 
+def assert_solved(result, optimum, error):
+    """A false `solved` fails outright, even in a test that is known not to converge yet."""
+    if result.converged and abs(result.value - optimum) > error:
+        pytest.fail(f"solved at {result.value}, and the optimum is {optimum}")
+    assert result.converged, result.message
+
+
+NEEDS_NEWTON = pytest.mark.xfail(raises=AssertionError, reason="first-order steps crawl here")
+
+
+@NEEDS_NEWTON
 @pytest.mark.parametrize("name", FAINT)
-def test_a_small_residual_along_a_faint_curvature_is_not_solved(name):
+def test_a_small_residual_along_a_faint_curvature_does_not_end_the_run(name):
     """Each optimum is 0, ten million away from a point whose residual is 1e-7."""
-    result = pm.minimize(FAINT[name], max_iter=40)
-    assert result.value < 1e-6 or (not result.converged and "ill-conditioned" in result.message)
+    assert_solved(pm.minimize(FAINT[name], max_iter=400), 0, 1e-6)
 
 
 def test_a_huge_variable_does_not_hide_a_contradiction():
@@ -76,10 +91,10 @@ def test_a_huge_variable_does_not_hide_a_contradiction():
         assert pm.minimize(pm.Linear([1, 1]) + rows).status == "infeasible"
 
 
+@NEEDS_NEWTON
 def test_a_huge_cost_does_not_hide_a_small_one():
     objective = pm.Linear([1e10, -1]) + pm.Box([1, 0], [2, 5e12]).of(np.eye(2))
-    result = pm.minimize(objective, max_iter=60)
-    assert not result.converged or result.value == pytest.approx(1e10 - 5e12, rel=1e-5)
+    assert_solved(pm.minimize(objective, max_iter=400), 1e10 - 5e12, 5e7)
 
 
 @pytest.mark.parametrize("bound", [1e12, 1e20, 1e30])
@@ -105,6 +120,7 @@ def test_a_warm_start_ends_at_once_where_the_cold_start_has_no_value():
     weights = np.array([1.0, 2, 3])
     barrier = pm.Smooth(lambda x: weights @ x - np.log(x).sum(), lambda x: weights - 1 / x)
     answer = pm.minimize(barrier, 3, start=np.ones(3))
+    assert answer.status == "solved"
     assert answer.x == pytest.approx(1 / weights, rel=1e-4)
     assert pm.minimize(barrier, 3, start=answer).iterations == 0
 
