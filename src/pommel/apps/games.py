@@ -1,16 +1,19 @@
-"""Two-player zero-sum games, given by the row player's payoffs."""
+"""Two-player zero-sum games, given by the row player's payoffs or by both players'."""
 
 from __future__ import annotations
 
+import math
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pommel._base.arrays import Array, as_array, as_number
+from pommel._base.arrays import EPS, Array, as_array, as_number
+from pommel._base.bimatrix import as_zero_sum
 from pommel._base.errors import InputError
+from pommel.apps.games_pairs import aligned, dense, losses_and_gain
 from pommel.apps.games_plot import draw_game
 from pommel.functions.simplex import Simplex
 from pommel.operators.base import Operator
@@ -43,7 +46,8 @@ class GameResult:
         value: The row player's expected payoff when both play these mixes.
         lower: `row` wins at least this, whatever the column player does.
         upper: `column` concedes at most this, whatever the row player does.
-        gap: upper − lower. Neither player can gain more by playing otherwise.
+        gap: Neither player can gain more by playing otherwise. It is upper − lower, or with
+            `column_payoff`, the sum of what the two could gain, each in their own units.
         status: How the run ended.
         converged: Whether the gap met the tolerance.
         message: The end of the run in words.
@@ -52,6 +56,7 @@ class GameResult:
         row_losses: How much less each row wins against `column` than the best row does.
         column_losses: How much more each column concedes to `row` than the best column does.
         result: The solver's own result, in which `x` is `column` and `y` is `row`.
+        column_value: The column player's expected payoff: −value, without `column_payoff`.
     """
 
     row: Any
@@ -69,6 +74,8 @@ class GameResult:
     column_losses: Any
     result: Result
     _payoff: Operator = field(repr=False)
+    column_value: float = field(default=math.nan, kw_only=True)
+    _zero_sum: bool = field(default=True, kw_only=True)
 
     def plot(
         self,
@@ -83,7 +90,13 @@ class GameResult:
             row_labels: A name for each row. By default the table's labels, or 1, 2, ….
             column_labels: Likewise for the columns.
         """
-        return draw_game(self, row_labels, column_labels)
+        figure = draw_game(self, row_labels, column_labels)
+        if not self._zero_sum:
+            figure.suptitle(
+                f"Expected payoffs {self.value:.6g} and {self.column_value:.6g}; "
+                f"neither player can gain more than {self.gap:.1e}"
+            )
+        return figure
 
     def __repr__(self) -> str:
         played = [f"{np.count_nonzero(mix)} of {len(mix)}" for mix in (self.row, self.column)]
@@ -93,23 +106,29 @@ class GameResult:
         )
 
 
-def solve_matrix_game(payoff: object, **options: Any) -> GameResult:
+def solve_matrix_game(
+    payoff: object, *, column_payoff: object = None, **options: Any
+) -> GameResult:
     """Solve max over p, min over q of pᵀ·payoff·q, where p and q are probability vectors.
 
     Args:
         payoff: What the column player pays the row player: an array, a sparse matrix, a pandas
             table, a Dask array, or an operator with `shape`, `matvec` and `rmatvec`.
+        column_payoff: The column player's own payoffs, if they are not −payoff. The game must be
+            zero-sum but for each player's units and the terms that they cannot affect.
         **options: Those of `solve`, with two differences. `rtol` is relative to the payoffs'
             range, so the run is solved at gap ≤ atol + rtol·(largest − smallest payoff). `start`
             is an earlier `GameResult` or a pair (row, column).
 
     Raises:
         InputError: If the payoffs are empty, not finite real numbers or at the very limits of
-            floating point, or if an option is bad.
+            floating point, if the game is general-sum, or if an option is bad.
     """
     operator = as_operator(payoff, "payoff")
     rtol = as_number(options.pop("rtol", 1e-6), "rtol", at_least=0)
     atol = as_number(options.pop("atol", 0.0), "atol", at_least=0)
+    if column_payoff is not None:
+        return _solve_pair(payoff, operator, column_payoff, rtol, atol, options)
     problem = Saddle(operator, Simplex(), Simplex())
     start = _as_start(options.pop("start", None), operator.shape)
     with reserved():
@@ -119,10 +138,12 @@ def solve_matrix_game(payoff: object, **options: Any) -> GameResult:
         row, column = result.y.ravel(), result.x.ravel()
         winnings = operator._apply(column.reshape(operator.input_shape)).ravel()
         concessions = operator._adjoint(row.reshape(operator.output_shape)).ravel()
+    value = min(max(float(row @ winnings), result.lower), result.upper)
     return GameResult(
         row=_labelled(row, payoff, "index"),
         column=_labelled(column, payoff, "columns"),
-        value=min(max(float(row @ winnings), result.lower), result.upper),
+        value=value,
+        column_value=-value + 0.0,
         lower=result.lower,
         upper=result.upper,
         gap=result.gap,
@@ -135,6 +156,46 @@ def solve_matrix_game(payoff: object, **options: Any) -> GameResult:
         column_losses=_labelled(concessions - concessions.min(), payoff, "columns"),
         result=result,
         _payoff=operator,
+    )
+
+
+def _solve_pair(
+    payoff: object,
+    operator: Operator,
+    column_payoff: object,
+    rtol: float,
+    atol: float,
+    options: dict[str, Any],
+) -> GameResult:
+    """Solve the equivalent zero-sum game, and judge its mixes by the players' own payoffs."""
+    other = as_operator(aligned(column_payoff, payoff), "column_payoff")
+    if other.shape != operator.shape:
+        raise InputError(
+            f"column_payoff has shape {other.shape} and payoff {operator.shape}; "
+            "both need a row for each strategy of the row player"
+        )
+    first, second = dense(operator, "payoff"), dense(other, "column_payoff")
+    for each in (operator, other):
+        _spread(each)  # refuses a range at the limits of floating point
+    game = as_zero_sum(first, second, rtol, atol)
+    solved = solve_matrix_game(game.payoff, rtol=0.0, atol=game.allowed, **options)
+    row, column = solved.row, solved.column
+    row_losses, row_gain = losses_and_gain(first, row, column)
+    column_losses, column_gain = losses_and_gain(second.T, column, row)
+    rounding = EPS * sum(first.shape) * float(np.abs(first).max())
+    return replace(
+        solved,
+        row=_labelled(row, payoff, "index"),
+        column=_labelled(column, payoff, "columns"),
+        value=float(row @ first @ column),
+        column_value=float(row @ second @ column),
+        lower=float((row @ first).min()) - rounding,
+        upper=float((first @ column).max()) + rounding,
+        gap=row_gain + column_gain,
+        row_losses=_labelled(row_losses, payoff, "index"),
+        column_losses=_labelled(column_losses, payoff, "columns"),
+        _payoff=operator,
+        _zero_sum=False,
     )
 
 
