@@ -168,16 +168,27 @@ def exact_payoffs(text):
     return table, shape
 
 
+def is_strategically_zero_sum(first, second):
+    """In fractions: whether the players' second differences have one negative ratio."""
+    own, other = ((m - m[:1] - m[:, :1] + m[0, 0]).ravel() for m in (first, second))
+    ratios = {b / a if a else 0 for a, b in zip(own, other, strict=True) if a or b}
+    return len(ratios) <= 1 and all(ratio < 0 for ratio in ratios)
+
+
 def test_every_gambit_game_is_solved_or_refused(pommel, shared):
     solved = []
     for path in sorted((shared / "data/nfg").glob("*.nfg")):
         table, shape = exact_payoffs(path.read_text())
         done = pommel("game --json", path)
-        if len(shape) != 2 or len(set(table.sum(axis=1))) > 1:
+        if len(shape) != 2 or not is_strategically_zero_sum(*table.T.reshape(2, *shape[::-1])):
             assert "not a two-player constant-sum game" in done.refusal
             continue
-        payoff = table[:, 0].astype(float).reshape(shape, order="F")
+        payoff, other = (each.astype(float).reshape(shape, order="F") for each in table.T)
         row, column = mixes(done.json)
+        assert (row @ other).max() - row @ other @ column <= done.json["gap"] + 1e-12
+        assert (payoff @ column).max() - row @ payoff @ column <= done.json["gap"] + 1e-12 < 1e-9
+        if len(set(table.sum(axis=1))) > 1:
+            continue
         value = pytest.approx(value_by_lp(payoff), abs=1e-6 * np.ptp(payoff) + 1e-12)
         assert done.code == 0
         assert [done.json["value"], (row @ payoff).min(), (payoff @ column).max()] == [value] * 3

@@ -25,10 +25,17 @@ def test_a_body_of_outcomes_with_empty_and_repeated_labels():
 
 
 @pytest.mark.parametrize(
+    ("body", "second"),
+    [("1 1 1 1.000001", [[1, 1.000001]]), ("1e-20 0 0 0", [[0, 0]]), ("0.1 0.9 1/3 2/3", None)],
+)
+def test_the_second_players_payoffs_are_kept_unless_the_sum_is_constant(body, second):
+    found = read(HEAD + "{ 1 2 } " + body).column_payoff
+    assert (found if found is None else found.tolist()) == second
+
+
+@pytest.mark.parametrize(
     ("text", "message"),
     [
-        (HEAD + "{ 1 2 } 1 1 1 1.000001", "not a two-player constant-sum game.*row 1, column 2"),
-        (HEAD + "{ 1 2 } 1e-20 0 0 0", "not a two-player constant-sum game"),
         ('NFG 1 R "" { "a" "b" "c" } { 1 1 1 } 0 0 0', "constant-sum game: it has 3 players"),
         (HEAD + "{ 1 2 } 1 1 1", "line 2, column 46: expected a finite payoff, found the end"),
         (HEAD + "{ 1 1 } 1 1 1", "expected the end of the file"),

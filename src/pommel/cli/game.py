@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pommel._base.arrays import Array
+from pommel._base.bimatrix import GeneralSumError
 from pommel._base.errors import InputError
 from pommel._base.extras import require
 from pommel.apps.games import GameResult, solve_matrix_game
@@ -32,6 +33,7 @@ def configure(parser: ArgumentParser) -> None:
     )
     add("--minimize", action="store_true", help="the numbers are the row player's costs")
     add("--long", action="store_true", help="the three columns are row, column and payoff")
+    add("--pairs", action="store_true", help="each cell holds both players' payoffs, as in 3,2")
     add("--fill", type=options.number, metavar="VALUE", help="the payoff where the table has none")
     add(
         "--scheduler",
@@ -45,17 +47,25 @@ def configure(parser: ArgumentParser) -> None:
 def execute(arguments: Namespace) -> int:
     run, minimize = Run(arguments), arguments.minimize
     run.check([arguments.file])
-    if arguments.long and arguments.labels:
-        raise InputError("--long and --labels exclude each other")
-    reading = options.reading(arguments, arguments.long)
+    reading = options.reading(arguments, arguments.long, arguments.pairs)
     with _open_game(arguments.file, arguments.scheduler, reading, arguments.fill) as opened:
         given, name, notes = opened
-        payoff = -given.payoff if minimize else given.payoff
-        solved = _Solved(given, solve_matrix_game(payoff, **run.solver_options()), minimize, notes)
+        solved = _Solved(given, _solve(given, name, minimize, run), minimize, notes)
         lines = functools.partial(solved.report, name)
         return run.deliver(
             Answer(solved.result.converged, lines, solved.record, solved.figure, solved.table)
         )
+
+
+def _solve(game: Game, name: str, minimize: bool, run: Run) -> GameResult:
+    payoff, other = (
+        -each if minimize and each is not None else each
+        for each in (game.payoff, game.column_payoff)
+    )
+    try:
+        return solve_matrix_game(payoff, column_payoff=other, **run.solver_options())
+    except GeneralSumError as error:
+        raise InputError(f"{name}: {error}".replace("an rtol", "an --rtol")) from None
 
 
 @contextlib.contextmanager
@@ -124,6 +134,9 @@ class _Solved:
         self.result, self.minimize, self.notes = result, minimize, notes
         sign = -1.0 if minimize else 1.0
         self.value = sign * result.value + 0.0
+        self.column_value = None  # only where it does not follow from the value
+        if game.column_payoff is not None:
+            self.column_value = sign * result.column_value + 0.0
         self.lower, self.upper = sorted((sign * result.lower + 0.0, sign * result.upper + 0.0))
         first, second = game.players or (None, None)
         self.row = _Side("row", first, game.rows, result.row, result.row_losses)
@@ -131,6 +144,7 @@ class _Solved:
 
     def shown_value(self) -> str:
         zero = self.result.converged and self.lower <= 0 <= self.upper
+        zero = zero and abs(self.value) <= self.result.gap
         # A large common offset must not hide the digits that tell the payoffs apart.
         spread = max(self.row.losses.max(), self.column.losses.max(), 1e6 * self.result.gap)
         digits = 7 if abs(self.value) <= 1e3 * spread else 12
@@ -147,6 +161,8 @@ class _Solved:
         if not result.converged:
             low, high = report.bound(self.lower, 7, up=False), report.bound(self.upper, 7)
             lines[-1] = f"Value of the game: between {low} and {high}"
+        if self.column_value is not None:
+            lines = self._opening_of_pair(name, self.column_value)
         noise = result.gap if result.converged else 0.0
         lines += self.row.lines(noise) + self.column.lines(noise)
         guarantee = (
@@ -155,11 +171,23 @@ class _Solved:
         )
         return lines + report.closing([result.result], guarantee, self.notes)
 
+    def _opening_of_pair(self, name: str, other: float) -> list[str]:
+        result, kind = self.result, "cost" if self.minimize else "payoff"
+        lines = report.paragraph(
+            f"{name}: a {len(result.row):,} x {len(result.column):,} game that is zero-sum but for "
+            f"each player's units and the {kind}s that they cannot affect. Each player "
+            f"{'minimises' if self.minimize else 'maximises'} their own {kind}."
+        )
+        other = 0.0 if result.converged and abs(other) <= result.gap else other
+        values = f"{self.shown_value()} to the row player, {other:.7g} to the column player"
+        return [*lines, "", f"Expected {kind}s: {values}"]
+
     def record(self) -> dict[str, Any]:
         return {
             "status": self.result.status.value,
             "gap": self.result.gap,
             "value": self.value,
+            **({} if self.column_value is None else {"column_value": self.column_value}),
             "lower": self.lower,
             "upper": self.upper,
             "maximizer": "column" if self.minimize else "row",
@@ -180,7 +208,8 @@ class _Solved:
         figure = self.result.plot(self.row.labels, self.column.labels)
         if self.minimize:
             figure.suptitle(
-                f"Least cost {self.shown_value()}, proved to within "
+                f"{'Least' if self.column_value is None else 'Expected'} cost "
+                f"{self.shown_value()}, proved to within "
                 f"{report.bound(self.result.gap)}\nPayoffs are minus the file's costs"
             )
         return figure

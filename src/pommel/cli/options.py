@@ -1,12 +1,15 @@
 """The options that several commands share, and the types of their values."""
 
+import csv
 import math
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 
+from pommel._base.errors import InputError
 from pommel.formats.tables.margins import Labels
 from pommel.formats.tables.numbers import Mark, parse_number
 from pommel.formats.tables.table import Reading
+from pommel.formats.text import plain
 
 _MARKS: dict[str, Mark] = {"point": ".", "comma": ","}
 
@@ -37,6 +40,14 @@ def count(text: str) -> int:
     return int(number(text))
 
 
+def column_names(text: str) -> tuple[str, ...]:
+    """The columns of a long table: two of labels, then one or two of numbers."""
+    names = tuple(name.strip() for name in next(csv.reader([plain(text)], skipinitialspace=True)))
+    if len(names) not in (3, 4) or not all(names):
+        raise ArgumentTypeError("give three columns with commas between them, such as 1,2,4")
+    return names
+
+
 def add_solving(
     parser: ArgumentParser, rtol: float = 1e-6, output: str = "the answer as .csv or .json"
 ) -> None:
@@ -63,12 +74,23 @@ def add_table(parser: ArgumentParser) -> None:
     """Add the options that `reading` collects."""
     add = parser.add_argument_group("reading a table, where the guess is wrong").add_argument
     add("--labels", choices=[str(kind) for kind in Labels], help="which of its sides have labels")
+    add(
+        "--columns",
+        type=column_names,
+        metavar="A,B,VALUE",
+        help="a long table's two columns of labels and its column of values, by name or number",
+    )
     add("--decimal", choices=_MARKS, help="the decimal mark")
     add("--encoding", metavar="NAME", help="the text's encoding, such as cp1251")
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
 
 
-def reading(arguments: Namespace, long: bool = False) -> Reading:
+def reading(arguments: Namespace, long: bool = False, pairs: bool = False) -> Reading:
     """What the user said of the table."""
     labels = Labels(arguments.labels) if arguments.labels else None
-    return Reading(arguments.encoding, _MARKS.get(arguments.decimal), arguments.sheet, labels, long)
+    if labels and (long or arguments.columns):
+        raise InputError(f"{'--long' if long else '--columns'} and --labels exclude each other")
+    mark = _MARKS.get(arguments.decimal)
+    return Reading(
+        arguments.encoding, mark, arguments.sheet, labels, long, arguments.columns, pairs
+    )

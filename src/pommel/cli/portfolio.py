@@ -17,9 +17,9 @@ from pommel.apps.portfolio import PortfolioResult
 from pommel.cli import options, report
 from pommel.cli.run import Answer, Run, in_option_names
 from pommel.formats.history import History, common_history
+from pommel.formats.prices import read_price_table
 from pommel.formats.quotes import read_quotes
 from pommel.formats.source import read_source
-from pommel.formats.tables.table import read_table
 from pommel.formats.text import shortened
 
 _FRONTIER_POINTS = 50
@@ -31,6 +31,7 @@ def configure(parser: ArgumentParser) -> None:
     add, number = parser.add_argument, options.number
     add("file", metavar="FILE", help="a table of dates by assets; - is standard input")
     add("--returns", action="store_true", help="the table holds simple returns, not prices")
+    add("--percent", action="store_true", help="it holds returns in per cent: 1.5 means 1.5%%")
     add("--min-return", type=number, metavar="RATE", help="the least yearly return: 0.1 or 10%%")
     add("--max-weight", type=number, metavar="SHARE", help="the most in one asset: 0.2 or 20%%")
     add("--frontier", action="store_true", help="trace the least risk at every reachable return")
@@ -95,8 +96,14 @@ def execute(arguments: Namespace) -> int:
 def _read(arguments: Namespace) -> tuple[History, str, list[str]]:
     """The returns, the name of their file and the notes on reading it."""
     source = read_source(arguments.file)
-    table = read_table(source, options.reading(arguments))
-    quotes = read_quotes(table, arguments.returns, arguments.date_format, arguments.exclude or ())
+    table = read_price_table(source, options.reading(arguments))
+    quotes = read_quotes(
+        table,
+        arguments.returns,
+        arguments.date_format,
+        arguments.exclude or (),
+        percent=arguments.percent,
+    )
     return common_history(quotes, arguments.periods, arguments.since), source.name, source.notes
 
 

@@ -1,27 +1,39 @@
 """A matrix game from a file in any format, recognised by its contents."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from pommel._base.arrays import all_finite
+from pommel._base.arrays import EPS, Array, all_finite
 from pommel.formats import limits
 from pommel.formats.arrays import NPY_MAGIC, read_matrix_market, read_npy, read_npz
 from pommel.formats.nfg import is_nfg, read_nfg
 from pommel.formats.source import Source
-from pommel.formats.tables.table import OLD_EXCEL_MAGIC, ZIP_MAGIC, Reading, Table, read_table
+from pommel.formats.tables.pairs import Pair
+from pommel.formats.tables.table import (
+    OLD_EXCEL_MAGIC,
+    ZIP_MAGIC,
+    Reading,
+    Table,
+    read_rows,
+    table_of,
+)
 from pommel.formats.text import decode, quoted
 
 
 @dataclass(frozen=True)
 class Game:
-    """The row player's payoffs, dense or sparse, with whatever names the file gives."""
+    """The row player's payoffs, dense or sparse, with whatever names the file gives.
+
+    `column_payoff` is the other player's, if the file has them and the sum is not constant.
+    """
 
     payoff: Any
     rows: list[str] | None = None
     columns: list[str] | None = None
     players: list[str] | None = None
+    column_payoff: Any = None
 
 
 def read_game(source: Source, reading: Reading, fill: float | None = None) -> Game:
@@ -32,18 +44,20 @@ def read_game(source: Source, reading: Reading, fill: float | None = None) -> Ga
     elif zipped and _is_npz(source):
         game = _from_matrix(source, read_npz(source))
     elif zipped or source.data.startswith(OLD_EXCEL_MAGIC):
-        return _from_table(read_table(source, reading), reading, fill)
+        return _read_table(source, reading, fill)
     else:
         text, name = decode(source, reading.encoding), source.name.lower().removesuffix(".gz")
         if "%matrixmarket" in text[:200].lower() or name.endswith(".mtx"):
             game = _from_matrix(source, read_matrix_market(source, text))
         elif is_nfg(text) or name.endswith(".nfg"):
-            payoff, (rows, columns), players = read_nfg(source, text)
-            game = Game(payoff, rows, columns, players)
+            (first, second), (rows, columns), players = read_nfg(source, text)
+            game = _with_second(Game(first, rows, columns, players), second)
         else:
-            return _from_table(read_table(source, reading, text), reading, fill)
+            return _read_table(source, reading, fill, text)
     if fill is not None or reading != Reading(reading.encoding):
-        raise source.error("not a table; omit --long, --fill, --labels, --decimal and --sheet")
+        raise source.error(
+            "not a table; omit --long, --columns, --pairs, --fill, --labels, --decimal and --sheet"
+        )
     return game
 
 
@@ -68,12 +82,52 @@ def _from_matrix(source: Source, matrix: Any) -> Game:
     return Game(matrix)
 
 
-def _from_table(table: Table, reading: Reading, fill: float | None) -> Game:
-    payoff = table.values
+def _with_second(game: Game, second: Array) -> Game:
+    """`game` with the column player's payoffs, unless they only restate the row player's."""
+    first = game.payoff
+    half_sum = first / 2 + second / 2  # halves cannot overflow
+    rounding = 2 * EPS * np.maximum(np.abs(first), np.abs(second))
+    constant = (half_sum - rounding).max() <= (half_sum + rounding).min()
+    return game if constant else replace(game, column_payoff=second)
+
+
+def _read_table(
+    source: Source, reading: Reading, fill: float | None, text: str | None = None
+) -> Game:
+    """The game of a table with one player's payoffs, or with both in pairs or in two columns."""
+    rows = read_rows(source, reading, text, find_pairs=reading.decimal is None)
+    table = table_of(source, rows, reading)
+    values = table.values
+    if reading.pairs or any(
+        isinstance(cell, Pair) for row in rows[-20:] for cell in row.split or ()
+    ):
+        source.notes.append("Each cell was read as the row player's payoff, then the other's.")
+        values = np.stack([values, _second_payoffs(table)], axis=-1)
+    elif len(table.keys) == 2 and values.shape[1] == 2:
+        values = values[:, None]
+    payoffs = _filled(table, values, fill).reshape(*values.shape[:2], -1)
+    if len(table.keys) == 2:
+        return _from_long_table(table, payoffs[:, 0], fill)
+    game = _from_table(table, payoffs[..., 0], reading)
+    return game if values.ndim == 2 else _with_second(game, payoffs[..., 1])
+
+
+def _second_payoffs(table: Table) -> Array:
+    second = np.full(table.values.shape, np.nan)
+    for row, column in np.argwhere(~np.isnan(table.values)).tolist():
+        cell = table.cell(row, column)
+        if not (isinstance(cell, Pair) and np.isfinite(cell.payoffs[1])):
+            raise table.error(row, column, f"{quoted(cell)} is not a pair of payoffs such as 3, -6")
+        second[row, column] = cell.payoffs[1]
+    return second
+
+
+def _filled(table: Table, payoff: Array, fill: float | None) -> Array:
+    """`payoff` with `fill` where the table has no value."""
     if not all_finite(payoff):
         missing = np.isnan(payoff)
         if fill is None:
-            row, column = map(int, np.argwhere(missing)[0])
+            row, column = map(int, np.argwhere(np.isnan(table.values))[0])
             cell = table.cell(row, column)
             cause = f"{quoted(cell)} is not a number" if cell else "the payoff is empty"
             corner = (row, column) == (0, 0) and not table.layout.names and not table.keys
@@ -83,8 +137,10 @@ def _from_table(table: Table, reading: Reading, fill: float | None) -> Game:
             f"Payoffs that are missing ({missing.sum():,}) count as {fill:g}."
         )
         payoff = np.where(missing, fill, payoff)
-    if len(table.keys) == 2:
-        return _from_long_table(table, payoff[:, 0], fill)
+    return payoff
+
+
+def _from_table(table: Table, payoff: Array, reading: Reading) -> Game:
     if reading.labels is None and (doubt := _doubt(table, payoff)):
         table.source.notes.append(doubt)
     if table.keys and payoff.shape[1] == 2 and len(set(table.keys[0])) <= len(payoff) / 2:
@@ -123,7 +179,7 @@ def _could_be_long(payoff: np.ndarray) -> bool:
 
 
 def _from_long_table(table: Table, payoffs: np.ndarray, fill: float | None) -> Game:
-    """The game of a table of row, column and payoff. Strategies keep their order of appearance."""
+    """The game of a table of row, column and one or two payoffs, in their order of appearance."""
     (rows, columns), indices = table.pairs()
     shape = (len(rows), len(columns))
     places = indices[0] * shape[1] + indices[1]
@@ -136,11 +192,14 @@ def _from_long_table(table: Table, payoffs: np.ndarray, fill: float | None) -> G
         )
     if absent:
         table.source.notes.append(f"Pairs that are not listed ({absent:,}) pay {fill:g}.")
-    if fill == 0 and absent > 4 * len(places):
+    if fill == 0 and absent > 4 * len(places) and payoffs.shape[1] == 1:
         import scipy.sparse
 
-        return Game(scipy.sparse.csr_array((payoffs, tuple(indices)), shape=shape), rows, columns)
+        return Game(
+            scipy.sparse.csr_array((payoffs[:, 0], tuple(indices)), shape=shape), rows, columns
+        )
     limits.check(table.source.name, shape[0] * shape[1], limits.TABLE_CELLS, "pairs")
-    payoff = np.full(shape, fill or 0.0)
-    payoff.flat[places] = payoffs
-    return Game(payoff, rows, columns)
+    matrices = np.full((payoffs.shape[1], *shape), fill or 0.0)
+    matrices[:, indices[0], indices[1]] = payoffs.T
+    game = Game(matrices[0], rows, columns)
+    return game if len(matrices) == 1 else _with_second(game, matrices[1])

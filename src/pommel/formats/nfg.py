@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pommel._base.arrays import EPS, Array
+from pommel._base.arrays import Array
 from pommel._base.errors import InputError
 from pommel.formats import limits
 from pommel.formats.source import Source
@@ -81,11 +81,8 @@ def is_nfg(text: str) -> bool:
     return bool(re.match(r"\s*[NE]FG\s+\d+\s+[A-Z]\s*(\"|$)", text[:1000]))
 
 
-def read_nfg(source: Source, text: str) -> tuple[Array, list[list[str]], list[str]]:
-    """The first player's payoffs, each player's strategies, and the players' names.
-
-    A game that does not have two players and a constant sum is refused.
-    """
+def read_nfg(source: Source, text: str) -> tuple[list[Array], list[list[str]], list[str]]:
+    """Each of two players' payoffs, their strategies, and their names."""
     tokens = _Tokens(source, text)
     if tokens.current == "EFG":
         raise source.error("an extensive game; export its strategic form (.nfg) from Gambit")
@@ -95,7 +92,10 @@ def read_nfg(source: Source, text: str) -> tuple[Array, list[list[str]], list[st
     tokens.string("the title")
     players = tokens.strings("a player's name")
     if len(players) != 2:
-        raise source.error(f"not a two-player constant-sum game: it has {len(players)} players")
+        raise source.error(
+            f"not a two-player constant-sum game: it has {len(players)} players; "
+            "Gambit finds the equilibria of such games"
+        )
     strategies, (rows, columns) = _read_strategies(tokens)
     limits.check_matrix(source.name, (rows, columns))
     if tokens.current.startswith('"'):
@@ -111,13 +111,12 @@ def read_nfg(source: Source, text: str) -> tuple[Array, list[list[str]], list[st
         pairs = np.fromiter((tokens.payoff() for _ in range(2 * rows * columns)), np.float64)
     if tokens.current:
         raise tokens.error(f"the end of the file after {rows} × {columns} profiles")
-    first, second = pairs.reshape(columns, rows, 2).T  # the first player's strategy runs fastest
-    _check_constant_sum(source, first, second)
+    payoffs = pairs.reshape(columns, rows, 2).T  # the first player's strategy runs fastest
     labels = [
         _distinct(source, names or [str(n + 1) for n in range(count)])
         for names, count in zip(strategies, (rows, columns), strict=True)
     ]
-    return np.ascontiguousarray(first), labels, players
+    return list(np.ascontiguousarray(payoffs)), labels, players
 
 
 def _read_strategies(tokens: _Tokens) -> tuple[list[list[str]], list[int]]:
@@ -140,20 +139,6 @@ def _read_outcomes(tokens: _Tokens) -> Array:
         outcomes.append((tokens.payoff(), tokens.payoff()))
         tokens.expect("}")
     return np.array(outcomes)
-
-
-def _check_constant_sum(source: Source, first: Array, second: Array) -> None:
-    half_sum = first / 2 + second / 2  # halves cannot overflow
-    rounding = 2 * EPS * np.maximum(np.abs(first), np.abs(second))
-    if (half_sum - rounding).max() > (half_sum + rounding).min():
-        low, high = (
-            f"{2 * float(half_sum.flat[index]):.15g} at row {index // first.shape[1] + 1}, "
-            f"column {index % first.shape[1] + 1}"
-            for index in (half_sum.argmin(), half_sum.argmax())
-        )
-        raise source.error(
-            f"not a two-player constant-sum game: the payoffs add up to {low} but to {high}"
-        )
 
 
 def _distinct(source: Source, labels: list[str]) -> list[str]:

@@ -21,11 +21,16 @@ from pommel.formats.tables.dates import (
     periods_a_year,
 )
 from pommel.formats.tables.layout import is_counting
+from pommel.formats.tables.numbers import has_percent_sign
 from pommel.formats.tables.table import Table
 from pommel.formats.text import quoted
 
 _QUOTE_FIELDS = {"open", "high", "low", "close"}
 _UNLISTED = -1
+_MISSING_PERCENTAGES = (-99.99, -999.0)  # as in Kenneth French's data library
+# Hardly any asset moves this much in a typical period, while most move this many per cent.
+_UNUSUAL_RETURN = 0.2
+_GIVE_PERCENT = "if 1.5 means 1.5%, give --percent"
 
 
 @dataclass(frozen=True)
@@ -49,14 +54,21 @@ class _Grid(NamedTuple):
 
 
 def read_quotes(
-    table: Table, returns: bool = False, date_format: str | None = None, exclude: Sequence[str] = ()
+    table: Table,
+    returns: bool = False,
+    date_format: str | None = None,
+    exclude: Sequence[str] = (),
+    *,
+    percent: bool = False,
 ) -> Quotes:
     """The prices in `table` or, if `returns` is set, the returns.
 
     Args:
         date_format: How dates are spelt, as for strptime, or "none" if labels are not dates.
         exclude: Assets to leave out.
+        percent: The table holds returns in per cent.
     """
+    returns = returns or percent
     if len(table.keys) == 2:
         grid = _long(table, date_format)
     elif _has_dates_across(table):
@@ -64,10 +76,12 @@ def read_quotes(
     else:
         grid = _down(table, date_format)
     kept = _kept_assets(table.source, grid.assets, exclude)
-    order = _chronological(table.source, grid)
+    order = _chronological(table, grid)
     cells = grid.cells[np.ix_(order, kept)]
     values = np.where(cells == _UNLISTED, np.nan, table.values.ravel()[cells])
-    _check_values(table, values, cells, returns)
+    if percent:
+        values = _from_percent(table, values, cells)
+    _check_values(table, values, cells, returns, percent)
     dates = grid.dates and [grid.dates[row] for row in order]
     return Quotes(table.source, [grid.assets[n] for n in kept], dates, values, returns)
 
@@ -172,9 +186,9 @@ def _kept_assets(source: Source, assets: list[str], exclude: Sequence[str]) -> l
     return kept
 
 
-def _chronological(source: Source, grid: _Grid) -> list[int]:
+def _chronological(table: Table, grid: _Grid) -> list[int]:
     """The grid's rows, oldest first."""
-    rows, dates = list(range(len(grid.cells))), grid.dates
+    source, rows, dates = table.source, list(range(len(grid.cells))), grid.dates
     if dates is None:
         source.notes.append("The table has no dates; its rows were taken oldest first.")
         return rows
@@ -183,25 +197,50 @@ def _chronological(source: Source, grid: _Grid) -> list[int]:
         if dates[earlier] == dates[later]:
             raise grid.blame(
                 later,
-                f"the date {dates[later].date()} is repeated; give each once, "
-                "or give just three columns: date, asset and value",
+                f"the date {dates[later].date()} is repeated; give each once"
+                + table.naming_advice("date", "asset", "value"),
             )
     if order not in (rows, rows[::-1]):
         source.notes.append("The dates were out of order, and were sorted.")
     return order
 
 
-def _check_values(table: Table, values: Array, cells: NDArray[np.intp], returns: bool) -> None:
+def _from_percent(table: Table, values: Array, cells: NDArray[np.intp]) -> Array:
+    """Returns in per cent as fractions, and NaN for the numbers that mark a missing one."""
+    layout = table.layout
+    signed = np.zeros(table.values.shape, bool)  # such cells are fractions already
+    for index, row in enumerate(layout.body):
+        if row.split is not None or "%" in row.text or "％" in row.text:
+            written = row.cells()
+            signed[index] = [has_percent_sign(written[column]) for column in layout.numbers]
+    missing = np.isin(values, _MISSING_PERCENTAGES)
+    if missing.any():
+        table.source.notes.append(
+            f"Returns of -99.99 or -999 ({missing.sum():,}) were taken as missing."
+        )
+    return np.where(missing, np.nan, np.where(signed.ravel()[cells], values, values / 100))
+
+
+def _check_values(
+    table: Table, values: Array, cells: NDArray[np.intp], returns: bool, percent: bool
+) -> None:
     wrong = values < -1 if returns else values <= 0
     if wrong.any():
         row, column = divmod(int(cells[wrong].min()), table.values.shape[1])
         cell = quoted(table.cell(row, column))
         if returns:
-            cause = f"a return of {cell} loses more than everything; write 1.5% or 0.015, not 1.5"
+            mend = "leave the cell empty if there was none" if percent else _GIVE_PERCENT
+            cause = f"a return of {cell} loses more than everything; {mend}"
         elif (values < 0).any():
-            cause = f"a price of {cell} is not positive; if these are returns, give --returns"
+            cause = (
+                f"a price of {cell} is not positive; if these are returns, give --returns, "
+                "or --percent if 1.5 means 1.5%"
+            )
         else:
             cause = f"a price of zero ({cell}); leave the cell empty if there was no price"
         raise table.error(row, column, cause)
     if returns and not (values <= 0.5).any():
-        raise table.source.error("every return is over 50%; if these are prices, omit --returns")
+        option = "--percent" if percent else f"--returns; {_GIVE_PERCENT}"
+        raise table.source.error(f"every return is over 50%; if these are prices, omit {option}")
+    if returns and not percent and np.nanmedian(np.abs(values)) > _UNUSUAL_RETURN:
+        table.source.notes.append(f"Most returns are over {_UNUSUAL_RETURN:.0%}; {_GIVE_PERCENT}.")

@@ -7,10 +7,17 @@ from dataclasses import dataclass
 from pommel.formats import limits
 from pommel.formats.source import Source
 from pommel.formats.tables.dates import looks_like_date
-from pommel.formats.tables.margins import CORNER, Labels, split_off_header, without_footer
+from pommel.formats.tables.margins import (
+    CORNER,
+    Labels,
+    is_rule,
+    note_skipped,
+    split_off_header,
+    without_footer,
+)
 from pommel.formats.tables.numbers import is_missing, is_number
 from pommel.formats.tables.rows import SPACES, WIDE_SPACES, Row
-from pommel.formats.text import quoted
+from pommel.formats.text import plain, quoted
 
 _SAMPLED_ROWS = 30
 _LONG_NAMES = (
@@ -48,9 +55,17 @@ class Layout:
         return f"{index + 1} ({quoted(name)})" if name else str(index + 1)
 
 
-def find_layout(source: Source, rows: list[Row], labels: Labels | None, long: bool) -> Layout:
-    """Lay out `rows`. `labels` and `long` are the user's word, and the rest is inferred."""
-    header, body = split_off_header(source, rows, labels)
+def find_layout(
+    source: Source,
+    rows: list[Row],
+    labels: Labels | None,
+    long: bool,
+    chosen: tuple[str, ...] | None = None,
+) -> Layout:
+    """Lay out `rows`. What the user says, such as a long table's `chosen` columns, comes first."""
+    long = long or chosen is not None
+    header: Row | None
+    header, body = _named_header(source, rows, chosen) or split_off_header(source, rows, labels)
     body = without_footer(source, body)
     sample = _sample(body)
     width = _usual_width(sample)
@@ -60,10 +75,49 @@ def find_layout(source: Source, rows: list[Row], labels: Labels | None, long: bo
     width = max(width, _extent(names))
     limits.check(source.name, width * len(body), limits.TABLE_CELLS, "cells")
     names = [*names, *[""] * width][:width] if names else []
+    if chosen is not None:
+        found = [_find_column(source, names, width, name) for name in chosen]
+        if len(set(found)) < len(found):
+            raise source.error("--columns names one column twice")
+        return Layout(header, names, body, width, found[:2], found[2:], [])
     keys, numbers, remarks = _assign_columns(source, names, sample, width, labels, long)
     if not numbers:
         raise source.error("no column holds numbers", body[0].number)
     return Layout(header, names, body, width, keys, numbers, remarks)
+
+
+def _named_header(
+    source: Source, rows: list[Row], chosen: tuple[str, ...] | None
+) -> tuple[Row, list[Row]] | None:
+    """The row that holds the chosen names, and those below, which may be mostly words."""
+    wanted = {plain(name).casefold() for name in chosen or () if not name.isdecimal()}
+    for index, row in enumerate(rows[: min(len(rows) - 1, _SAMPLED_ROWS)] if wanted else ()):
+        if wanted & {plain(cell).casefold() for cell in row.cells()}:
+            if index:
+                note_skipped(source, rows[:index], "a title")
+            return row, [
+                below for below in rows[index + 1 : index + 2] if not is_rule(below)
+            ] + rows[index + 2 :]
+    return None
+
+
+def _find_column(source: Source, names: list[str], width: int, wanted: str) -> int:
+    """The column with this name, in any case, or else with this number."""
+    for spelling in (plain, lambda name: plain(name).casefold()):
+        found = [n for n, name in enumerate(names) if spelling(name) == spelling(wanted)]
+        if len(found) > 1:
+            raise source.error(
+                f"--columns: several columns are named {quoted(wanted)}; give a number"
+            )
+        if found:
+            return found[0]
+    if re.fullmatch("[0-9]{1,9}", wanted) and 1 <= int(wanted) <= width:
+        return int(wanted) - 1
+    known = "".join(f"{quoted(name)}, " for name in names[:20] if name)
+    raise source.error(
+        f"--columns: there is no column {quoted(wanted)}; "
+        f"choose from {known}{'or ' * bool(known)}1 to {width}"
+    )
 
 
 def _extent(cells: list[str]) -> int:
@@ -178,7 +232,10 @@ def _assign_columns(
     if len(triple) == 3 and len(repeating) == 2:
         return repeating, [n for n in triple if n not in repeating], []
     if long:
-        raise source.error(f"--long takes three columns (row, column, payoff), not {len(columns)}")
+        raise source.error(
+            f"--long takes three columns (row, column, payoff), not {len(columns)}; "
+            "choose them by name or number with --columns ROW,COLUMN,PAYOFF"
+        )
 
     texts = []
     if _is_words(column(margin)) or (names and CORNER.fullmatch(names[margin])):

@@ -54,8 +54,8 @@ def split_off_header(
     else:
         broken = [row for row, _ in above if labels is None or any(map(is_number, _leading(row)))]
     start = rows.index(broken[0]) if broken else start
-    if skipped := [row for row in rows[:start] if row is not header and not _is_rule(row)]:
-        _note_skipped(source, skipped, "a title")
+    if skipped := [row for row in rows[:start] if row is not header and not is_rule(row)]:
+        note_skipped(source, skipped, "a title")
     if start == len(rows):
         raise source.error("no data below the header", rows[-1].number)
     return header, rows[start:]
@@ -67,7 +67,7 @@ def _no_table(source: Source, rows: list[Row]) -> InputError:
         for index, cell in enumerate(row.cells()[:_SAMPLED_CELLS]):
             if re.match(r"[^\w]*\d", cell) and not (is_number(cell) or looks_like_date(cell)):
                 pair = re.fullmatch(r"\(?[-+.\d]+ ?[,;] ?[-+.\d]+\)?", cell)
-                mend = "; of two players' payoffs, give the row player's alone" if pair else ""
+                mend = "; if the cells hold both players' payoffs, give --pairs" if pair else ""
                 cause = f"found no table of numbers: {quoted(cell)} is not one{mend}"
                 return source.error(cause, row.number, str(index + 1))
     return source.error("found no table of numbers", rows[0].number if rows else None)
@@ -115,11 +115,12 @@ def _choose_header(above: list[tuple[Row, bool]], labels: Labels | None) -> Row 
     if not candidates:
         return None
     if candidates[0][0].separator == SPACES:
-        return next((row for row, _ in reversed(candidates) if not _is_rule(row)), None)
+        return next((row for row, _ in reversed(candidates) if not is_rule(row)), None)
     return max(candidates, key=lambda pair: (len(set(pair[0].cells()[1:]) - {""}), not pair[1]))[0]
 
 
-def _is_rule(row: Row) -> bool:
+def is_rule(row: Row) -> bool:
+    """Whether a row is a line of dashes."""
     cells = row.cells()
     return all(re.fullmatch("[-=:+]*", cell) for cell in cells) and "--" in "".join(cells[:2])
 
@@ -128,10 +129,11 @@ def _is_units(row: Row) -> bool:
     """Whether a row below the header only annotates it: units, or a rule of dashes."""
     cells = row.cells()
     unnamed = CORNER.fullmatch(cells[0]) or cells[0].lower() in ("unit", "units")
-    return _is_rule(row) or (bool(unnamed) and not any(map(is_number, cells)))
+    return is_rule(row) or (bool(unnamed) and not any(map(is_number, cells)))
 
 
-def _note_skipped(source: Source, rows: list[Row], kind: str) -> None:
+def note_skipped(source: Source, rows: list[Row], kind: str) -> None:
+    """Tell the user that `rows` were taken for a `kind` of text, and not read."""
     more = f" and {len(rows) - 1} more" if rows[1:] else ""
     text = quoted(" ".join(_leading(rows[0])))
     source.notes.append(f"Skipped as {kind}: row {rows[0].number} ({text}){more}.")
@@ -145,7 +147,7 @@ def without_footer(source: Source, body: list[Row]) -> list[Row]:
     for first in range(end, len(body)):
         row = body[first]
         if row.number > body[first - 1].number + 1 or ": " in " ".join(_leading(row)):
-            _note_skipped(source, body[first:], "a footnote")
+            note_skipped(source, body[first:], "a footnote")
             return body[:first]
     return body
 

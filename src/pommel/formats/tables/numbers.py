@@ -45,6 +45,15 @@ class Exact(str):
     """The text of a number that a spreadsheet stores as a number, whatever the locale."""
 
 
+class Percentage(Exact):
+    """A fraction that a spreadsheet shows in per cent."""
+
+
+def has_percent_sign(cell: str) -> bool:
+    """Whether a number is shown with a per cent sign, and so is read as a fraction."""
+    return isinstance(cell, Percentage) or "%" in cell or "％" in cell
+
+
 def parse_number(cell: str, mark: Mark) -> float | None:
     """The value of a stripped cell whose decimal mark is `mark`, or None if it is no number.
 

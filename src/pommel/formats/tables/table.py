@@ -12,13 +12,15 @@ from pommel.formats.source import Source
 from pommel.formats.tables.layout import Layout, find_layout
 from pommel.formats.tables.margins import Labels
 from pommel.formats.tables.numbers import Mark
-from pommel.formats.tables.rows import split_rows
+from pommel.formats.tables.pairs import looks_paired, split_paired_rows, with_pairs
+from pommel.formats.tables.rows import Row, split_rows
 from pommel.formats.tables.values import read_values
 from pommel.formats.tables.workbook import sheet_rows
 from pommel.formats.text import decode, plain, quoted
 
 ZIP_MAGIC = b"PK\x03\x04"
 OLD_EXCEL_MAGIC = b"\xd0\xcf\x11\xe0"
+_LAST_LINES = 20  # that are searched for pairs
 _SUMMARY = re.compile(r"((grand|row|column) )?(totals?|sum|summe|average|avg|mean)[.:]?", re.I)
 
 
@@ -31,6 +33,8 @@ class Reading:
     sheet: str | None = None
     labels: Labels | None = None
     long: bool = False
+    columns: tuple[str, ...] | None = None
+    pairs: bool = False
 
 
 @dataclass(frozen=True)
@@ -64,8 +68,27 @@ class Table:
         if not self.keys:
             return None
         if fault := _first_fault(self.keys[0]):
-            raise self.label_error(*fault)
+            row, cause = fault
+            raise self.label_error(row, cause + self.naming_advice("row", "column", "payoff"))
         return self.keys[0]
+
+    def naming_advice(self, first: str, second: str, value: str) -> str:
+        """The end of a message: how to name the columns, if this could be a long table."""
+        layout = self.layout
+        if layout.width < 3:
+            return ""
+        keys = [*layout.keys, *layout.remarks, *layout.numbers][:2]
+        values = [index for index in layout.numbers if index not in keys] or layout.numbers
+        names = [plain(layout.names[n]) if layout.names else "" for n in (*keys, values[0])]
+        if not all(re.fullmatch(r"[\w .%()/-]{1,40}", name) for name in names):
+            names = [str(index + 1) for index in (*keys, values[0])]
+        if len(values) > 1:
+            names[2] = value.upper()
+        choices = ", ".join(layout.column(index) for index in values[:6])
+        return (
+            f". If each line holds a {first}, {'an' if second[0] == 'a' else 'a'} {second} and a "
+            f'{value}, give their names or numbers: --columns "{",".join(names)}"'
+        ) + (f", where {names[2]} is one of the columns {choices}" if len(values) > 1 else "")
 
     def pairs(self) -> tuple[list[list[str]], list[NDArray[np.int64]]]:
         """A long table's two lists of labels, in order of appearance, and each row's place in them.
@@ -106,15 +129,32 @@ class Table:
 
 def read_table(source: Source, reading: Reading, text: str | None = None) -> Table:
     """Read delimited text or an .xlsx workbook. `text` is the source's, if already decoded."""
+    return table_of(source, read_rows(source, reading, text), reading)
+
+
+def read_rows(
+    source: Source, reading: Reading, text: str | None = None, *, find_pairs: bool = False
+) -> list[Row]:
+    """The rows of a table. With `find_pairs`, its cells may turn out to hold two numbers each."""
     if source.data.startswith(OLD_EXCEL_MAGIC):
         raise source.error("an old or password-protected Excel file; save it as .xlsx or .csv")
     if source.data.startswith(ZIP_MAGIC):
         rows = sheet_rows(source, reading.sheet)
-    elif reading.sheet is not None:
+        lines = ["\t".join(row.cells()) for row in rows[-_LAST_LINES:]]
+        return with_pairs(rows) if reading.pairs or (find_pairs and looks_paired(lines)) else rows
+    if reading.sheet is not None:
         raise source.error("not an .xlsx workbook, so it has no sheets; omit --sheet")
-    else:
-        rows = split_rows(source, decode(source, reading.encoding) if text is None else text)
-    layout = find_layout(source, rows, reading.labels, reading.long)
+    text = decode(source, reading.encoding) if text is None else text
+    if reading.pairs or (
+        find_pairs and looks_paired(text.rstrip().rsplit("\n", _LAST_LINES)[-_LAST_LINES:])
+    ):
+        return split_paired_rows(source, text)
+    return split_rows(source, text)
+
+
+def table_of(source: Source, rows: list[Row], reading: Reading) -> Table:
+    """The table that `rows` hold."""
+    layout = find_layout(source, rows, reading.labels, reading.long, reading.columns)
     values, keys = read_values(source, layout, reading.decimal)
     if layout.remarks:
         columns = ", ".join(layout.column(index) for index in layout.remarks[:10])

@@ -14,6 +14,7 @@ from pommel.formats.text import quoted
 
 _SWAP_MARKS = str.maketrans(".,", ",.")
 _SIMPLE = {mark: re.compile(rf"[-+0-9eE{mark}\n]*") for mark in ".,"}
+_SAMPLED_ROWS = 1000
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -60,8 +61,7 @@ def _read_clean(layout: Layout, mark: Mark) -> tuple[Array, list[list[str]]] | N
         return None
     if values.shape != (len(layout.body), layout.width) or not all_finite(values):
         return None
-    numbers = values[:, layout.numbers[0] : layout.numbers[-1] + 1]
-    return np.ascontiguousarray(numbers), list(keys.values())
+    return np.take(values, layout.numbers, axis=1), list(keys.values())
 
 
 def _read_cells(source: Source, layout: Layout, mark: Mark) -> tuple[Array, list[list[str]]]:
@@ -73,7 +73,7 @@ def _read_cells(source: Source, layout: Layout, mark: Mark) -> tuple[Array, list
         cells = _checked_cells(source, layout, row)
         for index, labels in zip(layout.keys, keys, strict=True):
             labels.append(cells[index])
-        chosen = cells[layout.numbers[0] : layout.numbers[-1] + 1]
+        chosen = [cells[index] for index in layout.numbers]
         joined = "\n".join(chosen)
         values = _read_simple(joined, len(chosen), mark) if row.separator else None
         if values is None:
@@ -128,9 +128,21 @@ def _read_cell(
         cause = f"does not fit the decimal {_MARK_NAMES[mark]} that this table is read with"
     elif row is layout.body[0] and layout.header is None:
         cause = "is not a number; if this row holds labels, give --labels"
+    elif index == layout.numbers[0] and _has_repeated_keys(layout):
+        cause = (
+            "is not a number; if this is a long table, name its columns with --columns A,B,VALUE"
+        )
     else:
         cause = "is not a number"
     raise source.error(f"{quoted(cell)} {cause}", row.number, layout.column(index))
+
+
+def _has_repeated_keys(layout: Layout) -> bool:
+    """Whether the table was read with one column of labels, in which some occur twice."""
+    if len(layout.keys) != 1:
+        return False
+    labels = [tuple(row.cells()[layout.keys[0] :][:1]) for row in layout.body[:_SAMPLED_ROWS]]
+    return len(set(labels)) < len(labels)
 
 
 def _find_mark(source: Source, layout: Layout) -> Mark:
@@ -142,8 +154,8 @@ def _find_mark(source: Source, layout: Layout) -> Mark:
             whole = True
             continue
         cells = row.cells()
-        for index in layout.numbers[: max(0, len(cells) - layout.numbers[0])]:
-            cell = cells[index]
+        for index in layout.numbers:
+            cell = cells[index] if index < len(cells) else ""
             if isinstance(cell, Exact) or not ("." in cell or "," in cell):
                 whole = whole or cell.lstrip("-").isdigit()
                 continue
