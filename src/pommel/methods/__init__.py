@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from pommel._base.lazy import deferred
-from pommel.methods.auto.choice import Auto
+from pommel.methods.auto.plan import Auto
 from pommel.methods.base import Method
 from pommel.methods.restarted import Restarted
 from pommel.problems.iterate import Iterate

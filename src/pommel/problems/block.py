@@ -17,7 +17,7 @@ from pommel.problems.parts import SimplePart, SmoothPart
 from pommel.problems.terms import Cost, Term
 
 
-class Block:
+class VariableBlock:
     """The variable of the cost `own`, followed by a multiplier for each composed term of `other`.
 
     The multiplier u of h(Kx − b) pays h*(u) + ⟨b, u⟩.

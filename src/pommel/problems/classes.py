@@ -133,6 +133,11 @@ def costs_of(problem: Problem) -> list[Cost]:
     return [problem._x, problem._y] if isinstance(problem, Saddle | Nash) else [problem._x]
 
 
+def links_of(problem: Problem) -> list[Link]:
+    """What joins two players: one link in a saddle problem, and one for each in a Nash game."""
+    return problem._links if isinstance(problem, Saddle | Nash) else []
+
+
 def constants_of(problem: Problem) -> list[float]:
     """The constants in the problem's value, with their signs."""
     if isinstance(problem, Saddle):

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from pommel._base import costs
 from pommel._base.arrays import Array
 from pommel.problems.layout import Layout
 from pommel.problems.parts import LinearPart, SimplePart, SmoothPart
@@ -31,6 +32,12 @@ class SaddleForm:
     x_simple: SimplePart
     y_smooth: SmoothPart
     y_simple: SimplePart
+
+    @property
+    def step_time(self) -> float:
+        """The time of a product each way and a prox on each side, in the units of `costs`."""
+        proxes = costs.ENTRY * (self.x_simple.cost + self.y_simple.cost)
+        return costs.STEP + 2 * costs.PRODUCT * self.coupling.cost + proxes
 
 
 class Constants(NamedTuple):

@@ -8,7 +8,7 @@ from pommel._base.arrays import Array
 from pommel._base.work import record
 from pommel.operators import Operator
 from pommel.operators.blocks import BlockOperator
-from pommel.problems.block import Block, side_by_side
+from pommel.problems.block import VariableBlock, side_by_side
 from pommel.problems.classes import Link, Nash, Saddle, VariationalInequality
 from pommel.problems.coupling import Coupling, call_user
 from pommel.problems.forms import Constants, GameForm, InclusionForm, SaddleForm
@@ -18,7 +18,9 @@ from pommel.problems.parts import LinearPart, SimplePart, secant_norm
 Gradient = Callable[[Array, Array], Array]
 
 
-def linear_part(first: Block, second: Block, link: Operator | None) -> LinearPart | None:
+def linear_part(
+    first: VariableBlock, second: VariableBlock, link: Operator | None
+) -> LinearPart | None:
     """The operator [[link, −K₂ᵀ], [K₁, 0]] from the first block to the second, unless it is zero.
 
     K₁ and K₂ stack the operators of the composed terms of the two players.
@@ -60,14 +62,14 @@ def game_of_saddle(form: SaddleForm) -> GameForm:
     )
 
 
-def game_of_links(problem: Saddle | Nash, first: Block, second: Block) -> GameForm:
+def game_of_links(problem: Saddle | Nash, first: VariableBlock, second: VariableBlock) -> GameForm:
     """A Nash problem, or a saddle problem with a `Coupling`, as a game."""
     zero_sum = isinstance(problem, Saddle)
     x_link, y_link = problem._links[0], problem._links[-1]
     x_name, y_name = ("A", "A") if zero_sum else ("x_coupling", "y_coupling")
     players = first.pieces[0], second.pieces[0]
-    x_gradient, x_constants = _pressure(x_link, x_name, players, on_x=True)
-    y_gradient, y_constants = _pressure(y_link, y_name, players, on_x=False)
+    x_gradient, x_constants = _link_gradient(x_link, x_name, players, on_x=True)
+    y_gradient, y_constants = _link_gradient(y_link, y_name, players, on_x=False)
     skew = linear_part(first, second, None)
 
     def grad_x(x: Array, y: Array) -> Array:
@@ -113,7 +115,7 @@ def inclusion_of_game(form: GameForm) -> InclusionForm:
 
 
 def inclusion_of_field(
-    problem: VariationalInequality, first: Block, second: Block | None
+    problem: VariationalInequality, first: VariableBlock, second: VariableBlock | None
 ) -> InclusionForm:
     """A variational inequality as an inclusion, with multipliers for g's composed terms."""
 
@@ -148,7 +150,7 @@ def inclusion_of_field(
     return inclusion_of_game(game)
 
 
-def _pressure(
+def _link_gradient(
     link: Link, name: str, players: tuple[SimplePart, SimplePart], *, on_x: bool
 ) -> tuple[Gradient, Callable[[], tuple[float, float]]]:
     """A link's gradient in x or in y, and its constants in that variable and in the other."""

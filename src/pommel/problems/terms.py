@@ -46,8 +46,8 @@ class Term:
 class Cost:
     """A sum as Σ smooth + simple + Σ composed + constant.
 
-    `simple` has a direct prox. So has each composed term's function, but not through its
-    operator: such a term is met through a multiplier.
+    `simple`, the penalty, has a direct prox. So has each composed term's function, but not
+    through its operator: such a term is met through a multiplier.
     """
 
     shape: Shape
@@ -55,6 +55,22 @@ class Cost:
     simple: Term
     composed: tuple[Term, ...]
     constant: float
+
+    @property
+    def quadratic(self) -> tuple[Term, ...]:
+        """The smooth terms with a constant Hessian: quadratic forms and least squares."""
+        return tuple(term for term in self.smooth if term.function._quadratic)
+
+    @property
+    def losses(self) -> tuple[Term, ...]:
+        """The other terms that are finite everywhere, the smooth ones first."""
+        curved = (term for term in self.smooth if not term.function._quadratic)
+        return (*curved, *(term for term in self.composed if term.function._finite))
+
+    @property
+    def rows(self) -> tuple[Term, ...]:
+        """The composed terms that rule some points out."""
+        return tuple(term for term in self.composed if not term.function._finite)
 
     @property
     def size(self) -> int:
@@ -69,7 +85,7 @@ class Cost:
     @property
     def constrained(self) -> bool:
         """Whether a composed term rules some points out."""
-        return not all(term.function._finite for term in self.composed)
+        return bool(self.rows)
 
     @property
     def terms(self) -> tuple[Term, ...]:

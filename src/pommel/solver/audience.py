@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 
 from pommel.problems.certificates.certificate import Certificate
-from pommel.problems.model import Model
+from pommel.problems.model import Model, structure_of
 from pommel.solver.progress import Report
 from pommel.solver.result import Check, State
 
@@ -46,7 +46,7 @@ class Audience:
             self.report(row, excess)
         if self.callback is None or certificate._point is None:
             return False
-        x, y = self._model._points(certificate._point)
+        x, y = structure_of(self._model).points(certificate._point)
         figures = row._asdict()
         del figures["work"]
         return bool(self.callback(State(x.copy(), None if y is None else y.copy(), **figures)))

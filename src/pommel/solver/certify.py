@@ -11,7 +11,7 @@ from pommel.operators.resources import reserved
 from pommel.problems.certificates.certificate import Certificate
 from pommel.problems.classes import Minimize, Nash, Problem, Saddle, costs_of
 from pommel.problems.iterate import Iterate
-from pommel.problems.model import Model
+from pommel.problems.model import Model, structure_of
 from pommel.problems.terms import Cost
 from pommel.solver.driver import prepare_operators
 from pommel.solver.multipliers import from_best_replies, from_equilibrium
@@ -63,8 +63,8 @@ def _better(certificate: Certificate, model: Model, blocks: Iterate) -> Certific
 def _heeding_domains(model: Model, blocks: Iterate, certificate: Certificate) -> Certificate:
     """Withdraw the upper bound if it is that of a distant projection of the points given."""
     problem = model.problem
-    outside = _outside(problem._x, model._first.variable(blocks.x))
-    if isinstance(problem, Nash) and (y := model._points(blocks)[1]) is not None:
+    outside = _outside(problem._x, structure_of(model).first.variable(blocks.x))
+    if isinstance(problem, Nash) and (y := structure_of(model).points(blocks)[1]) is not None:
         outside = outside or _outside(problem._y, y)
     if not outside:
         return replace(certificate, _point=None)

@@ -8,13 +8,13 @@ from pommel._base import work
 from pommel._base.arrays import Array
 from pommel.functions.calculus import Sum, Zero
 from pommel.functions.composed import Composed
-from pommel.methods.auto.choice import Auto
+from pommel.methods.auto.plan import Auto
 from pommel.operators import Operator
 from pommel.problems.certificates.certificate import Certificate
 from pommel.problems.certificates.rays import descent_ray, domain_of, infeasibility_ray
 from pommel.problems.classes import Minimize, Problem, Saddle
 from pommel.problems.iterate import Iterate
-from pommel.problems.model import Model
+from pommel.problems.model import Model, structure_of
 from pommel.problems.terms import Cost
 from pommel.solver.limits import Limits
 from pommel.solver.result import Result, Status
@@ -43,7 +43,7 @@ class DivergenceWatch:
         if earlier is None:
             return None
         y = None if point.y is None or earlier.y is None else point.y - earlier.y
-        x, y = run.model._points(Iterate(point.x - earlier.x, y))
+        x, y = structure_of(run.model).points(Iterate(point.x - earlier.x, y))
         problem = run.model.problem
         with suppress(work.OutOfTime), run.judge.working(optional=True):
             if certificate.upper == math.inf and y is not None:

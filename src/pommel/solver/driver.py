@@ -19,7 +19,7 @@ from pommel.operators.resources import reserved
 from pommel.problems.certificates.certificate import Certificate
 from pommel.problems.classes import Minimize, Problem, Saddle
 from pommel.problems.iterate import Iterate
-from pommel.problems.model import Model
+from pommel.problems.model import Model, structure_of
 from pommel.solver import registry
 from pommel.solver.divergence import DivergenceWatch
 from pommel.solver.limits import Limits
@@ -91,7 +91,7 @@ def minimize(
 
 def prepare_operators(model: Model) -> None:
     """Drop stale copies of matrices, and test matrix-free adjoints: either voids a certificate."""
-    for name, operator in model._operators:
+    for name, operator in structure_of(model).operators:
         operator._refresh()
         if not operator._trusted:
             check_adjoint(operator, f"the operator of {name}")

@@ -7,13 +7,13 @@ import numpy as np
 
 from pommel._base.arrays import Array
 from pommel.functions.calculus import Zero
-from pommel.methods.auto.choice import Auto
-from pommel.problems.block import Block, tilted
+from pommel.methods.auto.plan import Auto
+from pommel.problems.block import VariableBlock, tilted
 from pommel.problems.certificates.links import sides_at
 from pommel.problems.classes import Minimize, costs_of
 from pommel.problems.iterate import Iterate
 from pommel.problems.layout import Layout
-from pommel.problems.model import Model
+from pommel.problems.model import Model, structure_of
 from pommel.problems.terms import Cost
 from pommel.solver.limits import Limits
 from pommel.solver.run import Run
@@ -24,9 +24,9 @@ _SEARCH = Limits(rtol=1e-9, atol=0.0, max_iter=3000)
 def from_best_replies(model: Model, blocks: Iterate) -> Iterate:
     """The same points, with the multipliers of each player's best reply to the other's point."""
     found, costs = blocks._copy(), costs_of(model.problem)
-    assert model._second is not None
-    x, y_multipliers = model._first.split(found.x)
-    y, x_multipliers = model._second.split(found.y)
+    first, second = structure_of(model).blocks
+    x, y_multipliers = first.split(found.x)
+    y, x_multipliers = second.split(found.y)
     assert x is not None
     sides = sides_at(model.problem, x, y, x_multipliers, y_multipliers)
     for cost, side, multipliers in zip(costs, sides, (x_multipliers, y_multipliers), strict=False):
@@ -40,8 +40,8 @@ def from_best_replies(model: Model, blocks: Iterate) -> Iterate:
 def from_equilibrium(model: Model, blocks: Iterate) -> Iterate:
     """The same points, with the multipliers that a run on the whole problem ends on."""
     found = _searched(model, blocks)
-    _restore(model._first, found.x, blocks.x)
-    _restore(model._second, found.y, blocks.y)
+    _restore(structure_of(model).first, found.x, blocks.x)
+    _restore(structure_of(model).second, found.y, blocks.y)
     return found
 
 
@@ -63,7 +63,7 @@ def _searched(model: Model, start: Iterate) -> Iterate:
     return found
 
 
-def _restore(block: Block | None, target: Array | None, source: Array | None) -> None:
+def _restore(block: VariableBlock | None, target: Array | None, source: Array | None) -> None:
     """Put the player's own variable back, if the block has one."""
     if block is not None and block.own is not None and target is not None and source is not None:
         np.copyto(block.variable(target), block.variable(source))

@@ -5,7 +5,7 @@ import importlib
 
 from pommel._base.errors import InputError, UnsupportedError
 from pommel.methods import _PAPERS
-from pommel.methods.auto.choice import Auto
+from pommel.methods.auto.plan import Auto
 from pommel.methods.base import Method
 from pommel.methods.restarted import PREFIX, Restarted
 from pommel.problems.model import Model

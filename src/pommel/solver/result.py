@@ -121,6 +121,8 @@ class Result:
         history: One row for each check.
         ray: The proof of `infeasible` (shaped like y) or of `unbounded` (shaped like x); None
             otherwise.
+        engine: The engines that ran, in plain words: "none" if the start needed no step, and ""
+            in a file that was saved without it.
     """
 
     x: Array
@@ -141,6 +143,7 @@ class Result:
     ray: Array | None = None
     # The whole blocks, with the multipliers that x and y leave out, for a warm start.
     _blocks: Iterate | None = field(default=None)
+    engine: str = field(default="", kw_only=True)
 
     @property
     def gap(self) -> float:
@@ -176,6 +179,8 @@ class Result:
             proof,
             f"x       shape {self.x.shape}",
         ]
+        if self.engine not in ("", self.method):
+            lines.append(f"engine  {self.engine}")
         if not self.converged:
             lines.append(self.message)
         return "\n  ".join(lines)

@@ -2,6 +2,7 @@
 
 import math
 import time
+import weakref
 from collections.abc import Callable
 
 from pommel._base import work
@@ -10,7 +11,7 @@ from pommel._base.errors import BreakdownError
 from pommel.methods.base import Method
 from pommel.problems.certificates.certificate import Certificate
 from pommel.problems.iterate import Iterate
-from pommel.problems.model import Model
+from pommel.problems.model import Model, state_of, structure_of
 from pommel.solver.audience import Audience
 from pommel.solver.judge import Judge
 from pommel.solver.limits import Limits
@@ -35,8 +36,12 @@ class Run:
         self.ray: Array | None = None
         self.iterations = 0
         self.deadline = math.inf if limits.time_limit is None else began + limits.time_limit
+        self.state = state_of(model)
+        self.state.deadline = self.deadline
         self.meter = work.Meter(self.deadline + limits.grace)
         self.judge = Judge(model, limits.rtol, limits.atol, self.meter.deadline)
+        judge = weakref.proxy(self.judge)  # a cycle would keep the arrays of a finished run alive
+        self.state.best = lambda: judge.best._point
         self._cause = ""
         self._unchecked: Iterate | None = None
         self._schedule = Schedule()
@@ -61,7 +66,7 @@ class Run:
         """The best point so far, as a result with this status."""
         best = self.judge.best
         assert best._point is not None
-        x, y = self.model._points(best._point)
+        x, y = structure_of(self.model).points(best._point)
         cause = self._cause or self.judge.sharpener.advice or self.meter.advice
         return Result(
             x,
@@ -81,11 +86,18 @@ class Run:
             tuple(self.audience.history),
             self.ray,
             best._point,
+            engine=self._engine,
         )
+
+    @property
+    def _engine(self) -> str:
+        """What ran, in plain words. A named method is its own engine."""
+        ran = self.method.name if self.iterations else "none"
+        return ", then ".join(self.state.engines) or ran
 
     def _loop(self, start: Iterate | None) -> Status:
         first = self.judge.calibrate(start)
-        self.model._allowed = self.judge.tolerance.allowed_at
+        self.state.allowed_at = self.judge.tolerance.allowed_at
         status = self._check(first)
         start = first._point
         del first
@@ -130,8 +142,8 @@ class Run:
         certificate, status = self.judge.weigh(certificate, self.iterations)
         if certificate._point is None or math.isnan(certificate.value):
             return Status.NUMERICAL_ERROR
-        self.model.accuracy = self.judge.tolerance.aim(certificate)
-        self.model._last_gap = certificate.gap
+        self.state.accuracy = self.judge.tolerance.aim(certificate)
+        self.state.last_gap = certificate.gap
         self.audience.history.append(self._row(certificate))
         if self._announce(certificate) and status != Status.SOLVED:
             return Status.STOPPED

@@ -5,7 +5,7 @@ import math
 from pommel._base.arrays import Array, Shape, as_array
 from pommel._base.errors import InputError
 from pommel.problems.iterate import Iterate
-from pommel.problems.model import Model
+from pommel.problems.model import Model, structure_of
 from pommel.solver.result import Result
 
 
@@ -18,7 +18,7 @@ def from_start(model: Model, start: object) -> Iterate:
         if blocks is not None and _shapes(blocks) == _shapes(cold):
             return blocks._copy()
         # Multipliers of other terms than this problem's are of no use.
-        keep = model._second is not None and model._second.own is not None
+        keep = bool(structure_of(model).links)
         return from_points(model, start.x, start.y if keep else None, "start")
     if isinstance(start, tuple | list) and len(start) == 2 and _is_pair(model, start):
         return from_points(model, start[0], start[1], "start")
@@ -27,7 +27,7 @@ def from_start(model: Model, start: object) -> Iterate:
 
 def from_points(model: Model, x: object, y: object, name: str = "") -> Iterate:
     """The blocks that hold x and y, and the cold start's entries for all else."""
-    blocks, first, second = model.start(), model._first, model._second
+    blocks, first, second = model.start(), structure_of(model).first, structure_of(model).second
     own = first.variable(blocks.x)
     own[...] = _shaped(x, own.shape, name or "x")
     if y is None:
@@ -51,7 +51,7 @@ def _shaped(point: object, shape: Shape, name: str) -> Array:
 
 def _is_pair(model: Model, start: tuple[object, ...] | list[object]) -> bool:
     """Whether the first of two items is a whole x, rather than half of one."""
-    size = math.prod(model._first.layout.shapes[0])
+    size = math.prod(structure_of(model).first.layout.shapes[0])
     return start[1] is None or as_array(start[0], "start").size == size
 
 

@@ -8,17 +8,10 @@ import pytest
 
 import pommel as pm
 from pommel.methods.auto import monotone
+from tests.methods.auto.engines import Only
 from tests.methods.known_optima import ALL, assert_solves
 
 pytestmark = pytest.mark.filterwarnings("ignore::pommel.ConvergenceWarning")
-
-
-class Engine(pm.methods.Method):
-    def check(self, model):
-        assert monotone.applies(model)
-
-    def iterate(self, model, start):
-        return monotone.iterate(model, start)
 
 
 def work(result):
@@ -28,7 +21,7 @@ def work(result):
 
 @pytest.mark.parametrize("name", ALL)
 def test_the_engine_takes_every_class(name):
-    assert assert_solves(Engine(), name, 1e-7).iterations <= 500
+    assert assert_solves(Only(monotone), name, 1e-7).iterations <= 500
 
 
 def nash_game(x_unit=1.0, y_unit=1.0, weight=1.0):

@@ -3,7 +3,7 @@
 import math
 
 from pommel._base.arrays import Array
-from pommel.methods.parts.inclusion import Block
+from pommel.methods.parts.inclusion import ScaledBlock
 
 
 class Averaging:
@@ -18,7 +18,7 @@ class Averaging:
     """
 
     def __init__(
-        self, block: Block, centre: Array, weight: float, lipschitz: float, convexity: float
+        self, block: ScaledBlock, centre: Array, weight: float, lipschitz: float, convexity: float
     ) -> None:
         self._block, self._centre, self._weight = block, centre, weight
         self._lipschitz, self._convexity = lipschitz, convexity

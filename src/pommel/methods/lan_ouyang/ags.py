@@ -22,7 +22,7 @@ from pommel.methods.parts.objective import (
     check_objective,
 )
 from pommel.problems.iterate import Iterate
-from pommel.problems.model import Model
+from pommel.problems.model import Model, structure_of
 
 
 class Progress(NamedTuple):
@@ -50,7 +50,7 @@ class Sliding(Method):
 
     def check(self, model: Model) -> None:
         check_objective(model, self.geometry)
-        if self.inner_lipschitz is not None and not model._has("composite"):
+        if self.inner_lipschitz is not None and structure_of(model).composite is None:
             raise UnsupportedError(
                 "inner_lipschitz is for a sum of smooth terms; here it follows from the smoothing"
             )

@@ -16,7 +16,7 @@ from pommel.methods.lan_ouyang.split import Split
 from pommel.methods.parts.constants import aimed_gap, gap_bound
 from pommel.methods.parts.objective import Objective, check_geometry, minimised_parts
 from pommel.problems.iterate import Iterate
-from pommel.problems.model import Model
+from pommel.problems.model import Model, structure_of
 from pommel.problems.parts import SmoothPart
 
 
@@ -52,7 +52,7 @@ class MultistageAGS(Sliding):
     def check(self, model: Model) -> None:
         super().check(model)
         if self.geometry == "entropy":
-            if model._has("composite"):
+            if structure_of(model).composite is not None:
                 raise UnsupportedError(
                     "it needs a distance that grows quadratically, which entropy's does not"
                 )

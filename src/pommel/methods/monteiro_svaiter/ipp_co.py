@@ -13,7 +13,7 @@ from pommel.methods.parts.backtracking import ROUNDING
 from pommel.methods.parts.objective import Objective
 from pommel.methods.parts.smoothing import check_smoothing
 from pommel.problems.iterate import Iterate
-from pommel.problems.model import Model
+from pommel.problems.model import Model, structure_of
 
 TAKES = "smooth + prox; bilinear saddle problems that are strongly concave in y"
 
@@ -86,7 +86,7 @@ class IPPCO(InexactProximalPoint[Composite]):
 
 def check_composite(model: Model) -> None:
     """Raise `UnsupportedError` unless the problem is smooth but for one prox, unsmoothed."""
-    if not model._has("composite"):
+    if structure_of(model).composite is None:
         form = model.saddle()
         if not form.y_simple.strong_convexity:
             raise UnsupportedError(

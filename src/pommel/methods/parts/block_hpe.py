@@ -9,7 +9,7 @@ from typing import ClassVar
 from pommel._base.arrays import Array, as_positive, norm
 from pommel._base.errors import InputError
 from pommel.methods.parts.hpe import Extragradient
-from pommel.methods.parts.inclusion import Block, Inclusion
+from pommel.methods.parts.inclusion import Inclusion, ScaledBlock
 from pommel.methods.parts.lipschitz import Lipschitz, Map
 from pommel.methods.parts.triples import Triple, first_passing
 from pommel.problems.model import Model
@@ -27,7 +27,12 @@ class Player:
     """
 
     def __init__(
-        self, block: Block, smooth: SmoothPart, coupling: Map, constant: Lipschitz, sigma: float
+        self,
+        block: ScaledBlock,
+        smooth: SmoothPart,
+        coupling: Map,
+        constant: Lipschitz,
+        sigma: float,
     ) -> None:
         def gradient(point: Array) -> Array:
             point = block.divided(point)

@@ -11,7 +11,7 @@ from pommel.functions.geometries.constants import form_bound, operator_bound, pr
 from pommel.operators.base import Operator
 from pommel.operators.norms import Map
 from pommel.problems.iterate import Iterate
-from pommel.problems.model import Model
+from pommel.problems.model import Model, structure_of
 from pommel.problems.parts import LinearPart, SimplePart, SmoothPart, matrix_of
 
 # Power steps estimate a norm from below. Methods raise a constant that this leaves too small.
@@ -71,7 +71,7 @@ def is_stated(part: SmoothPart) -> bool:
 
 def states_constants(model: Model) -> bool:
     """Whether the constant of the problem's whole field rests on the user's word."""
-    blocks = filter(None, (model._first, model._second))
+    blocks = structure_of(model).blocks
     return model.stated and not any(is_guessed(block.smooth) for block in blocks)
 
 

@@ -9,13 +9,13 @@ from typing import ClassVar, NamedTuple
 
 from pommel._base.arrays import Array, as_positive, norm
 from pommel._base.errors import BreakdownError, InputError
-from pommel.methods.parts.inclusion import Block, FixedStepMethod, Inclusion
+from pommel.methods.parts.inclusion import FixedStepMethod, Inclusion, ScaledBlock
 from pommel.methods.parts.lipschitz import SLACK, Underestimate
 from pommel.methods.parts.monotonicity import MonotonicityWatch
 from pommel.methods.parts.triples import Triple, ergodic_mean, excess, first_passing, lengthened
 from pommel.problems.classes import Problem
 from pommel.problems.iterate import Iterate
-from pommel.problems.model import Model
+from pommel.problems.model import Model, structure_of
 
 # Dynamic scaling: every few steps the weight moves by a factor, if one block's residual is that
 # many times the other's. It moves finitely often, so the theorems hold from the last move on.
@@ -88,12 +88,12 @@ class Extragradient(FixedStepMethod):
         return 1.0
 
     def _steps(self, model: Model, start: Iterate) -> Iterator[OuterStep]:
-        monotonicity = MonotonicityWatch(model)
-        may_fail = not model._has("saddle")  # a bilinear saddle problem is monotone
+        monotonicity = MonotonicityWatch(structure_of(model))
+        may_fail = structure_of(model).saddle is None  # a bilinear saddle problem is monotone
         inclusion = Inclusion(model, self, self.theta or self._default_theta(model))
         anchor = previous = earlier = inclusion._point(start)
         mean, reach = None, 0.0
-        moves = _MOVES if self.dynamic_scaling and model._has("game") else 0
+        moves = _MOVES if self.dynamic_scaling and structure_of(model).game is not None else 0
         for iteration in count(1):
             try:
                 triple = self._proximal_point(inclusion, anchor)
@@ -173,7 +173,7 @@ def _balance(inclusion: Inclusion, drift: Array) -> float:
     `drift` is a sum of residuals λr, in which the swings of long steps cancel. Each block's part
     is taken in the problem's own norm, relative to that block's constants.
     """
-    along_x, along_y = map(norm, inclusion.split(inclusion._each(drift, Block.scaled)))
+    along_x, along_y = map(norm, inclusion.split(inclusion._each(drift, ScaledBlock.scaled)))
     along_x *= inclusion._yy.value / inclusion._weight + inclusion._xy.value
     along_y *= inclusion._xx.value * inclusion._weight + inclusion._xy.value
     if along_x > _IMBALANCE * along_y:

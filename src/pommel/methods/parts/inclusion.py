@@ -14,7 +14,7 @@ from pommel.methods.parts.lipschitz import Lipschitz, Map
 from pommel.methods.parts.triples import Triple
 from pommel.problems.classes import Minimize
 from pommel.problems.iterate import Iterate
-from pommel.problems.model import Model
+from pommel.problems.model import Model, structure_of
 from pommel.problems.parts import SimplePart
 
 
@@ -42,7 +42,7 @@ class FixedStepMethod(Method):
 
 
 @dataclass(frozen=True)
-class Block:
+class ScaledBlock:
     """One block of variables, in the units u = scale·x.
 
     `anywhere` says that the gradients are known to be defined outside the block's domain.
@@ -69,13 +69,14 @@ class Block:
         return array if self.scale == 1 else array / self.scale
 
 
-def blocks_of(model: Model, weight: float = 1.0) -> list[Block]:
+def blocks_of(model: Model, weight: float = 1.0) -> list[ScaledBlock]:
     """The blocks of `model.inclusion()`, such that ‖z‖² = weight·‖x‖² + ‖y‖²/weight."""
-    linear = model.game().bilinear if model._has("game") else isinstance(model.problem, Minimize)
-    sides = [side for side in (model._first, model._second) if side is not None]
+    game = structure_of(model).game
+    linear = isinstance(model.problem, Minimize) if game is None else game.bilinear
+    sides = structure_of(model).blocks
     scales = math.sqrt(weight), 1 / math.sqrt(weight)
     return [
-        Block(side.simple, linear and side.smooth.quadratic, scale)
+        ScaledBlock(side.simple, linear and side.smooth.quadratic, scale)
         for side, scale in zip(sides, scales, strict=False)
     ]
 
@@ -109,7 +110,7 @@ class Inclusion:
         """The nearest point at which F is known to be defined."""
         if all(block.anywhere for block in self._blocks):
             return z
-        return self._each(z, Block.project)
+        return self._each(z, ScaledBlock.project)
 
     @property
     def lipschitz(self) -> float:
@@ -126,16 +127,16 @@ class Inclusion:
         return self._form.layout.join(blocks)
 
     def _point(self, iterate: Iterate) -> Array:
-        return self._each(self._form.join(iterate.x, iterate.y), Block.scaled)
+        return self._each(self._form.join(iterate.x, iterate.y), ScaledBlock.scaled)
 
     def _iterate(self, z: Array) -> Iterate:
         return Iterate(*self._form.split(self._divided(z)))
 
-    def _each(self, z: Array, action: Callable[[Block, Array], Array]) -> Array:
+    def _each(self, z: Array, action: Callable[[ScaledBlock, Array], Array]) -> Array:
         return self.join(*map(action, self._blocks, self.split(z)))
 
     def _divided(self, z: Array) -> Array:
-        return z if self._weight == 1 else self._each(z, Block.divided)
+        return z if self._weight == 1 else self._each(z, ScaledBlock.divided)
 
     def _force(self, z: Array) -> Array:
         return self._divided(self._form.field(self._divided(z)))
@@ -147,7 +148,7 @@ class Inclusion:
     def _whole(self) -> Lipschitz:
         """The constant of F: the norm of the 2×2 matrix of the blocks' constants."""
         method, model = self._method, self._model
-        if not model._has("game"):
+        if structure_of(model).game is None:
             whole = self._constant(method.lipschitz_xx, self._form.lipschitz, "F")
             whole.value *= max(self._weight, 1 / self._weight)
         else:

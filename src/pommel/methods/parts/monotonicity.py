@@ -7,8 +7,8 @@ import numpy as np
 from pommel._base.arrays import Array, dot, norm
 from pommel._base.errors import BreakdownError, UnsupportedError
 from pommel.problems.classes import Nash
-from pommel.problems.model import Model
 from pommel.problems.parts import SimplePart
+from pommel.problems.structure import Structure
 
 # A quadratic game with this many variables is examined whole, before the first step.
 _SMALL = 200
@@ -23,12 +23,12 @@ _REMEDY = "the methods converge on monotone problems only"
 class MonotonicityWatch:
     """Stops a run whose problem turns out not to be monotone."""
 
-    def __init__(self, model: Model) -> None:
-        self._model = model
+    def __init__(self, structure: Structure) -> None:
+        self._structure = structure
         self._last: tuple[Array, Array, float] | None = None
         self._seen = 0
-        self._small = math.prod(model.inclusion().layout.shape) <= _SMALL
-        if self._small and (finding := negative_curvature(model, _SMALL)):
+        self._small = math.prod(structure.inclusion.layout.shape) <= _SMALL
+        if self._small and (finding := negative_curvature(structure, _SMALL)):
             raise UnsupportedError(finding)
 
     def observe(self, point: Array, image: Array, size: float, epsilon: float = 0.0) -> None:
@@ -38,7 +38,7 @@ class MonotonicityWatch:
         """
         self._seen += 1
         due = self._seen == _PATIENCE and not self._small
-        if due and (finding := negative_curvature(self._model, _DIRECTIONS)):
+        if due and (finding := negative_curvature(self._structure, _DIRECTIONS)):
             raise BreakdownError(finding)
         last, self._last = self._last, (point, image, math.sqrt(max(epsilon, 0.0)))
         if last is None:
@@ -58,30 +58,30 @@ class MonotonicityWatch:
         self._last = None
 
 
-def pieces_of(model: Model) -> list[SimplePart]:
+def pieces_of(structure: Structure) -> list[SimplePart]:
     """The prox parts of the players' variables and of the multipliers, in their order in z."""
-    return [part for side in (model._first, model._second) if side for part in side.pieces]
+    return [part for side in structure.blocks for part in side.pieces]
 
 
-def prox_curvature(model: Model) -> Array:
+def prox_curvature(structure: Structure) -> Array:
     """The strong convexity of the prox part, for each entry of z. It makes up for a lack in F."""
-    moduli = [np.full(part.shape, part.strong_convexity).ravel() for part in pieces_of(model)]
-    return np.concatenate(moduli).reshape(model.inclusion().layout.shape)
+    moduli = [np.full(part.shape, part.strong_convexity).ravel() for part in pieces_of(structure)]
+    return np.concatenate(moduli).reshape(structure.inclusion.layout.shape)
 
 
-def negative_curvature(model: Model, directions: int) -> str:
+def negative_curvature(structure: Structure, directions: int) -> str:
     """A sentence on why a bilinear Nash game with quadratic costs is not monotone, or "".
 
     Its field is affine, with a Jacobian J. Arnoldi's process gives VᵀJV for an orthonormal V
     along the domains' affine hulls, and a negative eigenvalue of that matrix's symmetric part
     belongs to a direction d with ⟨Jd, d⟩ < 0. If V spans the hulls, none is missed.
     """
-    if not isinstance(model.problem, Nash):
+    game, form = structure.game, structure.inclusion
+    if game is None or not isinstance(structure.problem, Nash):
         return ""
-    game, form = model.game(), model.inclusion()
     if not (game.bilinear and game.x_smooth.quadratic and game.y_smooth.quadratic):
         return ""
-    moduli = prox_curvature(model)
+    moduli = prox_curvature(structure)
     origin = form.field(np.zeros(form.layout.shape))
     generator = np.random.default_rng(0)
     count = min(directions, moduli.size)

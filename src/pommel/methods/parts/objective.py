@@ -10,7 +10,7 @@ from pommel.methods.parts.backtracking import Backtracking, Tangent
 from pommel.methods.parts.constants import aimed_gap, flat_constant, smoothness
 from pommel.methods.parts.smoothing import NEGLIGIBLE, SmoothedMax, check_smoothing
 from pommel.problems.iterate import Iterate
-from pommel.problems.model import Model
+from pommel.problems.model import Model, structure_of
 from pommel.problems.parts import SimplePart, SmoothPart
 
 GeometryName: TypeAlias = Literal["euclidean", "entropy"] | None
@@ -57,7 +57,7 @@ class Objective:
         )
         self.maximum: SmoothedMax | None = None
         self._aim: float | None = None
-        if not model._has("composite"):
+        if structure_of(model).composite is None:
             self.maximum = SmoothedMax(model.saddle(), self.geometry, entropy)
             if smoothing is None:
                 self.reaim()
@@ -144,7 +144,7 @@ class Objective:
 
 def minimised_parts(model: Model) -> tuple[SmoothPart, SimplePart]:
     """The smooth part and the prox part of x."""
-    if model._has("composite"):
+    if structure_of(model).composite is not None:
         return model.composite().smooth, model.composite().simple
     return model.saddle().x_smooth, model.saddle().x_simple
 
@@ -152,7 +152,7 @@ def minimised_parts(model: Model) -> tuple[SmoothPart, SimplePart]:
 def check_objective(model: Model, geometry: GeometryName) -> None:
     """Raise `UnsupportedError` unless the problem can be made an `Objective`."""
     parts = [minimised_parts(model)[1]]
-    if not model._has("composite"):
+    if structure_of(model).composite is None:
         check_smoothing(model.saddle())
         parts.append(model.saddle().y_simple)
     check_geometry(geometry, *parts)

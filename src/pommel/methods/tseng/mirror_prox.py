@@ -31,7 +31,7 @@ from pommel.methods.parts.objective import (
 from pommel.methods.tseng.common import TsengMethod
 from pommel.methods.tseng.cuts import Average, Cut, Cuts
 from pommel.problems.iterate import Iterate
-from pommel.problems.model import Model
+from pommel.problems.model import Model, structure_of
 
 
 class Progress(NamedTuple):
@@ -73,7 +73,8 @@ class MirrorProx(TsengMethod):
 
     def iterate(self, model: Model, start: Iterate) -> Iterator[Iterate]:
         form = model.inclusion()
-        monotonicity, moduli = MonotonicityWatch(model), prox_curvature(model)
+        structure = structure_of(model)
+        monotonicity, moduli = MonotonicityWatch(structure), prox_curvature(structure)
         part = form.simple
         geometry = geometry_of(part.function, part.shape, part.labels, self.geometry != "euclidean")
         x = geometry.lift(form.join(start.x, start.y))
@@ -133,9 +134,9 @@ def _local_constant(model: Model, geometry: Geometry) -> float:
 
 def _constant(model: Model, geometry: Geometry) -> float:
     """The field's Lipschitz constant in the geometry's norm."""
-    if model._has("composite"):
+    if structure_of(model).composite is not None:
         return smoothness(model.composite().smooth, geometry)
-    if geometry.euclidean or not model._has("saddle"):
+    if geometry.euclidean or structure_of(model).saddle is None:
         bound = model.inclusion().lipschitz()
         if geometry.euclidean or model.stated:
             return bound

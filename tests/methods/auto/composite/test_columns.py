@@ -6,7 +6,7 @@ import scipy.sparse as sp
 
 import pommel as pm
 from pommel.methods.auto.composite import columns
-from pommel.problems.model import Model
+from pommel.problems.model import Model, structure_of
 
 RNG = np.random.default_rng(0)
 MATRIX = RNG.standard_normal((200, 1024)) * (RNG.random((200, 1024)) < 0.3)
@@ -29,7 +29,7 @@ def applies_to_small_matrices(monkeypatch):
 def test_the_answer_meets_the_optimality_conditions(name):
     loss, weight = LOSSES[name]
     problem = pm.Minimize(loss + weight * pm.L1())
-    assert columns.applies(Model(problem))
+    assert columns.estimate(structure_of(Model(problem)))
     result = pm.solve(problem, rtol=1e-9, max_iter=1500)
     slope, used = loss.gradient(result.x) / weight, result.x != 0
     assert result.converged and np.abs(slope).max() <= 1 + 1e-6
@@ -47,5 +47,5 @@ def test_tall_matrices_and_matrix_variables_go_to_the_plain_engine():
     tall = sp.random_array((2000, 1024), density=0.01, random_state=0)
     for loss in (pm.LeastSquares(tall), pm.LeastSquares(MATRIX, np.outer(DATA, [1, 2]))):
         problem = pm.Minimize(loss + 40 * pm.L1())
-        assert not columns.applies(Model(problem))
+        assert not columns.estimate(structure_of(Model(problem)))
         assert pm.solve(problem).converged

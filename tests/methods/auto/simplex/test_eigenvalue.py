@@ -8,7 +8,7 @@ import scipy.sparse as sp
 import pommel as pm
 from pommel.methods.auto.simplex import eigenvalue
 from pommel.operators import MatrixStack
-from pommel.problems.model import Model
+from pommel.problems.model import Model, structure_of
 
 
 def instance(count, order, seed=0):
@@ -46,7 +46,7 @@ def test_the_bounds_hold_the_optimum(kind, fit):
     stack = MatrixStack([sp.csr_array(m) for m in matrices] if kind == "sparse" else matrices)
     smooth = fit * pm.LeastSquares(factor, b) + pm.Linear(b / 10)
     problem = pm.Minimize(smooth + 3 * pm.MaxEigenvalue().of(stack, offset) + pm.Simplex(2))
-    assert eigenvalue.applies(Model(problem))
+    assert eigenvalue.estimate(structure_of(Model(problem)))
     result = pm.solve(problem, rtol=1e-8)
     assert result.converged and result.iterations < 60
     assert result.lower - 1e-6 <= optimum <= result.upper + 1e-6

@@ -5,7 +5,7 @@ from scipy import sparse
 
 import pommel as pm
 from pommel.methods.auto.simplex import working_set
-from pommel.problems.model import Model
+from pommel.problems.model import Model, structure_of
 
 
 def gradients(result):
@@ -44,7 +44,7 @@ def test_ill_conditioned_programs_end_at_the_optimum(seed):
     ][seed % 3]
     limits = pm.Simplex(2) + pm.Box(0, cap) + pm.Halfspace(normal, bound)
     problem = pm.Minimize(fit + pm.Linear(c) + limits)
-    assert working_set.applies(Model(problem))
+    assert working_set.estimate(structure_of(Model(problem)))
     result = pm.solve(problem, rtol=1e-8)
     assert result.converged
     assert gradients(result) <= 60

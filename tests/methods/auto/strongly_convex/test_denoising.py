@@ -8,7 +8,7 @@ import pommel as pm
 from pommel.methods.auto.strongly_convex import denoising
 from pommel.methods.auto.strongly_convex.variation import Direct, Fused, solver_for
 from pommel.operators import Diagonal, Difference, Identity
-from pommel.problems.model import Model
+from pommel.problems.model import Model, structure_of
 from tests.apps.pictures import assert_brackets, blocks, optimum, squares, variation
 
 SHAPE = (132, 128)  # just large enough for the stencil
@@ -19,7 +19,7 @@ FIT = pm.SquaredL2(IMAGE)
 
 def solver_of(problem):
     model = Model(problem)
-    assert denoising.applies(model)
+    assert denoising.estimate(structure_of(model))
     return solver_for(model.saddle(), model.start().y, compiled=True)
 
 

@@ -4,11 +4,12 @@ import pytest
 from scipy import sparse
 
 import pommel as pm
+from pommel.methods.auto.saddle import halpern
 from pommel.methods.auto.strongly_convex import sliding
 from pommel.operators import Convolution, Mask
 from pommel.problems.certificates import reflection
-from pommel.problems.model import Model
 from tests.apps.pictures import assert_brackets, blocks, optimum, squares
+from tests.methods.auto.engines import Only, planned
 
 SHAPE = (46, 45)  # just large enough for the stencil
 
@@ -21,8 +22,8 @@ def measured(shape, count):
 
 def slide(objective, shape=None, **options):
     problem = pm.Minimize(objective, shape)
-    assert sliding.applies(Model(problem))
-    result = pm.solve(problem, **options)
+    assert planned(problem).index(sliding) < planned(problem).index(halpern)
+    result = pm.solve(problem, Only(sliding), **options)
     return result, sum(result.counts.gradients.values())
 
 
@@ -110,10 +111,10 @@ def test_any_cheap_coupling_slides_under_a_costly_gradient(constrained):
     matrix, data, link = (random.standard_normal(s) for s in ((40, 12), 40, (5, 12)))
     outer = pm.Box(-0.05, 0.05) if constrained else 3 * pm.L1()
     problem = pm.Minimize(pm.LeastSquares(matrix, data) + outer.of(link))
-    assert not sliding.applies(Model(problem))
+    assert planned(problem)[0] is not sliding
     problem._x.smooth[0].operator._cost = 1e9
-    assert sliding.applies(Model(problem))
-    result = pm.solve(problem)
+    assert planned(problem).index(sliding) < planned(problem).index(halpern)
+    result = pm.solve(problem, Only(sliding))
     assert result.converged
     assert sum(result.counts.gradients.values()) <= 60
 

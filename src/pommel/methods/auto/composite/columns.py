@@ -12,16 +12,21 @@ from typing import Any
 
 import numpy as np
 
+from pommel._base import costs
 from pommel._base.arrays import Array, norm
 from pommel.functions import L1
 from pommel.functions.calculus import unscaled
 from pommel.methods.auto.composite.proximal_gradient import descend_scaled
+from pommel.methods.auto.engine import Estimate
 from pommel.operators.convert import as_operator
 from pommel.operators.matrices import StoredMatrix
 from pommel.problems.forms import CompositeForm
 from pommel.problems.iterate import Iterate
-from pommel.problems.model import Model
 from pommel.problems.parts import SimplePart, SmoothPart
+from pommel.problems.state import RunState
+from pommel.problems.structure import Structure
+
+NAME = "accelerated steps on a working set"
 
 _FEWEST_COLUMNS, _LARGEST_SHARE = 128, 0.25
 # Below this many multiply-adds a whole gradient costs no more than a step's overhead.
@@ -32,25 +37,26 @@ _ROUGH, _FINE = 3e-2, 1e-4
 _LEAST_PATIENCE = 100
 
 
-def applies(model: Model) -> bool:
-    """Whether a long vector pays ℓ₁ and smooth functions of large, wide, stored matrices.
+def estimate(structure: Structure) -> Estimate | None:
+    """The cost, if a long vector pays ℓ₁ and smooth functions of large, wide, stored matrices.
 
     A tall matrix is mostly well conditioned, and its few steps do not repay copying columns.
     """
-    if not model._has("composite"):
-        return False
-    form = model.composite()
-    return (
+    form = structure.composite
+    if form is None or not (
         isinstance(unscaled(form.simple.function)[1], L1)
         and all(_is_wide(term.operator) for term in form.smooth.terms)
         and form.smooth.cost >= _LEAST_COST
         and form.simple.shape[0] * _LARGEST_SHARE >= 2 * _FEWEST_COLUMNS
-    )
+    ):
+        return None
+    return Estimate(costs.STEP + costs.PRODUCT * _LARGEST_SHARE * form.smooth.cost, 200)
 
 
-def iterate(model: Model, start: Iterate) -> Iterator[Iterate]:
+def iterate(structure: Structure, start: Iterate, state: RunState) -> Iterator[Iterate]:
     """Yield every step, asking for a certificate where no column wants to enter."""
-    form, x, taken = model.composite(), start.x, 0
+    form, x, taken = structure.composite, start.x, 0
+    assert form is not None
     weight = unscaled(form.simple.function)[0]
     while (size := max(2 * int(np.count_nonzero(x)), _FEWEST_COLUMNS)) <= _LARGEST_SHARE * x.size:
         pull = np.abs(form.smooth.gradient(x))

@@ -8,25 +8,37 @@ import math
 from collections.abc import Callable, Iterator
 from functools import partial
 
+from pommel._base import costs
 from pommel._base.arrays import Array, all_finite, dot, norm
 from pommel._base.errors import BreakdownError
 from pommel.kernels.vectors import combine
+from pommel.methods.auto.engine import Estimate
 from pommel.methods.auto.scaling import column_scales, stretched
 from pommel.methods.parts.backtracking import Backtracking, Tangent
 from pommel.problems.forms import CompositeForm
 from pommel.problems.iterate import Iterate
-from pommel.problems.model import Model
 from pommel.problems.parts import SimplePart, SmoothPart
+from pommel.problems.state import RunState
+from pommel.problems.structure import Structure
+
+NAME = "accelerated proximal gradient"
+
+TYPICAL_STEPS = 200
 
 
-def applies(model: Model) -> bool:
-    """Whether the problem has the composite form."""
-    return model._has("composite")
+def estimate(structure: Structure) -> Estimate | None:
+    """The cost, for a problem that has the composite form."""
+    form = structure.composite
+    if form is None:
+        return None
+    step = costs.STEP + costs.PRODUCT * form.smooth.cost + costs.ENTRY * form.simple.cost
+    return Estimate(step, TYPICAL_STEPS if form.smooth else 1)
 
 
-def iterate(model: Model, start: Iterate) -> Iterator[Iterate]:
+def iterate(structure: Structure, start: Iterate, state: RunState) -> Iterator[Iterate]:
     """Yield the iterates, after evening out badly scaled variables."""
-    form = model.composite()
+    form = structure.composite
+    assert form is not None
     if not form.smooth:
         return _proximal_point(form.simple, start.x)
     return map(Iterate, descend_scaled(form, start.x))

@@ -12,33 +12,39 @@ import numpy as np
 
 from pommel.functions.calculus import unscaled
 from pommel.functions.simplex import Simplex
+from pommel.methods.auto.engine import Estimate
 from pommel.methods.auto.matrix_game import large, small
 from pommel.methods.auto.matrix_game.payoffs import Payoffs, Profile, Stage
 from pommel.methods.auto.matrix_game.quadratic import QuadraticPayoffs, is_least_squares
-from pommel.methods.auto.saddle import halpern
 from pommel.problems.iterate import Iterate
-from pommel.problems.model import Model
 from pommel.problems.parts import SimplePart
+from pommel.problems.state import RunState
+from pommel.problems.structure import Structure
+
+NAME = "first-order steps and pivots on a matrix game"
 
 # Beyond these, B is so ill-conditioned that the general engine's accelerated inner solves win.
 _QUADRATIC_STEPS = 4000
 
 
-def applies(model: Model) -> bool:
-    """Whether the problem is a matrix game whose payoffs are at hand, or a quadratic one."""
-    if not model._has("saddle"):
-        return False
-    form = model.saddle()
+def estimate(structure: Structure) -> Estimate | None:
+    """The cost, for a matrix game whose payoffs are at hand, or a quadratic one."""
+    form = structure.saddle
+    if form is None:
+        return None
     totals = _total(form.x_simple), _total(form.y_simple)
     if form.y_smooth or not form.coupling.operator._stored or min(totals) <= 0:
-        return False
-    return not form.x_smooth or (totals == (1, 1) and is_least_squares(form))
+        return None
+    if form.x_smooth and not (totals == (1, 1) and is_least_squares(form)):
+        return None
+    return Estimate(form.step_time, 200, decisive=True)
 
 
-def iterate(model: Model, start: Iterate) -> Iterator[Iterate]:
+def iterate(structure: Structure, start: Iterate, state: RunState) -> Iterator[Iterate]:
     """Yield the iterates of the method that suits the game's size."""
     assert start.y is not None
-    form = model.saddle()
+    form = structure.saddle
+    assert form is not None
     totals = _total(form.x_simple), _total(form.y_simple)
     coupling = form.coupling
     payoffs = (
@@ -49,7 +55,7 @@ def iterate(model: Model, start: Iterate) -> Iterator[Iterate]:
     guess = payoffs.judge(np.concatenate([*points, np.zeros(payoffs.free[1])]))
 
     def accuracy() -> float:
-        return model.accuracy / math.prod(totals)
+        return state.accuracy / math.prod(totals)
 
     taken = 0
     for mixes, steps, due in _stages(payoffs, guess, accuracy):
@@ -59,7 +65,7 @@ def iterate(model: Model, start: Iterate) -> Iterator[Iterate]:
         taken += steps
         if form.x_smooth and taken > _QUADRATIC_STEPS:
             break
-    yield from halpern.iterate(model, Iterate(x, y))
+    yield Iterate(x, y, steps=0, due=True)
 
 
 def _stages(payoffs: Payoffs, guess: Profile, accuracy: Callable[[], float]) -> Iterator[Stage]:

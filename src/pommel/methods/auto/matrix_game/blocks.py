@@ -22,7 +22,7 @@ _FEW_ENTRIES = 1 << 22  # which may be stored as bytes however sparse they are
 
 
 @dataclass(frozen=True)
-class Block:
+class Submatrix:
     """Products with the scaled game on `strategies`.
 
     Attributes:
@@ -38,7 +38,7 @@ class Block:
     error: float = 0.0
 
 
-def cut(payoffs: Payoffs, scaling: Scaling, strategies: Indices, rounded: bool) -> Block:
+def cut(payoffs: Payoffs, scaling: Scaling, strategies: Indices, rounded: bool) -> Submatrix:
     """A block that holds `strategies`: in bytes if `rounded` allows that and it is faster."""
     entries = math.prod(part.size for part in payoffs.split(strategies))
     price = costs.product(payoffs.matrix) / (payoffs.height * payoffs.width)
@@ -61,7 +61,7 @@ def cut(payoffs: Payoffs, scaling: Scaling, strategies: Indices, rounded: bool) 
     else:
         apply, adjoint = _sparse_products(payoffs.matrix, rows, columns)
         down *= payoffs.sign
-    return Block(
+    return Submatrix(
         strategies,
         (rows.size, columns.size),
         lambda x: down * apply(across * x),
@@ -89,7 +89,7 @@ def _sparse_products(matrix: Any, rows: Indices, columns: Indices) -> tuple[Prod
     return apply, adjoint
 
 
-def _in_bytes(payoffs: Payoffs, scaling: Scaling, strategies: Indices) -> Block:
+def _in_bytes(payoffs: Payoffs, scaling: Scaling, strategies: Indices) -> Submatrix:
     rows, columns = payoffs.split(strategies)
     quantum = (scaling.peak or 1.0) / coarse.LARGEST
     down = scaling.scale[payoffs.width + rows] * (scaling.unit / quantum)
@@ -97,7 +97,7 @@ def _in_bytes(payoffs: Payoffs, scaling: Scaling, strategies: Indices) -> Block:
     payoffs.fill(block, rows, columns, scaling.shifts[rows], down, scaling.scale[columns])
     # Zeros are rounded exactly, and other entries with a variance of quantum²/12.
     density = payoffs.matrix.size / (payoffs.height * payoffs.width)
-    return Block(
+    return Submatrix(
         strategies,
         (rows.size, columns.size),
         partial(coarse.multiply, block, rows.size, quantum),

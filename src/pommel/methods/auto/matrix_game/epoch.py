@@ -15,7 +15,7 @@ from pommel.kernels.game_step import (
     PROPOSAL,
     half_step,
 )
-from pommel.methods.auto.matrix_game.blocks import Block
+from pommel.methods.auto.matrix_game.blocks import Submatrix
 from pommel.methods.auto.matrix_game.payoffs import Payoffs, Profile
 from pommel.methods.auto.matrix_game.scaling import Scaling
 
@@ -31,7 +31,9 @@ class Epoch:
     error of a rounded block shrinks with the offsets, and sets no limit on the accuracy.
     """
 
-    def __init__(self, payoffs: Payoffs, scaling: Scaling, block: Block, anchor: Profile) -> None:
+    def __init__(
+        self, payoffs: Payoffs, scaling: Scaling, block: Submatrix, anchor: Profile
+    ) -> None:
         self.steps = 0
         self._block, self._scale = block, scaling.scale
         held, (height, width) = block.strategies, block.shape
@@ -87,7 +89,7 @@ class Epoch:
         return math.hypot(weight * norm(x[part]), norm(y[part]))
 
 
-def normals(payoffs: Payoffs, scaling: Scaling, block: Block) -> Array:
+def normals(payoffs: Payoffs, scaling: Scaling, block: Submatrix) -> Array:
     """The normals of the two scaled simplices, on the block's strategies."""
     normal = np.zeros(scaling.scale.size)
     for player in payoffs.players:

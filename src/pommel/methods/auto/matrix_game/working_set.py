@@ -100,7 +100,7 @@ class WorkingSet:
 
     def _cut(self, strategies: Indices, power_steps: int) -> None:
         """Cut a block, and estimate its norm by power steps from the last steepest direction."""
-        self.block: blocks.Block
+        self.block: blocks.Submatrix
         self.block = block = blocks.cut(self._payoffs, self._scaling, strategies, self._rounded)
         columns = block.strategies[: block.shape[1]]
         across, down = np.split(normals(self._payoffs, self._scaling, block), [columns.size])

@@ -9,13 +9,19 @@ constraints are known; its answer is kept only if it beats every earlier one.
 import math
 from collections.abc import Generator, Iterator
 
+from pommel._base import costs
 from pommel._base.arrays import norm
+from pommel.methods.auto.engine import Estimate
 from pommel.methods.auto.monotone.sampler import Sample, Sampler
 from pommel.methods.parts.anderson import Anderson
 from pommel.methods.parts.restarts import RestartRule
 from pommel.problems.iterate import Iterate
-from pommel.problems.model import Model
+from pommel.problems.state import RunState
+from pommel.problems.structure import Structure
 
+NAME = "extragradient steps with extrapolation"
+
+_TYPICAL_STEPS = 500
 # Extragradient steps between two looks at their mean.
 _PERIOD = 10
 # An error has fallen once it is this share of the last; it has blown up at this multiple.
@@ -28,14 +34,17 @@ _STRETCH = 2.5
 _LEAP = 10.0
 
 
-def applies(model: Model) -> bool:
-    """Every problem is an inclusion."""
-    return True
+def estimate(structure: Structure) -> Estimate | None:
+    """The cost, for a problem that has no more special form."""
+    if structure.composite is not None or structure.saddle is not None:
+        return None
+    products = sum(operator._cost for _, operator in structure.operators)
+    return Estimate(2 * (costs.STEP + costs.PRODUCT * products), _TYPICAL_STEPS)
 
 
-def iterate(model: Model, start: Iterate) -> Iterator[Iterate]:
+def iterate(structure: Structure, start: Iterate, state: RunState) -> Iterator[Iterate]:
     """Yield one iterate for each extragradient or extrapolated step."""
-    sampler = Sampler(model, start)
+    sampler = Sampler(structure, start)
     rule, steps = RestartRule(), 0
     current = record = sampler.first
     while True:

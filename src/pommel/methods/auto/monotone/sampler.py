@@ -12,7 +12,7 @@ from pommel._base.errors import BreakdownError
 from pommel.methods.parts.monotonicity import MonotonicityWatch, pieces_of, prox_curvature
 from pommel.problems.iterate import Iterate
 from pommel.problems.layout import Layout
-from pommel.problems.model import Model
+from pommel.problems.structure import Structure
 
 # The step times the local Lipschitz constant: at most the first, and aimed at the second.
 _LIMIT, _AIM = 0.95, 0.8
@@ -41,12 +41,12 @@ class Sampler:
         first: The sample at the start.
     """
 
-    def __init__(self, model: Model, start: Iterate) -> None:
-        self._form = model.inclusion()
-        self._parts = pieces_of(model)
+    def __init__(self, structure: Structure, start: Iterate) -> None:
+        self._form = structure.inclusion
+        self._parts = pieces_of(structure)
         self._layout = Layout([part.shape for part in self._parts])
-        self._monotonicity = MonotonicityWatch(model)
-        self._curvature = prox_curvature(model)
+        self._monotonicity = MonotonicityWatch(structure)
+        self._curvature = prox_curvature(structure)
         self._stiffness = 0.0  # the size of F's terms per unit of z, once a step is known
         self.first = self.at(self._form.join(start.x, start.y).copy())
         if not math.isfinite(self.first.size):

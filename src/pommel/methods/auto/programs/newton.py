@@ -7,45 +7,42 @@ under a relative error test. If those stop helping, the first-order steps resume
 """
 
 import math
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
+from pommel._base import costs
 from pommel._base.arrays import EPS, Array, dot, norm
 from pommel._base.work import record
 from pommel.functions.roots import falling_root
+from pommel.methods.auto.engine import Estimate
 from pommel.methods.auto.programs.program import DenseProgram
 from pommel.methods.parts.restarts import rebalanced
 from pommel.problems.iterate import Iterate
-from pommel.problems.model import Model
+from pommel.problems.state import RunState
+from pommel.problems.structure import Structure
 
-Engine = Callable[[Model, Iterate], Iterator[Iterate]]
+NAME = "Newton steps on the multipliers"
 
-_LEAST_PATIENCE = 60
 # Step lengths, as multiples of what a first-order step may take. Their square is the condition
 # number of the linear systems.
 _FIRST_LENGTH, _LONGEST = 30.0, 1e6
 _MOST_INNER_STEPS, _MOST_OUTER_STEPS = 40, 60
 
 
-def finishing(engine: Engine, model: Model, start: Iterate) -> Iterator[Iterate]:
-    """Yield the engine's iterates and Newton's in turn."""
-    patience = _LEAST_PATIENCE + DenseProgram.worth(model)
-    if not np.array_equal(start.x, model.start().x):
-        patience //= 4  # a warm start has most of the active set, so Newton needs far fewer steps
-    program = None
-    while True:
-        taken = 0
-        for start in engine(model, start):  # noqa: B020
-            yield start
-            taken += start.steps
-            if taken >= patience:
-                break
-        else:
-            return
-        program = program or DenseProgram(model)
-        start = yield from _multipliers(program, start)
-        patience *= 8
+def estimate(structure: Structure) -> Estimate | None:
+    """The cost, for a small program."""
+    if not DenseProgram.fits(structure):
+        return None
+    size = structure.costs[0].size
+    rows = sum(operator.shape[0] for _, operator in structure.operators)
+    step = 2 * costs.STEP + 2 * costs.FACTORING * size**2 * (size / 3 + min(rows, size) / 2)
+    return Estimate(step, 50, finisher=True)
+
+
+def iterate(structure: Structure, start: Iterate, state: RunState) -> Iterator[Iterate]:
+    """Yield Newton's iterates."""
+    yield from _multipliers(DenseProgram(structure), start)
 
 
 def _multipliers(program: DenseProgram, start: Iterate) -> Generator[Iterate, None, Iterate]:

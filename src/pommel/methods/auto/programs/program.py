@@ -8,16 +8,13 @@ from pommel._base.arrays import Array, norm
 from pommel._base.work import record
 from pommel.functions.calculus import Zero
 from pommel.methods.auto.scaling import column_scales, saddle_scales
-from pommel.problems.classes import Minimize
 from pommel.problems.iterate import Iterate
-from pommel.problems.model import Model
 from pommel.problems.parts import matrix_of
 from pommel.problems.splitting import Term
+from pommel.problems.structure import Structure
 from pommel.problems.variation import fit_of
 
 _MOST_VARIABLES, _MOST_ENTRIES = 2500, 2e7
-# What the calls of one first-order step add to its cost, in multiply-adds.
-_OVERHEAD = 2e5
 
 
 class DenseProgram:
@@ -28,43 +25,35 @@ class DenseProgram:
     """
 
     @staticmethod
-    def fits(model: Model) -> bool:
+    def fits(structure: Structure) -> bool:
         """Whether the problem is small, with stored matrices, quadratics and separable terms."""
-        if not isinstance(model.problem, Minimize):
+        cost = structure.objective
+        if cost is None:
             return False
-        cost = model.problem._x
         rows = sum(term.operator.shape[0] for term in cost.terms if term.operator is not None)
         return (
             cost.size <= _MOST_VARIABLES
             and rows * cost.size <= _MOST_ENTRIES
             and bool(cost.smooth or cost.composed)
-            and all(operator._stored for _, operator in model._operators)
+            and structure.stored
             and all(term.function._trusted for term in cost.terms)
             and all(_is_plain_quadratic(term) for term in cost.smooth)
             and all(term.function._separable for term in (cost.simple, *cost.composed))
         )
 
-    @staticmethod
-    def worth(model: Model) -> int:
-        """The number of first-order steps that cost as much as a typical run of Newton's."""
-        size = model.problem._x.size
-        rows = sum(operator.shape[0] for _, operator in model._operators)
-        step = _OVERHEAD + 2 * sum(operator._cost for _, operator in model._operators)
-        # A factorisation does its multiply-adds about five times as fast as a product.
-        return int(40 * size**2 * (size / 3 + min(rows, size) / 2) / 5 / step)
-
-    def __init__(self, model: Model) -> None:
-        self._cost = cost = model.problem._x
-        self._second = model._second
+    def __init__(self, structure: Structure) -> None:
+        self._cost = cost = structure.costs[0]
+        self._second = structure.second
         if self._second is None:
-            scales = column_scales(model.composite().smooth)
+            scales = column_scales(structure.first.smooth)
         else:
-            both = saddle_scales(model.saddle(), self._second.pieces)
+            assert structure.saddle is not None
+            both = saddle_scales(structure.saddle, self._second.pieces)
             scales = None if both is None else both[0]
         self._scales = scales = np.ones(cost.size) if scales is None else scales.ravel()
 
         hessian, origin = np.zeros((cost.size, cost.size)), np.zeros(cost.shape)
-        linear = model._first.smooth.gradient(origin).ravel()
+        linear = structure.first.smooth.gradient(origin).ravel()
         for term in cost.smooth:
             hessian += _hessian(term, cost.size)
         fit = fit_of(cost.simple.function)

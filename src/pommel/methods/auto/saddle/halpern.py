@@ -13,29 +13,40 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import count
 
+from pommel._base import costs
 from pommel._base.arrays import Array
 from pommel.kernels.vectors import halpern
+from pommel.methods.auto.engine import Estimate
 from pommel.methods.auto.saddle import three_operator
 from pommel.methods.auto.saddle.primal_dual import PrimalDualStep
 from pommel.methods.auto.scaling import saddle_scales, stretched_saddle
 from pommel.methods.parts.restarts import RestartRule
 from pommel.problems.forms import SaddleForm
 from pommel.problems.iterate import Iterate
-from pommel.problems.model import Model
 from pommel.problems.parts import SimplePart
+from pommel.problems.state import RunState
+from pommel.problems.structure import Structure
 
+NAME = "restarted primal-dual steps"
+
+TYPICAL_STEPS = 1000
+_GRADIENTS_A_STEP = 2
 _LOOK_EVERY = 10
 
 
-def applies(model: Model) -> bool:
-    """Whether the problem has the saddle form."""
-    return model._has("saddle")
+def estimate(structure: Structure) -> Estimate | None:
+    """The cost, for a problem that has the saddle form."""
+    form = structure.saddle
+    if form is None:
+        return None
+    gradients = _GRADIENTS_A_STEP * costs.PRODUCT * (form.x_smooth.cost + form.y_smooth.cost)
+    return Estimate(form.step_time + gradients, TYPICAL_STEPS)
 
 
-def iterate(model: Model, start: Iterate) -> Iterator[Iterate]:
+def iterate(structure: Structure, start: Iterate, state: RunState) -> Iterator[Iterate]:
     """Yield the iterates, after evening out badly scaled rows and columns."""
-    assert model._second is not None and start.y is not None
-    form, pieces = model.saddle(), model._second.pieces
+    assert structure.saddle is not None and structure.second is not None and start.y is not None
+    form, pieces = structure.saddle, structure.second.pieces
     scales = saddle_scales(form, pieces)
     if scales is None:
         yield from _opened(form, pieces, start.x, start.y)

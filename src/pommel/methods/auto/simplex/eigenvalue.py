@@ -22,30 +22,33 @@ from pommel._base.arrays import Array, dot
 from pommel.functions import Simplex, Spectraplex
 from pommel.functions.simplex import onto_simplex
 from pommel.functions.spectral import eigenvalues, symmetric_part
-from pommel.methods.auto.saddle import halpern
+from pommel.methods.auto.engine import Estimate
 from pommel.methods.auto.simplex.working_set import Program, is_explicit
 from pommel.problems.forms import CompositeForm, SaddleForm
 from pommel.problems.iterate import Iterate
-from pommel.problems.model import Model
+from pommel.problems.state import RunState
+from pommel.problems.structure import Structure
 from pommel.problems.variation import fit_of
 
-_MOST_STEPS, _MOST_IDLE = 150, 3
+NAME = "Newton steps on the largest eigenvalue"
+
+_TYPICAL_STEPS, _MOST_STEPS, _MOST_IDLE = 20, 150, 3
 # σ starts where u has about this rank. Its growth is capped, since y + σKx loses y's digits.
 _FIRST_RANK, _GROWTH, _MOST_GROWTH = 10, 3.0, 1e4
 # The most entries that join the working set at once, beyond half its size.
 _ENTERING = 10
 
 
-def applies(model: Model) -> bool:
-    """Whether the problem has that form, with few enough matrices for dense linear algebra."""
-    if not model._has("saddle"):
-        return False
-    form = model.saddle()
+def estimate(structure: Structure) -> Estimate | None:
+    """The cost, if the problem has that form, with few enough matrices for dense linear algebra."""
+    form = structure.saddle
+    if form is None:
+        return None
     x_set, y_fit = fit_of(form.x_simple.function).core, fit_of(form.y_simple.function)
     if not (isinstance(x_set, Simplex) and isinstance(y_fit.core, Spectraplex)):
-        return False
+        return None
     count, order = math.prod(form.x_simple.shape), form.y_simple.shape[0]
-    return (
+    fits = (
         not (form.y_smooth or y_fit.curvature)
         and min(x_set.total, y_fit.core.total) > 0
         and form.x_simple.shape == (count,)
@@ -56,19 +59,20 @@ def applies(model: Model) -> bool:
         # The working set's matrices are held dense.
         and count * order**2 <= max(1 << 23, 4 * form.coupling.cost)
     )
+    return Estimate(3 * form.step_time, _TYPICAL_STEPS, finisher=True) if fits else None
 
 
-def iterate(model: Model, start: Iterate) -> Iterator[Iterate]:
+def iterate(structure: Structure, start: Iterate, state: RunState) -> Iterator[Iterate]:
     """Yield one iterate for each Newton step."""
-    assert start.y is not None
-    inner = _Inner(model.saddle(), start.x, start.y)
+    assert structure.saddle is not None and start.y is not None
+    inner = _Inner(structure.saddle, start.x, start.y)
     latest, idle = start, 0
     if 0 < inner.sigma < math.inf:
         largest = _MOST_GROWTH * inner.sigma
         point = inner.first_point()
         for count in range(1, _MOST_STEPS):
             point, fall, whole = inner.newton_step(point)
-            near = fall <= 1e3 * model.accuracy and inner.is_within(point, model.accuracy)
+            near = fall <= 1e3 * state.accuracy and inner.is_within(point, state.accuracy)
             due = near or count % 16 == 0
             yield (latest := Iterate(point.x, point.u, due=due))
             idle = 0 if fall > 0 else idle + 1
@@ -78,7 +82,7 @@ def iterate(model: Model, start: Iterate) -> Iterator[Iterate]:
             if whole and fall * inner.sigma <= 10 * dot(move, move):
                 inner.centre, inner.sigma = point.u, min(_GROWTH * inner.sigma, largest)
                 point = inner.at(point.x, point.image)
-    yield from halpern.iterate(model, latest)
+    yield Iterate(latest.x, latest.y, steps=0, due=True)
 
 
 @dataclass

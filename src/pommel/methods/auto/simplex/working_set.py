@@ -13,44 +13,50 @@ from typing import Any
 
 import numpy as np
 
+from pommel._base import costs
 from pommel._base.arrays import EPS, Array, dot
 from pommel._base.work import record
 from pommel.functions import Simplex, SquaredL2
 from pommel.functions.calculus import unscaled
 from pommel.functions.polytopes import CutSimplex
 from pommel.methods.auto.composite.proximal_gradient import descend
+from pommel.methods.auto.engine import Estimate
 from pommel.methods.auto.simplex.faces import Face
 from pommel.problems.forms import CompositeForm
 from pommel.problems.iterate import Iterate
-from pommel.problems.model import Model
 from pommel.problems.parts import matrix_of
 from pommel.problems.splitting import Term
+from pommel.problems.state import RunState
+from pommel.problems.structure import Structure
 from pommel.problems.variation import fit_of
+
+NAME = "linear solves on a working set"
 
 # What the calls of one first-order step add to its cost, in multiply-adds.
 _OVERHEAD = 1e6
 _MOST_ROUNDS = 50
 
 
-def applies(model: Model) -> bool:
-    """Whether a vector on a simplex pays quadratic terms whose matrices are at hand."""
-    if not model._has("composite"):
-        return False
-    form = model.composite()
-    return (
+def estimate(structure: Structure) -> Estimate | None:
+    """The cost, if a vector on a simplex pays quadratic terms whose matrices are at hand."""
+    form = structure.composite
+    if form is None or not (
         bool(form.smooth)
         and len(form.simple.shape) == 1
         and isinstance(fit_of(form.simple.function).core, Simplex | CutSimplex)
         and all(is_explicit(term) for term in form.smooth.terms)
-    )
+    ):
+        return None
+    return Estimate(costs.STEP + costs.PRODUCT * form.smooth.cost, 50, finisher=True)
 
 
-def iterate(model: Model, start: Iterate) -> Iterator[Iterate]:
+def iterate(structure: Structure, start: Iterate, state: RunState) -> Iterator[Iterate]:
     """Yield first-order steps and exact minimisers on working sets, in turn."""
-    program = Program(model.composite())
+    assert structure.composite is not None
+    program = Program(structure.composite)
     x, patience = start.x, 4
     if program.free(x) < min(x.size, program.limit):  # a warm start shows the support
-        x = yield from _finish(model, program, x)
+        x = yield from _finish(state, program, x)
     while True:
         free = x.size
         steps = descend(program.form, x)
@@ -61,18 +67,18 @@ def iterate(model: Model, start: Iterate) -> Iterator[Iterate]:
                 break
             yield Iterate(x, due=False if count < 10 and x.size > program.limit else None)
         yield Iterate(x, due=False)
-        x = yield from _finish(model, program, x)
+        x = yield from _finish(state, program, x)
         patience *= 4
 
 
-def _finish(model: Model, program: "Program", x: Array) -> Generator[Iterate, None, Array]:
+def _finish(state: RunState, program: "Program", x: Array) -> Generator[Iterate, None, Array]:
     """Minimise over one working set after another, while they are small and the cost falls."""
     step = program.first_step(x)
     for round_number in range(_MOST_ROUNDS):
         gradient = program.gradient(x)
         if round_number:
             gap = dot(gradient, x) + program.domain._conjugate_value(-gradient)
-            yield Iterate(x, due=gap <= model.accuracy)
+            yield Iterate(x, due=gap <= state.accuracy)
         for _ in range(6):
             record(program.form.simple.label, "proxes")
             guide = program.domain._prox(x - step * gradient, step)

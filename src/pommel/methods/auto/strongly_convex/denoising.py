@@ -13,12 +13,14 @@ import numpy as np
 from pommel._base import work
 from pommel._base.arrays import Array
 from pommel.functions.data import peak
+from pommel.methods.auto.engine import Estimate
 from pommel.methods.auto.strongly_convex.solver import Solver
 from pommel.methods.auto.strongly_convex.variation import SINGLE_EPS, Fused, solver_for
 from pommel.operators import Difference
 from pommel.problems.forms import SaddleForm
 from pommel.problems.iterate import Iterate
-from pommel.problems.model import Model
+from pommel.problems.state import RunState
+from pommel.problems.structure import Structure
 from pommel.problems.variation import (
     COMPILED_FROM,
     Fit,
@@ -28,44 +30,44 @@ from pommel.problems.variation import (
     variation_of,
 )
 
+NAME = "accelerated primal-dual steps"
+
 # The gap falls about as steps^-3.3. A higher power predicts a little early, which is cheaper.
 _DECAY = 3.5
-_FIRST_STEPS = 32
+_FIRST_STEPS, _TYPICAL_STEPS = 32, 200
 # Pixels × steps between two certificates at most: about a tenth of a second.
 _PATIENCE = 1 << 28
 
 
-def applies(model: Model) -> bool:
-    """Whether x has only a strongly convex prox part, and meets a bounded y through differences."""
-    if not model._has("saddle"):
-        return False
-    form = model.saddle()
+def estimate(structure: Structure) -> Estimate | None:
+    """The cost, if x has only a strongly convex prox part and meets a bounded y by differences."""
+    form = structure.saddle
+    if form is None or form.x_smooth or form.y_smooth or not form.y_simple.function._bounded:
+        return None
     cost = form.x_simple.function
     # The steps shrink by the least curvature, which must therefore be typical.
     even = fit_of(cost).curvature or (cost._lipschitz or math.inf) < 30 * cost._strong_convexity
-    return (
-        bool(even)
-        and not (form.x_smooth or form.y_smooth)
-        and form.y_simple.function._bounded
-        and differences_of(form.coupling.operator) is not None
-    )
+    if not even or differences_of(form.coupling.operator) is None:
+        return None
+    return Estimate(form.step_time, _TYPICAL_STEPS, decisive=True)
 
 
-def iterate(model: Model, start: Iterate) -> Iterator[Iterate]:
+def iterate(structure: Structure, start: Iterate, state: RunState) -> Iterator[Iterate]:
     """Yield the iterates. Only the start's y matters, since it determines the best x."""
-    form = model.saddle()
+    form = structure.saddle
+    assert form is not None
     assert start.y is not None
     solver = solver_for(form, start.y, compiled=start.x.size >= COMPILED_FROM)
     variation = variation_of(form.coupling.operator, form.y_simple.function)
     fit = fit_of(form.x_simple.function)
-    heaviness = 2.0
+    relative_weight = 2.0
     if variation is not None and fit.curvature and fit.center is not None and not solver.exact:
-        heaviness = _heaviness(variation, fit.curvature, fit.center)
-        if heaviness > 30 and (flat := _flat_answer(form, variation, fit)) is not None:
+        relative_weight = _relative_weight(variation, fit.curvature, fit.center)
+        if relative_weight > 30 and (flat := _flat_answer(form, variation, fit)) is not None:
             return iter([flat])
     # The heavier the weight, the wider the answer's flat regions, and the slower the waves in
     # them. A polyhedral problem gains little from short steps. The constants are measured.
-    pace = 0.45 / math.sqrt(heaviness) / (4 if form.y_simple.function._separable else 1)
+    pace = 0.45 / math.sqrt(relative_weight) / (4 if form.y_simple.function._separable else 1)
     solver.pace = min(max(pace, 0.02), 0.5)
     if not isinstance(solver, Fused):
         solver.aim(start.x)
@@ -73,10 +75,10 @@ def iterate(model: Model, start: Iterate) -> Iterator[Iterate]:
     size = 0.0 if fit.center is None or fit.linear is not None else peak(fit.center)
     solver.single = solver.fits_single(size)
     solver.aim(start.x)
-    return _in_stages(model, solver, size)
+    return _in_stages(state, solver, size)
 
 
-def _heaviness(variation: Variation, curvature: float, center: Array) -> float:
+def _relative_weight(variation: Variation, curvature: float, center: Array) -> float:
     """The weight over the mean difference of neighbours, on some tens of the image's lines."""
     axis = max(variation.axes, key=lambda axis: variation.shape[axis])
     some = [
@@ -115,7 +117,7 @@ def _steadily(solver: Solver) -> Iterator[Iterate]:
             return
 
 
-def _in_stages(model: Model, solver: Fused, size: float) -> Iterator[Iterate]:
+def _in_stages(state: RunState, solver: Fused, size: float) -> Iterator[Iterate]:
     """Run to where the gap should meet the tolerance, estimate it there, and go on."""
     pixels = math.prod(solver.variation.shape)
     # What rounding each pixel to float32 adds to the variation and to the fit.
@@ -128,7 +130,9 @@ def _in_stages(model: Model, solver: Fused, size: float) -> Iterator[Iterate]:
         count = work.batch(unshown + wanted) - unshown
         solver.advance(count)
         gap, fit, penalty = solver.estimate()
-        goal = model.accuracy if checked_at else min(model.accuracy, model._allowed(fit + penalty))
+        goal = (
+            state.accuracy if checked_at else min(state.accuracy, state.allowed_at(fit + penalty))
+        )
         due = gap <= goal or solver.taken >= checked_at + patience
         checked_at = solver.taken if due else checked_at
         # Showing a point costs some steps, but a run that is broken off ends at the last one shown.
@@ -136,7 +140,7 @@ def _in_stages(model: Model, solver: Fused, size: float) -> Iterator[Iterate]:
             yield Iterate(solver.x, solver.y, steps=solver.taken - shown_at, due=due)
             shown_at = solver.taken
 
-        goal = model.accuracy if due else goal
+        goal = state.accuracy if due else goal
         floor = noise + 6 * SINGLE_EPS * penalty
         # Rounding shows as a gap that falls more slowly than 1/steps², even if not foreseen.
         lagging = gap > last_gap * (1 - count / solver.taken) ** 2 and gap < 16 * floor

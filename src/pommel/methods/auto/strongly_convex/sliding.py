@@ -9,51 +9,53 @@ follows a relative error test in place of a schedule.
 import math
 from collections.abc import Iterator
 
-from pommel._base import work
+from pommel._base import costs, work
 from pommel._base.arrays import EPS, Array, dot, norm
 from pommel.functions.data import peak
 from pommel.kernels.vectors import distance_squared
-from pommel.methods.auto.composite.proximal_gradient import descend
+from pommel.methods.auto.composite.proximal_gradient import TYPICAL_STEPS, descend
+from pommel.methods.auto.engine import Estimate
 from pommel.methods.auto.strongly_convex.solver import Solver
 from pommel.methods.auto.strongly_convex.variation import SINGLE_EPS, Fused, solver_for, specialised
 from pommel.problems.forms import CompositeForm, SaddleForm
 from pommel.problems.iterate import Iterate
-from pommel.problems.model import Model
+from pommel.problems.state import RunState
+from pommel.problems.structure import Structure
+
+NAME = "gradient sliding"
 
 # A run takes thousands of inner steps, so the compiled ones repay their loading early.
 _COMPILED_FROM = 1 << 11
-# An inner step through the oracles, in multiply-adds of a matrix product: each of its own runs
-# this much slower, and the calls add this many.
-_SLOWDOWN, _OVERHEAD = 4.0, 1e5
-# Sliding pays if a gradient costs this many inner steps. Constraints make the inner problem
-# harder, and need far more.
-_RATIO, _RATIO_WITH_CONSTRAINTS = 8.0, 200.0
+# The inner steps of a typical outer step. Constraints make the inner problem far harder.
+_STENCIL_STEPS, _INNER_STEPS, _STEPS_WITH_CONSTRAINTS = 24, 64, 1600
 _MOST_INNER_STEPS = 1024
 _MOST_UNCHECKED = 60
 # The stencil works in float32 until an outer step is as short as this many of its roundings.
 _ROUNDINGS = 4.0
 
 
-def applies(model: Model) -> bool:
-    """Whether a gradient of x_smooth costs much more than a step on the rest of a saddle form."""
-    if not model._has("saddle"):
-        return False
-    form = model.saddle()
-    if not form.x_smooth or form.y_smooth:
-        return False
-    if specialised(form, _is_large(form))[0] is not None:
-        return True
-    ratio = _RATIO if form.y_simple.function._bounded else _RATIO_WITH_CONSTRAINTS
-    return form.x_smooth.cost >= ratio * _inner_cost(form)
+def estimate(structure: Structure) -> Estimate | None:
+    """The cost, for a saddle form in which x alone has a smooth part."""
+    form = structure.saddle
+    if form is None or not form.x_smooth or form.y_smooth:
+        return None
+    variation = specialised(form, _is_large(form))[0]
+    if variation is not None:
+        inner = _STENCIL_STEPS if variation.signal_layer is None else 1
+    else:
+        inner = _INNER_STEPS if form.y_simple.function._bounded else _STEPS_WITH_CONSTRAINTS
+    gradient = costs.PRODUCT * form.x_smooth.cost
+    return Estimate(costs.STEP + gradient + inner * _inner_time(form), TYPICAL_STEPS)
 
 
-def iterate(model: Model, start: Iterate) -> Iterator[Iterate]:
+def iterate(structure: Structure, start: Iterate, state: RunState) -> Iterator[Iterate]:
     """Yield one iterate for each outer step.
 
     A certificate costs a gradient or two. The gap shrinks with the prox-gradient residual, so
     their ratio at one check tells when the next will pass.
     """
-    form = model.saddle()
+    form = structure.saddle
+    assert form is not None
     assert start.y is not None
     solver = solver_for(form, start.y, _is_large(form))
     prox = _Prox(solver, _fewest_steps(form))
@@ -61,14 +63,14 @@ def iterate(model: Model, start: Iterate) -> Iterator[Iterate]:
     ratio, checked_at = math.inf, 0
     for count, x in enumerate(steps, start=1):
         waited = count - checked_at
-        hopeful = ratio * prox.residual <= model.accuracy and waited > count / 32
+        may_pass = ratio * prox.residual <= state.accuracy and waited > count / 32
         # With no gap to go by, checks take a share of the run that falls as 1/√count.
         longest = 6 + (checked_at if ratio < math.inf else math.sqrt(checked_at))
-        due = hopeful or waited >= min(longest, _MOST_UNCHECKED)
+        due = may_pass or waited >= min(longest, _MOST_UNCHECKED)
         yield Iterate(x, solver.y, due=due)
         if due:
             checked_at = count
-            ratio = model._last_gap / prox.residual if prox.residual else math.inf
+            ratio = state.last_gap / prox.residual if prox.residual else math.inf
 
 
 class _Prox:
@@ -123,16 +125,14 @@ def _is_large(form: SaddleForm) -> bool:
     return math.prod(form.x_simple.shape) >= _COMPILED_FROM
 
 
-def _inner_cost(form: SaddleForm) -> float:
-    """The cost of one inner step, in the units of `x_smooth.cost`."""
+def _inner_time(form: SaddleForm) -> float:
+    """The time of one inner step."""
     if specialised(form, _is_large(form))[0] is not None:
-        return 2 * form.coupling.cost
-    return (
-        _SLOWDOWN * (2 * form.coupling.cost + form.x_simple.cost + form.y_simple.cost) + _OVERHEAD
-    )
+        return 2 * costs.PRODUCT * form.coupling.cost
+    return form.step_time
 
 
 def _fewest_steps(form: SaddleForm) -> int:
     """Inner steps that cost little beside a gradient are worth taking in any case."""
-    affordable = form.x_smooth.cost / (4 * _inner_cost(form))
+    affordable = costs.PRODUCT * form.x_smooth.cost / (4 * _inner_time(form))
     return round(min(max(affordable, 16), 64))

@@ -1,0 +1,108 @@
+"""The default method: the engine that is expected to be quickest, with a finisher behind it."""
+
+import importlib
+import time
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple, cast
+
+from pommel._base import costs
+from pommel.methods.auto.engine import Engine, Estimate
+from pommel.methods.base import Method
+from pommel.methods.parts.hand_over import HandOver
+from pommel.problems.iterate import Iterate
+from pommel.problems.model import Model, state_of, structure_of
+from pommel.problems.state import RunState
+from pommel.problems.structure import Structure
+
+# From the most special to the most general. An engine is imported only when it is reached.
+_ENGINES = (
+    "matrix_game",
+    "strongly_convex.denoising",
+    "simplex.eigenvalue",
+    "simplex.working_set",
+    "composite.columns",
+    "programs.newton",
+    "strongly_convex.sliding",
+    "composite.proximal_gradient",
+    "saddle.halpern",
+    "monotone",
+)
+
+
+@dataclass(frozen=True)
+class Auto(Method):
+    """The default method. It needs no constants, and picks engines by the problem's structure."""
+
+    name = "auto"
+    takes = "every problem"
+
+    def check(self, model: Model) -> None:
+        """Accept every problem."""
+
+    def iterate(self, model: Model, start: Iterate) -> Iterator[Iterate]:
+        """Yield the iterates of the engines that suit the problem."""
+        return _follow(structure_of(model), start, state_of(model))
+
+
+class Offer(NamedTuple):
+    """An engine that takes the problem, and its price."""
+
+    engine: Engine
+    estimate: Estimate
+
+
+def plan(structure: Structure, without: tuple[Engine, ...] = ()) -> list[Offer]:
+    """The engines that take the problem and fit in memory, the quickest first."""
+    offers = []
+    for name in _ENGINES:
+        engine = cast(Engine, importlib.import_module(f"pommel.methods.auto.{name}"))
+        estimate = None if engine in without else engine.estimate(structure)
+        if estimate is not None and (
+            not estimate.memory or estimate.memory <= costs.memory_budget()
+        ):
+            offers.append(Offer(engine, estimate))
+            if estimate.decisive:
+                break
+    return sorted(offers, key=lambda offer: offer.estimate.total)
+
+
+def _follow(structure: Structure, start: Iterate, state: RunState) -> Iterator[Iterate]:
+    """Run one engine after another, each from the best point so far, until none is left."""
+    given_up: tuple[Engine, ...] = ()
+    called: Offer | None = None
+    while offers := [offer for offer in plan(structure, given_up) if _has_time(offer, state)]:
+        current = called or offers[0]
+        finisher = next((offer for offer in offers if offer.estimate.finisher), current)
+        state.engines.append(current.engine.NAME)
+        steps = current.engine.iterate(structure, start, state)
+        del start  # it may be as large as an image
+        called = yield from _until_hand_over(steps, current, finisher, state)
+        if called is None:
+            given_up = (*given_up, current.engine)
+        start = state.best() or structure.start()
+
+
+def _until_hand_over(
+    steps: Iterator[Iterate], current: Offer, finisher: Offer, state: RunState
+) -> Generator[Iterate, None, Offer | None]:
+    """Pass an engine's iterates on. Return the finisher if it is due before the engine gives up."""
+    if current.estimate.finisher or finisher is current:
+        yield from steps
+        return None
+    rule = HandOver()
+    for iterate in steps:
+        rule.spent += iterate.steps * current.estimate.step
+        if rule.due(finisher.estimate.total) and _has_time(finisher, state):
+            yield replace(iterate, due=True)
+            return finisher
+        yield iterate
+    return None
+
+
+def _has_time(offer: Offer, state: RunState) -> bool:
+    """Whether one step of a finisher, which nothing can break off, fits in the time limit."""
+    step = offer.estimate.step
+    if not offer.estimate.finisher or step <= costs.LONGEST_SILENCE:
+        return True
+    return 1e-9 * (offer.estimate.setup + step) <= state.deadline - time.perf_counter()

@@ -1,0 +1,28 @@
+"""What the driver tells an engine about the run, and what the engine tells it back."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from pommel.problems.iterate import Iterate
+
+
+@dataclass
+class RunState:
+    """The driver updates this at each check.
+
+    Attributes:
+        accuracy: The absolute gap to aim at.
+        last_gap: The gap of the latest check.
+        allowed_at: The gap that would count as solved if the optimum had a given value.
+        best: Gives the best point that has been checked. Its arrays must not be changed.
+        deadline: The time limit, on the clock of `time.perf_counter`.
+        engines: The names of the engines that have run, in order.
+    """
+
+    accuracy: float = 0.0
+    last_gap: float = math.inf
+    allowed_at: Callable[[float], float] = lambda value: math.inf
+    best: Callable[[], Iterate | None] = lambda: None
+    deadline: float = math.inf
+    engines: list[str] = field(default_factory=list)

@@ -1,0 +1,114 @@
+"""What a problem is made of, however it was written. The plan and the engines read this."""
+
+from functools import cached_property
+
+from pommel._base.arrays import Array
+from pommel.operators import Operator
+from pommel.problems import reduction
+from pommel.problems.block import VariableBlock
+from pommel.problems.classes import (
+    Minimize,
+    Problem,
+    Saddle,
+    VariationalInequality,
+    costs_of,
+    links_of,
+)
+from pommel.problems.forms import CompositeForm, GameForm, InclusionForm, SaddleForm
+from pommel.problems.iterate import Iterate
+from pommel.problems.terms import Cost, matrix_of
+
+
+class Structure:
+    """The pieces of a problem, and the standard forms that they make. A form it lacks is None.
+
+    Attributes:
+        problem: The problem.
+        costs: Each player's cost: a quadratic part, losses, one penalty and constraint rows.
+        links: What joins two players: an operator or a `Coupling` for each who pays one.
+        first: The block x: the first player's variable, and the multipliers of the second.
+        second: The block y, likewise, or None where there is neither.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.costs, self.links = problem, costs_of(problem), links_of(problem)
+        own, other = self.costs[0], self.costs[1] if self.links else None
+        self.first = VariableBlock(own, other)
+        self.second = VariableBlock(other, own) if other or own.composed else None
+
+    @property
+    def objective(self) -> Cost | None:
+        """The one cost of a minimisation."""
+        return self.costs[0] if isinstance(self.problem, Minimize) else None
+
+    @property
+    def blocks(self) -> list[VariableBlock]:
+        """The one or two blocks."""
+        return [self.first] if self.second is None else [self.first, self.second]
+
+    @cached_property
+    def operators(self) -> list[tuple[str, Operator]]:
+        """Every operator in the problem, with the name of its term."""
+        found: list[tuple[str, object]] = []
+        for term in (term for cost in self.costs for term in cost.terms):
+            form = matrix_of(term.function)
+            found += [(term.label, term.operator), (term.label, form and form[1])]
+        found += [("the coupling", link) for link in self.links]
+        return [(name, each) for name, each in found if isinstance(each, Operator)]
+
+    @property
+    def stored(self) -> bool:
+        """Whether the entries of every operator are at hand."""
+        return all(operator._stored for _, operator in self.operators)
+
+    def start(self) -> Iterate:
+        """The cold start: the centre of each domain, or its point nearest to zero."""
+        y = None if self.second is None else self.second.simple.function._start()
+        return Iterate(self.first.simple.function._start(), y)
+
+    def points(self, iterate: Iterate) -> tuple[Array, Array | None]:
+        """The x and y of a result. With one player, y holds the multipliers."""
+        y = iterate.y
+        if self.second is not None and self.second.own is not None and y is not None:
+            y = self.second.variable(y)
+        x = self.first.variable(iterate.x)
+        # A scalar is solved for as a vector of one entry.
+        return x.reshape(self.problem.shape) if isinstance(self.problem, Minimize) else x, y
+
+    @cached_property
+    def composite(self) -> CompositeForm | None:
+        """A minimisation as a smooth part plus a part with a prox."""
+        if self.objective is None or self.second is not None:
+            return None
+        return CompositeForm(self.first.smooth, self.first.simple)
+
+    @cached_property
+    def saddle(self) -> SaddleForm | None:
+        """The problem as a saddle problem with a bilinear coupling."""
+        first, second, link = self.first, self.second, self.links[0] if self.links else None
+        if second is None or not isinstance(self.problem, Minimize | Saddle):
+            return None
+        if link is not None and not isinstance(link, Operator):
+            return None
+        coupling = reduction.linear_part(first, second, link)
+        assert coupling is not None
+        return SaddleForm(coupling, first.smooth, first.simple, second.smooth, second.simple)
+
+    @cached_property
+    def game(self) -> GameForm | None:
+        """The problem as a game of two players."""
+        if self.saddle is not None:
+            return reduction.game_of_saddle(self.saddle)
+        if self.second is None or isinstance(self.problem, Minimize | VariationalInequality):
+            return None
+        return reduction.game_of_links(self.problem, self.first, self.second)
+
+    @cached_property
+    def inclusion(self) -> InclusionForm:
+        """The problem as a monotone inclusion, which every problem is."""
+        if isinstance(self.problem, VariationalInequality):
+            return reduction.inclusion_of_field(self.problem, self.first, self.second)
+        if self.game is not None:
+            return reduction.inclusion_of_game(self.game)
+        smooth, simple = self.first.smooth, self.first.simple
+        return InclusionForm(smooth.gradient, simple, self.first.layout, lambda: smooth.lipschitz)
