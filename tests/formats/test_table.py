@@ -187,7 +187,7 @@ def test_layouts(text, payoff, rows, columns):
         ("1,2\n3,4,5", "ragged"),
         (",a,b,c\nx,1,2,\ny,3,4,", "row 2, column 4.*empty"),
         (",a,b\nx,1,2 kg\ny,3,4 kg", "row 2, column 3.*'2 kg'"),
-        (',a,b\nx,"(3,1)","(0,5)"\ny,"(5,0)",1', "row 3, column 3.*not a pair"),
+        (',a,b\nx,"(3,1)","(0,5)"\ny,"(5,0)",1', "--pairs"),
         ("us,them,wins\nx,1,1\nx,2,2\ny,1,3\ny,2,4", "column 1.*repeated.*--long"),
         ("x,a,1\nx,b,2\ny,a,3", "no payoff for 'y' against 'b'"),
         ("x,a,1\nx,b,2\nx,a,3", "row 3, column 1: 'x' with 'a' is repeated"),

@@ -9,6 +9,7 @@ from pommel._base.arrays import Array, all_finite
 from pommel.formats.source import Source
 from pommel.formats.tables.layout import Layout
 from pommel.formats.tables.numbers import Exact, Mark, is_missing, is_number, parse_number
+from pommel.formats.tables.pairs import Pair
 from pommel.formats.tables.rows import SPACES, WIDE_SPACES, Row
 from pommel.formats.text import quoted
 
@@ -126,6 +127,8 @@ def _read_cell(
         cause = "is too large for a floating-point number"
     elif is_number(cell):
         cause = f"does not fit the decimal {_MARK_NAMES[mark]} that this table is read with"
+    elif Pair.of(cell):
+        cause = "is not a number; if the cells hold both players' payoffs, give --pairs"
     elif row is layout.body[0] and layout.header is None:
         cause = "is not a number; if this row holds labels, give --labels"
     elif index == layout.numbers[0] and _has_repeated_keys(layout):
