@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pommel._base.errors import InputError
 from pommel.methods.base import Method
 from pommel.methods.parts.restarts import RestartRule
-from pommel.problems.certificates.certificate import Certificate
+from pommel.problems.certificates.certificate import Proof
 from pommel.problems.iterate import Iterate
 from pommel.problems.model import Model
 
@@ -59,8 +59,8 @@ class Restarted(Method):
                 next_look = steps + 4 + (steps - began) // 4
                 candidates = filter(None, (iterate, iterate.alternative))
                 certificate = min(map(model.certify, candidates), key=_error)
-                if certificate._point is not None and rule.due(_error(certificate), steps):
-                    x, y = certificate._point.x, certificate._point.y
+                if certificate.point is not None and rule.due(_error(certificate), steps):
+                    x, y = certificate.point.x, certificate.point.y
                     start = Iterate(x.copy(), None if y is None else y.copy())
                     model.accuracy = min(model.accuracy, _error(certificate) / 10)
                     break
@@ -68,7 +68,7 @@ class Restarted(Method):
                 return
 
 
-def _error(certificate: Certificate) -> float:
+def _error(certificate: Proof) -> float:
     if math.isfinite(certificate.gap):
         return certificate.gap
-    return certificate._difference or certificate.residual
+    return certificate.difference or certificate.residual

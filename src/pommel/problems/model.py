@@ -7,7 +7,7 @@ from pommel._base.errors import InputError, UnsupportedError
 from pommel.functions import Smooth
 from pommel.functions.calculus import unscaled
 from pommel.problems.certificates import denoising
-from pommel.problems.certificates.certificate import Certificate, raised, unknown
+from pommel.problems.certificates.certificate import Proof, raised, unknown
 from pommel.problems.certificates.certifier import Certifier
 from pommel.problems.classes import (
     Minimize,
@@ -111,12 +111,12 @@ class Model:
         """The cold start: the centre of each domain, or its point nearest to zero."""
         return self._structure.start()
 
-    def certify(self, iterate: Iterate, sharp: bool = False) -> Certificate:
+    def certify(self, iterate: Iterate, sharp: bool = False) -> Proof:
         """The certificate of an iterate. `sharp` spends more work on the bounds."""
         fused = self._denoising and self._denoising.certify(iterate.x, iterate.y)
         return raised(fused or self._certify_by_sides(iterate, sharp), self._constants)
 
-    def _certify_by_sides(self, iterate: Iterate, sharp: bool) -> Certificate:
+    def _certify_by_sides(self, iterate: Iterate, sharp: bool) -> Proof:
         first, second = self._structure.first, self._structure.second
         x, y_multipliers = first.split(iterate.x)
         y, x_multipliers = (None, []) if second is None else second.split(iterate.y)
@@ -131,7 +131,7 @@ class Model:
         certificate = self._certifier.certify(
             x, y, x_multipliers, y_multipliers, sharp, 1e-6 * self.accuracy
         )
-        return replace(certificate, _point=point)
+        return replace(certificate, point=point)
 
 
 def structure_of(model: Model) -> Structure:

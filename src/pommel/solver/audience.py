@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 
-from pommel.problems.certificates.certificate import Certificate
+from pommel.problems.certificates.certificate import Proof
 from pommel.problems.model import Model, structure_of
 from pommel.solver.progress import Report
 from pommel.solver.result import Check, State
@@ -34,19 +34,19 @@ class Audience:
         """The time since the run began."""
         return time.perf_counter() - self._began
 
-    def row(self, certificate: Certificate, iterations: int, work: int) -> Check:
+    def row(self, certificate: Proof, iterations: int, work: int) -> Check:
         """The figures of a certificate, as of now."""
         bounds = certificate.value, certificate.lower, certificate.upper, certificate.gap
         residuals = certificate.residual, certificate.epsilon
         return Check(iterations, self.seconds, work, *bounds, *residuals)
 
-    def show(self, certificate: Certificate, row: Check, excess: float) -> bool:
+    def show(self, certificate: Proof, row: Check, excess: float) -> bool:
         """Tell the progress bar and the callback. Return whether the callback asks to stop."""
         if self.report is not None:
             self.report(row, excess)
-        if self.callback is None or certificate._point is None:
+        if self.callback is None or certificate.point is None:
             return False
-        x, y = structure_of(self._model).points(certificate._point)
+        x, y = structure_of(self._model).points(certificate.point)
         figures = row._asdict()
         del figures["work"]
         return bool(self.callback(State(x.copy(), None if y is None else y.copy(), **figures)))

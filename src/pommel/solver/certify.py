@@ -1,14 +1,13 @@
 """`certify`: the certificate of any points, wherever they came from."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from pommel._base.arrays import Array, norm
 from pommel._base.errors import InputError
 from pommel.operators.resources import reserved
-from pommel.problems.certificates.certificate import Certificate
+from pommel.problems.certificates.certificate import Certificate, Proof
 from pommel.problems.classes import Minimize, Nash, Problem, Saddle, costs_of
 from pommel.problems.iterate import Iterate
 from pommel.problems.model import Model, structure_of
@@ -46,7 +45,7 @@ def certify(problem: Problem, x: object, y: object = None) -> Certificate:
     with reserved(), np.errstate(all="ignore"):
         prepare_operators(model)
         certificate = model.certify(blocks, sharp=True)
-        point = certificate._point
+        point = certificate.point
         if lacking and point is not None and not math.isnan(certificate.value):
             certificate = _better(certificate, model, from_best_replies(model, point))
             # A player may have no best reply, and then a residual is all that can be had.
@@ -55,19 +54,19 @@ def certify(problem: Problem, x: object, y: object = None) -> Certificate:
         return _heeding_domains(model, blocks, certificate)
 
 
-def _better(certificate: Certificate, model: Model, blocks: Iterate) -> Certificate:
+def _better(certificate: Proof, model: Model, blocks: Iterate) -> Proof:
     other = model.certify(blocks, sharp=True)
     return certificate if certificate.gap < other.gap or math.isnan(other.value) else other
 
 
-def _heeding_domains(model: Model, blocks: Iterate, certificate: Certificate) -> Certificate:
+def _heeding_domains(model: Model, blocks: Iterate, certificate: Proof) -> Certificate:
     """Withdraw the upper bound if it is that of a distant projection of the points given."""
     problem = model.problem
     outside = _outside(problem._x, structure_of(model).first.variable(blocks.x))
     if isinstance(problem, Nash) and (y := structure_of(model).points(blocks)[1]) is not None:
         outside = outside or _outside(problem._y, y)
     if not outside:
-        return replace(certificate, _point=None)
+        return certificate.published()
     lower = -math.inf if isinstance(problem, Nash) else certificate.lower
     return Certificate(lower, math.inf, math.inf, math.inf, math.inf)
 

@@ -10,7 +10,7 @@ from pommel.functions.calculus import Sum, Zero
 from pommel.functions.composed import Composed
 from pommel.methods.auto.plan import Auto
 from pommel.operators import Operator
-from pommel.problems.certificates.certificate import Certificate
+from pommel.problems.certificates.certificate import Proof
 from pommel.problems.certificates.rays import descent_ray, domain_of, infeasibility_ray
 from pommel.problems.classes import Minimize, Problem, Saddle
 from pommel.problems.iterate import Iterate
@@ -29,12 +29,12 @@ class DivergenceWatch:
         self._looked_at = -1
         self._may_be_unbounded = True
 
-    def __call__(self, run: Run, certificate: Certificate, status: Status | None) -> Status | None:
+    def __call__(self, run: Run, certificate: Proof, status: Status | None) -> Status | None:
         """Give `infeasible` or `unbounded`, and leave the ray with the run, if either is proved.
 
         A residual that passes is looked at too, since huge entries can hide a contradiction.
         """
-        point, earlier = certificate._point, self._earlier
+        point, earlier = certificate.point, self._earlier
         if math.isfinite(certificate.gap) or point is None:
             return None
         if status != Status.SOLVED and run.iterations <= 1.5 * self._looked_at:

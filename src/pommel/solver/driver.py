@@ -16,7 +16,7 @@ from pommel.functions.base import Function
 from pommel.methods.base import Method
 from pommel.operators.checks import check_adjoint
 from pommel.operators.resources import reserved
-from pommel.problems.certificates.certificate import Certificate
+from pommel.problems.certificates.certificate import Proof
 from pommel.problems.classes import Minimize, Problem, Saddle
 from pommel.problems.iterate import Iterate
 from pommel.problems.model import Model, structure_of
@@ -106,7 +106,7 @@ def _go_saving(run: Run, start: Iterate | None, path: str | os.PathLike[str]) ->
     if earlier is not None:
         start = from_start(run.model, earlier)
 
-    def save_if_due(run: Run, certificate: Certificate, status: Status | None) -> None:
+    def save_if_due(run: Run, certificate: Proof, status: Status | None) -> None:
         if status != Status.SOLVED and checkpoint.due():
             checkpoint.save(run.result(Status.INTERRUPTED))
 

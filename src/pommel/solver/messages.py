@@ -40,11 +40,11 @@ def describe(status: Status, judge: Judge, iterations: int, cause: str) -> str:
     if status in _RAYS:
         return _RAYS[status][isinstance(judge.tolerance.problem, Saddle)]
     best = judge.best
-    rounding = best._rounding + best._constant_rounding
+    rounding = best.rounding + best.constant_rounding
     if math.isnan(best.value):
         proof = "nothing is proved about the point"
     elif math.isfinite(best.gap):
-        allowed = judge.tolerance.allowed(best) + 2 * best._constant_rounding
+        allowed = judge.tolerance.allowed(best) + 2 * best.constant_rounding
         allowed = min(allowed, judge.tolerance.allowed_gap(best))
         proof = f"the gap is {best.gap:.2e}, and the tolerance {allowed:.2e}"
     else:

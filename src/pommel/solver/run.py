@@ -9,7 +9,7 @@ from pommel._base import work
 from pommel._base.arrays import Array
 from pommel._base.errors import BreakdownError
 from pommel.methods.base import Method
-from pommel.problems.certificates.certificate import Certificate
+from pommel.problems.certificates.certificate import Proof
 from pommel.problems.iterate import Iterate
 from pommel.problems.model import Model, state_of, structure_of
 from pommel.solver.audience import Audience
@@ -32,7 +32,7 @@ class Run:
     def __init__(self, model: Model, method: Method, limits: Limits, began: float) -> None:
         self.model, self.method, self.limits = model, method, limits
         self.audience = Audience(model, began)
-        self.after_check: list[Callable[[Run, Certificate, Status | None], Status | None]] = []
+        self.after_check: list[Callable[[Run, Proof, Status | None], Status | None]] = []
         self.ray: Array | None = None
         self.iterations = 0
         self.deadline = math.inf if limits.time_limit is None else began + limits.time_limit
@@ -41,7 +41,7 @@ class Run:
         self.meter = work.Meter(self.deadline + limits.grace)
         self.judge = Judge(model, limits.rtol, limits.atol, self.meter.deadline)
         judge = weakref.proxy(self.judge)  # a cycle would keep the arrays of a finished run alive
-        self.state.best = lambda: judge.best._point
+        self.state.best = lambda: judge.best.point
         self._cause = ""
         self._unchecked: Iterate | None = None
         self._schedule = Schedule()
@@ -65,8 +65,8 @@ class Run:
     def result(self, status: Status) -> Result:
         """The best point so far, as a result with this status."""
         best = self.judge.best
-        assert best._point is not None
-        x, y = structure_of(self.model).points(best._point)
+        assert best.point is not None
+        x, y = structure_of(self.model).points(best.point)
         cause = self._cause or self.judge.sharpener.advice or self.meter.advice
         return Result(
             x,
@@ -85,7 +85,7 @@ class Run:
             self.judge.seconds,
             tuple(self.audience.history),
             self.ray,
-            best._point,
+            best.point,
             engine=self._engine,
         )
 
@@ -99,7 +99,7 @@ class Run:
         first = self.judge.calibrate(start)
         self.state.allowed_at = self.judge.tolerance.allowed_at
         status = self._check(first)
-        start = first._point
+        start = first.point
         del first
         if status is not None or start is None:
             return status or Status.NUMERICAL_ERROR
@@ -138,9 +138,9 @@ class Run:
         self._schedule.checked(self.meter.calls + self.iterations, calls, excess)
         return status
 
-    def _check(self, certificate: Certificate) -> Status | None:
+    def _check(self, certificate: Proof) -> Status | None:
         certificate, status = self.judge.weigh(certificate, self.iterations)
-        if certificate._point is None or math.isnan(certificate.value):
+        if certificate.point is None or math.isnan(certificate.value):
             return Status.NUMERICAL_ERROR
         self.state.accuracy = self.judge.tolerance.aim(certificate)
         self.state.last_gap = certificate.gap
@@ -161,14 +161,14 @@ class Run:
         self.judge.weigh(certificate, self.iterations)
         return Status.STOPPED
 
-    def _announce(self, certificate: Certificate) -> bool:
+    def _announce(self, certificate: Proof) -> bool:
         """Show a certificate to whoever is watching. Return whether they ask to stop."""
         if not self.audience.watching:
             return False
         excess = self.judge.tolerance.excess(certificate)
         return self.audience.show(certificate, self._row(certificate), excess)
 
-    def _row(self, certificate: Certificate) -> Check:
+    def _row(self, certificate: Proof) -> Check:
         return self.audience.row(certificate, self.iterations, self.meter.calls)
 
     def _salvage(self, status: Status) -> Status:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from pommel.problems.certificates.certificate import Certificate
+from pommel.problems.certificates.certificate import Proof
 from pommel.problems.certificates.refutation import found_gain
 from pommel.problems.classes import Minimize
 from pommel.solver.tolerance import Tolerance
@@ -26,9 +26,9 @@ class Sharpener:
         """Note the start. A warm one may be an answer that only a sharp certificate accepts."""
         self._excess, self.gain = excess, math.inf if warm else 1.0
 
-    def worthwhile(self, certificate: Certificate, excess: float, iterations: int) -> bool:
+    def worthwhile(self, certificate: Proof, excess: float, iterations: int) -> bool:
         """Whether to sharpen a certificate that is `excess` times too loose."""
-        if certificate._final:
+        if certificate.final:
             return False
         if excess <= self.gain or (excess <= 1 and iterations >= 1.2 * self._iterations):
             return True
@@ -41,14 +41,14 @@ class Sharpener:
         self._excess, self._iterations = before, iterations
         self.gain = before / after if 0 < after < math.inf and before < math.inf else 1.0
 
-    def challenged(self, certificate: Certificate, tolerance: Tolerance) -> Certificate:
+    def challenged(self, certificate: Proof, tolerance: Tolerance) -> Proof:
         """The certificate, its estimated gap raised if a passing residual hides a better point."""
-        problem, point = tolerance.problem, certificate._point
+        problem, point = tolerance.problem, certificate.point
         if certificate.gap < math.inf or point is None or tolerance.excess(certificate) > 1:
             return certificate
         if not isinstance(problem, Minimize) or problem._x.composed:
             return certificate
-        enough = tolerance.allowed(certificate) + 2 * certificate._rounding
+        enough = tolerance.allowed(certificate) + 2 * certificate.rounding
         gain = found_gain(problem._x, point.x, enough)
         if gain <= enough:
             self.advice = ""
@@ -57,4 +57,4 @@ class Sharpener:
             f"the residual is small, yet the objective can fall by {gain:.2e} or more, so the "
             "problem is ill-conditioned or unbounded; rescale the variables or add a penalty"
         )
-        return replace(certificate, _difference=gain)
+        return replace(certificate, difference=gain)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
-from pommel.problems.certificates.certificate import Certificate
+from pommel.problems.certificates.certificate import Proof
 from pommel.problems.classes import Minimize, Problem, VariationalInequality
 
 DEFAULT_RTOL = 1e-6
@@ -21,9 +21,9 @@ class Tolerance:
     problem: Problem
     rtol: float
     atol: float
-    cold: Certificate
+    cold: Proof
 
-    def scale(self, certificate: Certificate) -> float:
+    def scale(self, certificate: Proof) -> float:
         """The size of the objective, between a floor and a cap.
 
         Both come from how far the objective moves from the cold start, which no added constant
@@ -31,33 +31,33 @@ class Tolerance:
         ending the run early, even one that is hidden in the data.
         """
         cold = self.cold
-        cold_gap = cold._difference if cold.gap < math.inf else math.inf
-        if cold_gap <= 4 * cold._rounding:  # nothing moves: the cold start is the answer
-            return max(abs(cold._level), cold._magnitude)
-        size = min(abs(certificate.value), abs(certificate._level))
-        moved = abs(cold._level - certificate._level)
-        cap = max(moved, cold_gap if cold_gap < math.inf else certificate._variation)
+        cold_gap = cold.difference if cold.gap < math.inf else math.inf
+        if cold_gap <= 4 * cold.rounding:  # nothing moves: the cold start is the answer
+            return max(abs(cold.level), cold.magnitude)
+        size = min(abs(certificate.value), abs(certificate.level))
+        moved = abs(cold.level - certificate.level)
+        cap = max(moved, cold_gap if cold_gap < math.inf else certificate.variation)
         if isinstance(self.problem, Minimize):
-            variation = certificate._variation if self.problem._x.constrained else 0.0
-            if abs(cold._level) > 1e3 * cold._rounding:  # a point far out must not set the floor
-                variation = min(variation, 1e4 * abs(cold._level))
+            variation = certificate.variation if self.problem._x.constrained else 0.0
+            if abs(cold.level) > 1e3 * cold.rounding:  # a point far out must not set the floor
+                variation = min(variation, 1e4 * abs(cold.level))
             floor = 1e-4 * max(moved, variation)
         else:
             share = 1.0 if isinstance(self.problem, VariationalInequality) else 1e-2
-            floor = share * min(cap, max(moved, certificate._variation))
-        if size > certificate._difference:  # the optimum is not zero
+            floor = share * min(cap, max(moved, certificate.variation))
+        if size > certificate.difference:  # the optimum is not zero
             floor *= 1e-6
-        floor = max(floor, self._certifiable(min(cold._rounding, certificate._rounding)))
-        cap = max(cap, self._certifiable(certificate._rounding))
+        floor = max(floor, self._certifiable(min(cold.rounding, certificate.rounding)))
+        cap = max(cap, self._certifiable(certificate.rounding))
         return min(max(size, floor), cap)
 
-    def allowed(self, certificate: Certificate) -> float:
+    def allowed(self, certificate: Proof) -> float:
         """The largest gap that counts as solved, before the problem's constant is added."""
         return self.atol + self.rtol * self.scale(certificate)
 
-    def allowed_gap(self, certificate: Certificate) -> float:
+    def allowed_gap(self, certificate: Proof) -> float:
         """The largest gap that counts as solved once the constant has added its own rounding."""
-        rounding = certificate._constant_rounding
+        rounding = certificate.constant_rounding
         if not rounding:
             return self.allowed(certificate)
         size = max(abs(certificate.value), self.scale(certificate) + self._certifiable(rounding))
@@ -65,34 +65,34 @@ class Tolerance:
 
     def allowed_at(self, level: float) -> float:
         """`allowed`, if the optimum without the constant were about `level`."""
-        value = level + (self.cold.value - self.cold._level)
-        return self.allowed(replace(self.cold, value=value, _level=level, _difference=0.0))
+        value = level + (self.cold.value - self.cold.level)
+        return self.allowed(replace(self.cold, value=value, level=level, difference=0.0))
 
-    def aim(self, certificate: Certificate) -> float:
+    def aim(self, certificate: Proof) -> float:
         """The gap for a method to aim at. Until the objective has moved, its scale is a guess."""
-        guess = min(certificate._difference, abs(certificate._level) or math.inf)
+        guess = min(certificate.difference, abs(certificate.level) or math.inf)
         if guess == math.inf or guess == 0:
-            guess = certificate._magnitude or 1.0
+            guess = certificate.magnitude or 1.0
         allowed = max(self.allowed(certificate), self.rtol * guess)
-        return max(allowed, certificate._rounding) or 1e-15 * guess
+        return max(allowed, certificate.rounding) or 1e-15 * guess
 
-    def excess(self, certificate: Certificate) -> float:
+    def excess(self, certificate: Proof) -> float:
         """How many times the certificate exceeds the tolerance: solved at 1 or less."""
         if math.isnan(certificate.value):
             return math.inf
-        ratios = [_ratio(certificate._difference, self.allowed(certificate))]
-        if certificate._constant_rounding and certificate.gap < math.inf:
+        ratios = [_ratio(certificate.difference, self.allowed(certificate))]
+        if certificate.constant_rounding and certificate.gap < math.inf:
             ratios.append(_ratio(certificate.gap, self.allowed_gap(certificate)))
-        for error, size in certificate._conditions:
+        for error, size in certificate.conditions:
             ratios.append(_ratio(error, min(self.atol, _MOST_EXCUSED * size) + self.rtol * size))
         return max(ratios)
 
-    def improves(self, new: Certificate, old: Certificate, factor: float = 1.0) -> bool:
+    def improves(self, new: Proof, old: Proof, factor: float = 1.0) -> bool:
         """Whether `new` is nearer to solved than `factor` times `old`, whatever the tolerance."""
         if math.isnan(new.value) or math.isnan(old.value):
             return not math.isnan(new.value)
         if math.isfinite(new.gap) and math.isfinite(old.gap):
-            return new._difference < factor * old._difference
+            return new.difference < factor * old.difference
         scale = max(self.scale(new), self.scale(old))
         return _distance(new, scale) < factor * _distance(old, scale)
 
@@ -101,9 +101,9 @@ class Tolerance:
         return 4 * rounding / max(self.rtol, DEFAULT_RTOL)
 
 
-def _distance(certificate: Certificate, scale: float) -> float:
+def _distance(certificate: Proof, scale: float) -> float:
     """The sum of the relative errors, each squeezed below 1 so that none hides the others."""
-    pairs = [(certificate._difference, scale), *certificate._conditions]
+    pairs = [(certificate.difference, scale), *certificate.conditions]
     if math.isfinite(certificate.gap):
         return min(_ratio(*pairs[0]), 2.0)
     return sum(1 / (1 + _ratio(size, error)) for error, size in pairs if error != 0)

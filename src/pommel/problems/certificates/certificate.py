@@ -26,22 +26,6 @@ class Certificate:
     value: float
     residual: float
     epsilon: float
-    # The private figures leave out the problem's added constant, so that it cannot blur them.
-    _level: float = field(default=math.nan, repr=False)  # the value
-    # The allowance by which each bound was moved outwards, and the size of the terms behind it.
-    _rounding: float = field(default=0.0, repr=False)
-    _magnitude: float = field(default=0.0, repr=False)
-    # The further allowance for adding the constant.
-    _constant_rounding: float = field(default=0.0, repr=False)
-    # The gap. If that is infinite: an estimate of it, and each residual with its own terms' size.
-    _difference: float = field(default=math.inf, repr=False)
-    _conditions: tuple[tuple[float, float], ...] = field(default=(), repr=False)
-    # How much the terms of the objective vary between the cold start and the point.
-    _variation: float = field(default=0.0, repr=False)
-    # Whether sharpening would leave it as it is.
-    _final: bool = field(default=True, repr=False)
-    # The point certified: the one given, moved into the domain if rounding had left it outside.
-    _point: Iterate | None = field(default=None, repr=False, compare=False)
 
     @property
     def gap(self) -> float:
@@ -49,22 +33,58 @@ class Certificate:
         return self.upper - self.lower
 
 
-def raised(certificate: Certificate, constants: Sequence[float]) -> Certificate:
-    """The certificate of the same point once `constants` are added to the objective."""
+@dataclass(frozen=True)
+class Proof(Certificate):
+    """A certificate with what a run needs to judge it. Users see only the `Certificate`.
+
+    These figures leave out the problem's added constant, so that it cannot blur them.
+
+    Attributes:
+        level: The value.
+        rounding: The allowance by which each bound was moved outwards.
+        magnitude: The size of the terms behind that allowance.
+        constant_rounding: The further allowance for adding the constant.
+        difference: The gap, or an estimate of it if it is infinite.
+        conditions: If the gap is infinite, each residual with the size of its own terms.
+        variation: How much the terms of the objective vary between the cold start and the point.
+        final: Whether sharpening would leave it as it is.
+        gap_expected: Whether the gap is infinite although the matrices are stored and can be
+            factored. A point near the optimum would then have one, so a small residual is no proof.
+        point: The point certified: the one given, moved to where it meets the constraints.
+    """
+
+    level: float = math.nan
+    rounding: float = 0.0
+    magnitude: float = 0.0
+    constant_rounding: float = 0.0
+    difference: float = math.inf
+    conditions: tuple[tuple[float, float], ...] = ()
+    variation: float = 0.0
+    final: bool = True
+    gap_expected: bool = False
+    point: Iterate | None = field(default=None, repr=False, compare=False)
+
+    def published(self) -> Certificate:
+        """The part that users see."""
+        return Certificate(self.lower, self.upper, self.value, self.residual, self.epsilon)
+
+
+def raised(proof: Proof, constants: Sequence[float]) -> Proof:
+    """The proof for the same point once `constants` are added to the objective."""
     if not any(constants):
-        return certificate
+        return proof
     total, rounding = sum(constants), 4 * EPS * sum(map(abs, constants))
-    lower, upper = certificate.lower + total - rounding, certificate.upper + total + rounding
+    lower, upper = proof.lower + total - rounding, proof.upper + total + rounding
     return replace(
-        certificate,
+        proof,
         lower=lower,
         upper=upper,
-        value=certificate.value + total,
-        epsilon=upper - lower if upper - lower < math.inf else certificate.epsilon,
-        _constant_rounding=rounding,
+        value=proof.value + total,
+        epsilon=upper - lower if upper - lower < math.inf else proof.epsilon,
+        constant_rounding=rounding,
     )
 
 
-def unknown() -> Certificate:
-    """The certificate that proves nothing, for points where a term is not finite."""
-    return Certificate(-math.inf, math.inf, math.nan, math.inf, math.inf)
+def unknown() -> Proof:
+    """The proof of nothing, for points where a term is not finite."""
+    return Proof(-math.inf, math.inf, math.nan, math.inf, math.inf)

@@ -9,7 +9,7 @@ import numpy as np
 from pommel._base.arrays import EPS, Array, dot
 from pommel.functions.calculus import Zero
 from pommel.problems.certificates.bounds import Absorbers, Bound, lower_bound
-from pommel.problems.certificates.certificate import Certificate, unknown
+from pommel.problems.certificates.certificate import Proof, unknown
 from pommel.problems.certificates.links import sides_at
 from pommel.problems.certificates.residuals import residual
 from pommel.problems.certificates.side import Side
@@ -43,7 +43,7 @@ class Certifier:
         y_multipliers: Sequence[Array],
         sharp: bool,
         negligible: float,
-    ) -> Certificate:
+    ) -> Proof:
         """Certify x and y, which lie in the domains of their simple terms. Constants are left out.
 
         The allowance for rounding is first bounded through norms. It is worked out entry by entry,
@@ -76,20 +76,20 @@ class Certifier:
         if math.isnan(gap):  # the allowance overflowed
             return unknown()
         found = partial(
-            Certificate, lower, upper, value, _level=value, _rounding=rounding, _magnitude=magnitude
+            Proof, lower, upper, value, level=value, rounding=rounding, magnitude=magnitude
         )
         if gap < math.inf:
             variation = 0.0 if isinstance(self._problem, Minimize) else self._variation(sides)
             final = all(bound.final for bound in bounds)
-            return found(0.0, gap, _difference=gap, _variation=variation, _final=final)
+            return found(0.0, gap, difference=gap, variation=variation, final=final)
         parts = [residual(*pair, sharp) for pair in zip(sides, self._cold(sides), strict=True)]
         return found(
             math.hypot(*(part.norm for part in parts)),
             sum(part.epsilon for part in parts),
-            _difference=sum(part.difference for part in parts),
-            _conditions=tuple(condition for part in parts for condition in part.conditions),
-            _variation=self._variation(sides),
-            _final=sharp,
+            difference=sum(part.difference for part in parts),
+            conditions=tuple(condition for part in parts for condition in part.conditions),
+            variation=self._variation(sides),
+            final=sharp,
         )
 
     def _bracket(self, sides: list[Side], bounds: list[Bound]) -> tuple[float, float, float]:

@@ -18,7 +18,7 @@ from pommel._base.arrays import EPS, Array
 from pommel._base.work import record
 from pommel.functions.base import Function
 from pommel.kernels.variation import Pixels, far_edges, measure
-from pommel.problems.certificates.certificate import Certificate
+from pommel.problems.certificates.certificate import Proof
 from pommel.problems.classes import Minimize, Problem
 from pommel.problems.iterate import Iterate
 from pommel.problems.variation import COMPILED_FROM, Fit, Variation, fit_of, variation_of
@@ -34,7 +34,7 @@ class Denoising:
     simple: Function
     label: str
 
-    def certify(self, x: Array, y: Array | None) -> Certificate | None:
+    def certify(self, x: Array, y: Array | None) -> Proof | None:
         """The certificate of x and the multiplier y, or None if they need the general one.
 
         They do if anything is not finite, x is outside the box, or y is well outside its own.
@@ -67,17 +67,17 @@ class Denoising:
         floor = min(value - gap, (value - gap) / stretch) + fit.constant - rounding
         value += fit.constant
         width = value + rounding - floor
-        return Certificate(
+        return Proof(
             floor,
             value + rounding,
             value,
             0.0,
             width,
-            _level=value,
-            _rounding=rounding,
-            _magnitude=magnitude,
-            _difference=width,
-            _point=Iterate(x, y),
+            level=value,
+            rounding=rounding,
+            magnitude=magnitude,
+            difference=width,
+            point=Iterate(x, y),
         )
 
 
