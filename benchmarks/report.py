@@ -14,19 +14,24 @@ PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
 
 
 def rewrite(page, results):
-    """Replace the text between each pair of markers in `page`, and draw the plot beside it."""
+    """Fill in the tables of `page`, and draw the plot beside it."""
     families = {name: results["families"][name] for name in FAMILIES if name in results["families"]}
     sections = {
         "comparison": _comparison(families),
         "targets": _targets(results.get("targets", {}), families),
-        "machine": _machine(results),
+        "machine": machine(results),
     }
+    fill(page, sections)
+    _plot(families).savefig(page.with_suffix(".png"), dpi=110)
+
+
+def fill(page, sections):
+    """Replace the text between each pair of markers in `page` by the section of that name."""
     text = page.read_text(encoding="utf-8")
     for name, body in sections.items():
         start, end = f"<!-- {name}: generated -->", f"<!-- {name}: end -->"
         text = f"{text[: text.index(start)]}{start}\n\n{body}\n\n{text[text.index(end) :]}"
     page.write_text(text, encoding="utf-8")
-    _plot(families).savefig(page.with_suffix(".png"), dpi=110)
 
 
 def speedup(by_solver):
@@ -45,16 +50,16 @@ def _comparison(families):
         cells = [f"{SOLVERS[peer].title} {_cell(by_solver[peer])}" for peer in peers]
         accuracy = re.sub("e-0", "e-", f"{family.accuracy:.0e}")
         pommel = _cell(by_solver.get("pommel", {}))
-        ratio = "" if ratio is None else f"**{_figure(ratio)}×**"
+        ratio = "" if ratio is None else f"**{figure_of(ratio)}×**"
         rows.append(
             [family.title, accuracy, pommel, *(cells[:1] or [""]), ratio, "; ".join(cells[1:])]
         )
-    text = _table(["Family", "Accuracy", "Pommel", "Fastest peer", "Ratio", "Other peers"], rows)
+    text = table(["Family", "Accuracy", "Pommel", "Fastest peer", "Ratio", "Other peers"], rows)
     ratios = [speedup(families.get(family.name, {})) for family in HEADLINE]
     if all(ratios):
         text += (
-            f"\n\nOver the first seven families the ratio is {_figure(min(ratios))} at the least "
-            f"and {_figure(statistics.geometric_mean(ratios))} in geometric mean. The aims are "
+            f"\n\nOver the first seven families the ratio is {figure_of(min(ratios))} at the least "
+            f"and {figure_of(statistics.geometric_mean(ratios))} in geometric mean. The aims are "
             "10 and 25."
         )
     return text
@@ -67,7 +72,7 @@ def _cell(runs):
     limits = [run["seconds"] for run in runs.values() if run["outcome"] == "over"]
     count = f"{len(passed)} of {len(runs)} pass" if 0 < len(passed) < len(runs) else ""
     if seconds < math.inf:
-        text = f"{_figure(seconds)} s" if seconds >= 0.1 else f"{_figure(1e3 * seconds)} ms"
+        text = duration(seconds)
         notes = [f"{max(run['megabytes'] for run in passed)} MB", count]
     else:
         text = f"over {min(limits):g} s" if limits else "fails the check" if runs else "not run"
@@ -75,7 +80,11 @@ def _cell(runs):
     return f"{text} ({', '.join(filter(None, notes))})" if any(notes) else text
 
 
-def _figure(number):
+def duration(seconds):
+    return f"{figure_of(seconds)} s" if seconds >= 0.1 else f"{figure_of(1e3 * seconds)} ms"
+
+
+def figure_of(number):
     return f"{number:.0f}" if number >= 9.95 else f"{number:#.2g}"
 
 
@@ -97,15 +106,15 @@ def _targets(targets, families):
         rows.append(["certificates' share over the families", "< 10%", measured])
         loading = statistics.median(t for t in first_calls if not math.isnan(t))
         rows.append(["what the first solve in a process adds, median", "", f"{loading:.2f} s"])
-    return _table(["Measure", "Aim", "Measured"], rows)
+    return table(["Measure", "Aim", "Measured"], rows)
 
 
-def _machine(results):
+def machine(results):
     versions = ", ".join(f"{name} {number}" for name, number in sorted(results["versions"].items()))
     return f"{results['machine']}.\n\nVersions: {versions}."
 
 
-def _table(header, rows):
+def table(header, rows):
     return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])
 
 
@@ -126,7 +135,7 @@ def _plot(families):
     for row, by_solver in enumerate(families.values()):
         fastest, ratio = records.fastest_peer(by_solver)[0], speedup(by_solver)
         title = SOLVERS[fastest].title.strip("`") if ratio else ""
-        captions.append(f"{_figure(ratio)}× {title}" if ratio else "")
+        captions.append(f"{figure_of(ratio)}× {title}" if ratio else "")
         for name, runs in by_solver.items():
             seconds = records.median_seconds(runs)
             if seconds < math.inf:

@@ -14,10 +14,13 @@ from benchmarks.solvers import catalogue
 
 
 class Worker:
-    """Runs one solver on one kind of problem. With `cpu_clock`, times are processor times."""
+    """Runs one solver on one kind of problem. With `cpu_clock`, times are processor times.
 
-    def __init__(self, solver, kind, cpu_clock):
-        self.arguments = solver, kind, cpu_clock
+    `solve(solver, kind, data, setting)` returns the answer, and Pommel's result or None.
+    """
+
+    def __init__(self, solver, kind, cpu_clock, solve=catalogue.solve):
+        self.arguments = solver, kind, cpu_clock, solve
         self.cpu_clock = cpu_clock
         self.process = None
 
@@ -70,7 +73,7 @@ def peak_memory():
         return psutil.Process().memory_info().rss
 
 
-def _serve(pipe, solver, kind, cpu_clock):
+def _serve(pipe, solver, kind, cpu_clock, solve):
     clock = time.process_time if cpu_clock else time.perf_counter
     while True:
         data, setting = pipe.recv()
@@ -79,7 +82,7 @@ def _serve(pipe, solver, kind, cpu_clock):
         pipe.send("started")
         began = clock()
         try:
-            answer, result = catalogue.solve(solver, kind, data, setting)
+            answer, result = solve(solver, kind, data, setting)
         except Exception:
             traceback.print_exc()
             return
@@ -87,5 +90,6 @@ def _serve(pipe, solver, kind, cpu_clock):
         if result is not None:
             figures["status"], figures["iterations"] = result.status.value, int(result.iterations)
             figures["certificate_seconds"] = result.certificate_seconds
+            figures["lower"] = float(result.lower)
         pipe.send((answer, figures))
         del data, answer, result

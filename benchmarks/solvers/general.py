@@ -31,7 +31,7 @@ def highs(program, tolerance, solver):
     rows, columns = matrix.shape
     model.passModel(
         *(columns, rows, matrix.nnz, int(highspy.MatrixFormat.kColwise), 1, 0.0),
-        *(program.q, program.floor, np.full(columns, np.inf), program.l, program.u),
+        *(program.q, *program.bounds(), program.l, program.u),
         *(matrix.indptr, matrix.indices, matrix.data, np.zeros(columns, np.int32)),
     )
     model.run()
@@ -46,8 +46,7 @@ def pdlp(program, tolerance):
     model = pdlp.QuadraticProgram()
     model.objective_vector, model.constraint_matrix = program.q, sp.csc_matrix(program.A)
     model.constraint_lower_bounds, model.constraint_upper_bounds = program.l, program.u
-    model.variable_lower_bounds = program.floor
-    model.variable_upper_bounds = np.full(program.q.size, np.inf)
+    model.variable_lower_bounds, model.variable_upper_bounds = program.bounds()
     parameters = solvers_pb2.PrimalDualHybridGradientParams(num_threads=THREADS)
     criteria = parameters.termination_criteria.simple_optimality_criteria
     criteria.eps_optimal_absolute = criteria.eps_optimal_relative = tolerance
@@ -58,7 +57,7 @@ def pdlp(program, tolerance):
 def osqp(program, tolerance):
     import osqp
 
-    rows, lower, upper = _with_floor(program)
+    rows, lower, upper = _with_bounds(program)
     model = osqp.OSQP()
     model.setup(
         *(_upper_triangle(program), program.q, _columns(rows), lower, upper),
@@ -84,7 +83,7 @@ def piqp(program, tolerance, full):
     model.setup(
         stored(_upper_triangle(program) if program.P is None else program.P),
         *(program.q, stored(rows[equal]), program.u[equal], stored(rows[~equal])),
-        *(program.l[~equal], program.u[~equal], program.floor),
+        *(program.l[~equal], program.u[~equal], program.floor, program.ceiling),
     )
     model.solve()
     y = np.empty(equal.size)
@@ -134,16 +133,17 @@ def _upper_triangle(program):
     return _columns((size, size) if program.P is None else sp.triu(program.P))
 
 
-def _with_floor(program):
-    """The rows and their bounds, followed by the variables' floors as further rows."""
-    bounded = np.isfinite(program.floor)
+def _with_bounds(program):
+    """The rows and their bounds, followed by the variables' bounds as further rows."""
+    floor, ceiling = program.bounds()
+    bounded = np.isfinite(floor) | np.isfinite(ceiling)
     if not bounded.any():
         return program.A, program.l, program.u
     floors = sp.eye_array(bounded.size, format="csr")[bounded]
     return (
         sp.vstack([sp.csr_array(program.A), floors], format="csr"),
-        np.r_[program.l, program.floor[bounded]],
-        np.r_[program.u, np.full(bounded.sum(), np.inf)],
+        np.r_[program.l, floor[bounded]],
+        np.r_[program.u, ceiling[bounded]],
     )
 
 
@@ -154,7 +154,7 @@ def _conic(program, order):
         A, b, the sizes of the first two cones, and a function from this form's multipliers to
         those of the program's rows and cones.
     """
-    rows, lower, upper = _with_floor(program)
+    rows, lower, upper = _with_bounds(program)
     equal = lower == upper
     above, below = np.isfinite(upper) & ~equal, np.isfinite(lower) & ~equal
     picked = [np.flatnonzero(mask) for mask in (equal, above, below)]

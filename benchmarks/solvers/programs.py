@@ -15,7 +15,7 @@ import scipy.sparse as sp
 
 @dataclass
 class Program:
-    """min ½xᵀPx + qᵀx with l ≤ Ax ≤ u, x ≥ floor, and Kx in a product of cones.
+    """min ½xᵀPx + qᵀx with l ≤ Ax ≤ u, floor ≤ x ≤ ceiling, and Kx in a product of cones.
 
     Attributes:
         answer: Maps x, the multipliers of the rows (positive where u binds) and those of the
@@ -35,6 +35,11 @@ class Program:
     K: object = None
     second_order: tuple = ()
     semidefinite: int = 0
+    ceiling: np.ndarray | None = None
+
+    def bounds(self):
+        """The variables' lower and upper bounds, as two arrays."""
+        return self.floor, np.full(self.q.size, np.inf) if self.ceiling is None else self.ceiling
 
 
 def dense(matrix):
