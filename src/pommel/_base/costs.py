@@ -20,6 +20,15 @@ BYTE_PRODUCT = 0.022
 FACTORING = 0.025
 """A multiply-add in a dense factorisation or in a product of two matrices."""
 
+SPARSE_FACTORING = 0.7
+"""A multiply-add in a sparse factorisation."""
+
+SPARSE_FILL = 8.0
+"""What each entry of a sparse factor adds to that."""
+
+SPARSE_PIVOT = 20.0
+"""What each of its columns adds."""
+
 ENTRY = 1.0
 """One NumPy operation on one entry of a vector."""
 

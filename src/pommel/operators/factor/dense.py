@@ -1,0 +1,99 @@
+"""Gram matrices, and the Cholesky factors of matrices that may be singular."""
+
+from typing import Any
+
+import numpy as np
+
+from pommel._base import costs, work
+from pommel._base.arrays import EPS, Array
+from pommel.kernels.factoring import add_sparse_gram, solve_cholesky
+
+# The entries of one weighted band of rows, which then stays in the cache for its product.
+_BAND = 1 << 16
+
+
+class Cholesky:
+    """The factors of a positive semidefinite matrix, of which the lower triangle is read.
+
+    Where rounding leaves it indefinite, each diagonal entry is raised by the least share of
+    itself that mends that. The matrix's diagonal is then overwritten.
+
+    Attributes:
+        lower: L, with LLᵀ the raised matrix.
+        share: That share, which is 0 if the matrix was definite.
+
+    Raises:
+        LinAlgError: If the matrix is far from semidefinite.
+    """
+
+    def __init__(self, matrix: Array) -> None:
+        diagonal, self.share = matrix.diagonal().copy(), 0.0
+        while True:
+            try:
+                self.lower: Array = np.asarray(np.linalg.cholesky(matrix), np.float64)
+                return
+            except np.linalg.LinAlgError:
+                if self.share > 1e-3:
+                    raise
+            work.poll()
+            self.share = 100 * self.share or 16 * EPS
+            np.fill_diagonal(matrix, np.where(diagonal == 0, 1.0, (1 + self.share) * diagonal))
+
+    def solve(self, rhs: Array) -> Array:
+        """The solution for a vector, or for each column of a matrix."""
+        if rhs.ndim == 1:
+            return solve_cholesky(self.lower, rhs)
+        from scipy.linalg import cho_solve
+
+        return np.asarray(cho_solve((self.lower.T, False), rhs, check_finite=False))
+
+
+def gram(matrix: Any, weights: Array | None = None) -> Array:
+    """Kᵀ·diag(weights)·K as a dense array, for a dense or CSR matrix and weights ≥ 0."""
+    rows, columns = matrix.shape
+    total = np.zeros((columns, columns))
+    add_gram(matrix, np.ones(rows) if weights is None else weights, total)
+    return total if isinstance(matrix, np.ndarray) else total + np.tril(total, -1).T
+
+
+def add_gram(matrix: Any, weights: Array, total: Array) -> None:
+    """Add Kᵀ·diag(weights)·K to `total`. For a sparse K, only the lower triangle is added."""
+    if not isinstance(matrix, np.ndarray):
+        add_sparse_gram(matrix if matrix.has_canonical_format else _tidy(matrix), weights, total)
+        return
+    rows, columns = matrix.shape
+    # A band is at least as tall as wide, or adding its product would cost more than making it.
+    height = max(_BAND // max(columns, 1), min(4 * columns, 4096))
+    kept = np.flatnonzero(weights) if 4 * np.count_nonzero(weights) < 3 * rows else None
+    roots = np.sqrt(weights if kept is None else weights[kept])[:, None]
+    for first in range(0, len(roots), height):
+        span = slice(first, first + height)
+        band = matrix[span if kept is None else kept[span]] * roots[span]
+        total += band.T @ band
+        work.poll()
+
+
+def gram_time(matrix: Any) -> float:
+    """The nanoseconds that `gram` takes."""
+    rows, columns = matrix.shape
+    if isinstance(matrix, np.ndarray):
+        return float(rows * columns * (costs.ENTRY + costs.FACTORING * columns / 2))
+    return outer_products_time(np.diff(matrix.indptr))
+
+
+def outer_products_time(lengths: Any) -> float:
+    """The nanoseconds for the Gram matrix of sparse rows with these numbers of entries."""
+    counts = lengths.astype(np.float64)
+    return float(costs.SPARSE_FACTORING * (counts @ (counts + 5)) / 2)
+
+
+def cholesky_time(order: int) -> float:
+    """The nanoseconds that `Cholesky` takes, with the passes that copy its matrix."""
+    return order**2 * (6 * costs.ENTRY + costs.FACTORING * order / 6)
+
+
+def _tidy(matrix: Any) -> Any:
+    """A copy with sorted indices and no duplicates."""
+    matrix = matrix.copy()
+    matrix.sum_duplicates()
+    return matrix
