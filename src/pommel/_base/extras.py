@@ -11,6 +11,7 @@ EXTRAS = {
     "plot": ["matplotlib>=3.10"],
     "image": ["pillow>=10.4", "tifffile>=2024.8.10", "imagecodecs>=2024.6.1"],
     "excel": ["openpyxl>=3.1", "defusedxml>=0.7"],
+    "programs": ["highspy>=1.16"],
     "dask": ["dask[array,distributed]>=2024.8"],
 }
 

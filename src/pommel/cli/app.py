@@ -24,6 +24,7 @@ _COMMANDS = {
     "game": "Solve a zero-sum game, given the row player's payoffs.",
     "portfolio": "Find the long-only portfolio of least risk, given past prices.",
     "image": "Denoise, deblur or inpaint an image or a volume.",
+    "solve": "Solve a linear or convex quadratic program in an MPS, QPS or LP file.",
     "methods": "List the methods, each with the problems that it takes.",
 }
 
@@ -60,7 +61,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _dispatch(given: Sequence[str]) -> int:
     parser = _Parser(
         prog="pommel",
-        description="Solve games, portfolios and image problems, with a proof for each answer.",
+        description="Solve games, portfolios, image problems and programs, with a proof.",
         epilog="Exit codes: 0 solved; 2 bad input; 3 stopped short, with the answer and its gap.",
     )
     parser.add_argument("--version", action="store_true", help="show the version")
