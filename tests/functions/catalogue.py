@@ -196,6 +196,24 @@ def entropy(rng, inside, unit):
     return Twin(in_units(fn.Entropy(), inside, unit), lambda z: -cp.sum(cp.entr(z)))
 
 
+@maker
+def pinball(rng, inside, unit):
+    q = rng.uniform(0.1, 0.9)
+    return Twin(fn.Pinball(q) / unit, lambda z: cp.sum(cp.maximum(q * z, (q - 1) * z)))
+
+
+@maker
+def poisson(rng, inside, unit):
+    counts = rng.integers(0, 4, inside.size).astype(float)
+    seen = counts > 0
+
+    def cost(z):
+        logs = cp.sum(cp.kl_div(counts[seen], flat(z)[seen])) if seen.any() else 0.0
+        return logs + flat(z) @ ~seen
+
+    return Twin(fn.Poisson(counts.reshape(inside.shape) * unit) / unit, cost, lambda z: [z >= 0])
+
+
 def differences(shape):
     """One matrix for each axis: forward differences, zero at the far border."""
     basis = np.eye(np.prod(shape)).reshape(*shape, -1)

@@ -2,7 +2,7 @@
 
 from pommel.functions.base import Function
 from pommel.functions.groups import L21, GroupL2, TotalVariation
-from pommel.functions.losses import Entropy, Hinge, Huber, Logistic, LogSumExp
+from pommel.functions.losses import Entropy, Hinge, Huber, Logistic, LogSumExp, Pinball, Poisson
 from pommel.functions.norms import L1, L2, Ball, L1Ball, LInf
 from pommel.functions.quadratic import LeastSquares, Linear, Quadratic, SquaredL2
 from pommel.functions.separable import SeparableSum
@@ -34,6 +34,8 @@ __all__ = [
     "NonNegative",
     "Nuclear",
     "PSDCone",
+    "Pinball",
+    "Poisson",
     "Proximable",
     "Quadratic",
     "SeparableSum",

@@ -3,12 +3,15 @@
 import copy
 import math
 import numbers
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from pommel._base.arrays import EPS, Array, Shape, as_array, as_number, as_positive, dot, norm
 from pommel._base.errors import InputError
+
+if TYPE_CHECKING:
+    from pommel.functions.plain import Groups, Piecewise
 
 #: How far outside a set a point may lie, relative to its own size, and still have a finite value.
 ROOM = 2.0**-36
@@ -300,3 +303,18 @@ class Function:
         if self._conjugate_finite:
             return 1.0
         return largest_scale(lambda s: self._conjugate_value(s * v) < math.inf)
+
+    # Plain data
+
+    def _piecewise(self) -> "Piecewise | None":
+        """The function as entrywise terms and rows, if it is piecewise linear-quadratic."""
+        return None
+
+    def _groups(self) -> "Groups | None":
+        """The function as Euclidean norms of disjoint groups, beside entrywise terms."""
+        return None
+
+    def _second_derivative(self, z: Array) -> Array | None:
+        """For a sum over entries with two derivatives inside its domain, the second."""
+        form = self._piecewise() if self._smooth and self._separable else None
+        return None if form is None else form.entries.second_derivative(z.ravel()).reshape(z.shape)

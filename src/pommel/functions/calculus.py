@@ -10,7 +10,9 @@ import numpy as np
 from pommel._base.arrays import Array, Shape
 from pommel._base.errors import InputError
 from pommel.functions.base import ULPS, Function
+from pommel.functions.entrywise import Entrywise
 from pommel.functions.kinds import BoxedDual, Norm
+from pommel.functions.plain import Groups, Piecewise
 
 #: The traits that a positive multiple or a shift keeps, and that a sum has if every term does.
 TRAITS = ("_smooth", "_indicator", "_separable", "_quadratic", "_finite", "_trusted")
@@ -57,6 +59,9 @@ class Constant(BoxedDual):
 
     def _conjugate_prox(self, v: Array, step: Any) -> Array:
         return np.zeros(v.shape)
+
+    def _piecewise(self) -> Piecewise | None:
+        return Piecewise(Entrywise((self._size,), constant=self.constant))
 
 
 class Zero(Constant):
@@ -166,6 +171,18 @@ class Scaled(Function):
 
     def _dual_scale(self, v: Array) -> float:
         return self.function._dual_scale(v / self.weight)
+
+    def _piecewise(self) -> Piecewise | None:
+        form = self.function._piecewise()
+        return form and form.times(self.weight)
+
+    def _groups(self) -> Groups | None:
+        form = self.function._groups()
+        return form and form.times(self.weight)
+
+    def _second_derivative(self, z: Array) -> Array | None:
+        second = self.function._second_derivative(z)
+        return None if second is None else self.weight * second
 
 
 def unscaled(function: Function) -> tuple[float, Function]:

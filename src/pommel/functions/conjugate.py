@@ -11,6 +11,7 @@ from pommel._base.errors import UnsupportedError
 from pommel.functions.base import ROOM, ULPS, Function
 from pommel.functions.calculus import unscaled
 from pommel.functions.kinds import Norm
+from pommel.functions.plain import Piecewise
 from pommel.functions.quadratic import Linear
 
 
@@ -109,6 +110,11 @@ class Conjugate(Function):
 
     def _nearest_dual(self, v: Array) -> Array:
         return self.function._nearest(v)
+
+    def _piecewise(self) -> Piecewise | None:
+        form = self.function._piecewise() if self._separable else None
+        dual = form and form.entries.dual
+        return Piecewise(dual) if dual else None
 
 
 def _supremum(function: Function, v: Array) -> float:

@@ -14,8 +14,10 @@ from pommel._base.errors import InputError
 from pommel.functions.base import Function
 from pommel.functions.composed import Composed
 from pommel.functions.data import fitted, owned
+from pommel.functions.entrywise import Entrywise
 from pommel.functions.kinds import Norm
 from pommel.functions.norms import L1
+from pommel.functions.plain import Groups
 
 
 class L21(Norm):
@@ -57,6 +59,13 @@ class L21(Norm):
         np.maximum(shrink, radius, out=shrink)
         np.divide(radius, shrink, out=shrink)
         return v * shrink
+
+    def _groups(self) -> Groups | None:
+        index = np.arange(self._size).reshape(self._shape or ())
+        length = math.prod(index.shape[a] for a in self._axes)
+        members = np.moveaxis(index, self._axes, range(-len(self._axes), 0)).ravel()
+        starts = np.arange(0, self._size, length)
+        return Groups(members, starts, np.ones(len(starts)), Entrywise((self._size,)))
 
 
 class GroupL2(Norm):
@@ -140,6 +149,9 @@ class GroupL2(Norm):
         scattered = np.zeros(v.size)
         scattered[self._members] = inside
         return scattered.reshape(v.shape)
+
+    def _groups(self) -> Groups | None:
+        return Groups(self._members, self._starts, self._weights, Entrywise((self._size,)))
 
 
 def _indices(group: Any, number: int) -> NDArray[np.intp]:

@@ -8,8 +8,10 @@ import numpy as np
 from pommel._base.arrays import Array, Shape, dot
 from pommel.functions.base import ULPS, Function
 from pommel.functions.calculus import ORACLES, TRAITS, Constant, Sum, Zero, inherit, unscaled
+from pommel.functions.entrywise import Entrywise
 from pommel.functions.intersections import intersect
 from pommel.functions.penalties import join_penalties
+from pommel.functions.plain import Groups, Piecewise
 from pommel.functions.quadratic import Linear, SquaredL2
 
 _Tilt: TypeAlias = tuple[Array | None, float, Array | None, float]
@@ -214,3 +216,25 @@ class Tilted(Function):
         if self.linear is None and not self.curvature:
             return self.function._dual_scale(v)
         return super()._dual_scale(v)
+
+    def _tilt(self) -> Entrywise:
+        center, linear = (0.0 if a is None else a.ravel() for a in (self.center, self.linear))
+        return Entrywise(
+            (self._size,),
+            curvature=self.curvature,
+            center=center,
+            linear=linear,
+            constant=self.constant,
+        )
+
+    def _piecewise(self) -> Piecewise | None:
+        form = self.function._piecewise()
+        return form and form.plus(self._tilt())
+
+    def _groups(self) -> Groups | None:
+        form = self.function._groups()
+        return form and form.plus(self._tilt())
+
+    def _second_derivative(self, z: Array) -> Array | None:
+        second = self.function._second_derivative(z)
+        return None if second is None else second + self.curvature

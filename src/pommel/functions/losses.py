@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from pommel._base.arrays import EPS, Array, Shape, as_positive, dot
+from pommel._base.arrays import EPS, Array, Shape, as_number, as_positive, dot
 from pommel._base.errors import InputError
 from pommel.functions.base import ROOM, Function
 from pommel.functions.composed import Composed, affine_data
 from pommel.functions.data import clip, fitted, owned, peak
+from pommel.functions.entrywise import Entrywise
 from pommel.functions.kinds import BoxedDual
+from pommel.functions.plain import Piecewise
 from pommel.functions.roots import falling_root
 from pommel.functions.simplex import SimplexDual
 
@@ -67,6 +69,9 @@ class Huber(BoxedDual):
     def _conjugate_prox(self, v: Array, step: Any) -> Array:
         return self._nearest_dual(v / (1 + step))
 
+    def _piecewise(self) -> Piecewise | None:
+        return Piecewise(Entrywise((self._size,), left=-self.delta, right=self.delta, softness=1.0))
+
 
 class Hinge(BoxedDual):
     """Σ max(0, 1 − xᵢ)."""
@@ -84,6 +89,107 @@ class Hinge(BoxedDual):
 
     def _conjugate_prox(self, v: Array, step: Any) -> Array:
         return self._nearest_dual(v - step)
+
+    def _piecewise(self) -> Piecewise | None:
+        return Piecewise(Entrywise((self._size,), left=-1.0, knot=1.0))
+
+
+class Pinball(BoxedDual):
+    """Σ max(quantile·xᵢ, (quantile − 1)·xᵢ), the loss of quantile regression on b − Ax."""
+
+    _homogeneous = True
+
+    def __init__(self, quantile: float) -> None:
+        self.quantile = as_number(quantile, "quantile")
+        if not 0 <= self.quantile <= 1:
+            raise InputError(f"quantile must be between 0 and 1, not {self.quantile:g}")
+        self._dual_lower, self._dual_upper = self.quantile - 1, self.quantile
+
+    def _value(self, x: Array) -> float:
+        return float(np.maximum(self._dual_lower * x, self._dual_upper * x).sum())
+
+    def _prox(self, x: Array, step: Any) -> Array:
+        return x - clip(x, step * self._dual_lower, step * self._dual_upper)
+
+    def _conjugate_value(self, v: Array) -> float:
+        return 0.0 if self._in_dual_box(v) else math.inf
+
+    def _conjugate_prox(self, v: Array, step: Any) -> Array:
+        return self._nearest_dual(v)
+
+    def _piecewise(self) -> Piecewise | None:
+        return Piecewise(Entrywise((self._size,), left=self._dual_lower, right=self._dual_upper))
+
+
+def _positive_root(b: Array, c: Array) -> Array:
+    """The r ≥ 0 with r² − b·r = c, for c ≥ 0, without cancellation."""
+    larger = 0.5 * np.abs(b) + np.hypot(0.5 * b, np.sqrt(c))
+    root: Array = np.divide(c, larger, out=larger, where=b < 0)
+    return root
+
+
+class Poisson(BoxedDual):
+    """Σ xᵢ − cᵢ + cᵢ·log(cᵢ/xᵢ) for x ≥ 0, with c the counts and 0·log 0 = 0.
+
+    It is the negative log-likelihood of Poisson counts with means x, less its least value.
+    """
+
+    _finite = False
+    _dual_lower = -math.inf
+
+    def __init__(self, counts: object) -> None:
+        self.counts = owned(counts, "counts")
+        if self.counts.min() < 0:
+            raise InputError("counts holds a negative count; each must be at least 0")
+        self._shape = self.counts.shape or None
+        self._seen = self.counts > 0
+        # Both domains are open where the count is positive. These bounds lie just inside.
+        self._floor, self._dual_upper = EPS**4 * self.counts, 1 - EPS * self._seen
+
+    def _bind(self, shape: Shape) -> Function:
+        return Poisson(fitted(self.counts, shape, "counts"))
+
+    @property
+    def _prox_cost(self) -> float:
+        return 30.0 * self._size
+
+    def _value(self, x: Array) -> float:
+        means, counts = x[self._seen], self.counts[self._seen]
+        if x.min() < -ROOM * peak(x) or (means <= 0).any():
+            return math.inf
+        excess = np.maximum((means - counts) / counts, -0.5)
+        logs = np.where(excess > -0.5, np.log1p(excess), np.log(means) - np.log(counts))
+        return float((means - counts - counts * logs).sum() + x[~self._seen].sum())
+
+    def _magnitude(self, x: Array) -> float:
+        return float(np.abs(x - self.counts).sum())
+
+    def _ratio(self, x: Array) -> Array:
+        ratio: Array = np.divide(self.counts, x, out=np.zeros(x.shape), where=self._seen)
+        return ratio
+
+    def _gradient(self, x: Array) -> Array:
+        return 1 - self._ratio(x)
+
+    def _second_derivative(self, z: Array) -> Array:
+        return self._ratio(z * z)
+
+    def _prox(self, x: Array, step: Any) -> Array:
+        return _positive_root(x - step, step * self.counts)
+
+    def _nearest(self, x: Array) -> Array:
+        return np.where(x > 0, x, self._floor)
+
+    def _start(self) -> Array:
+        return self.counts.copy()
+
+    def _conjugate_value(self, v: Array) -> float:
+        if not self._in_dual_box(v):
+            return math.inf
+        return -dot(self.counts[self._seen], np.log1p(-v[self._seen]))
+
+    def _conjugate_prox(self, v: Array, step: Any) -> Array:
+        return self._nearest_dual(1 - _positive_root(1 - v, step * self.counts))
 
 
 class LogisticLoss(BoxedDual):
@@ -143,6 +249,11 @@ class LogisticLoss(BoxedDual):
     def _conjugate_prox(self, v: Array, step: Any) -> Array:
         return self._gradient(self._prox(v / step, 1 / step))
 
+    def _second_derivative(self, z: Array) -> Array | None:
+        small = np.exp(-np.abs(z))
+        second: Array = small / (1 + small) ** 2
+        return second
+
 
 class Logistic(Composed):
     """Σ log(1 + exp(−labelᵢ·(Ax)ᵢ)), with every label −1 or 1."""
@@ -183,6 +294,12 @@ class Entropy(Function):
         # Moreau's identity cancels where v is large. There u = 1 + log(w / step) does not.
         w = _omega(v - 1 + np.log(step))
         return np.where(w > 1, 1 + np.log(np.maximum(w, 1) / step), v - w)
+
+    def _gradient(self, x: Array) -> Array:
+        return np.log(x) + 1
+
+    def _second_derivative(self, z: Array) -> Array | None:
+        return 1 / z
 
 
 class LogSumExp(SimplexDual):

@@ -9,7 +9,9 @@ import numpy as np
 from pommel._base.arrays import Array, as_number, norm
 from pommel.functions.base import Function
 from pommel.functions.data import clip, peak
+from pommel.functions.entrywise import Entrywise
 from pommel.functions.kinds import ConvexSet, Norm
+from pommel.functions.plain import Groups, Piecewise, largest_of
 from pommel.functions.sets import Box
 from pommel.functions.simplex import onto_simplex
 
@@ -35,6 +37,9 @@ class L1(Norm):
     def _project_dual(self, v: Array, radius: Any) -> Array:
         return clip(v, -radius, radius)
 
+    def _piecewise(self) -> Piecewise | None:
+        return Piecewise(Entrywise((self._size,), left=-1.0, right=1.0))
+
 
 class L2(Norm):
     """‖x‖₂ = √Σxᵢ², not squared. For a matrix, the Frobenius norm."""
@@ -55,6 +60,9 @@ class L2(Norm):
     def _project_dual(self, v: Array, radius: float) -> Array:
         length = norm(v)
         return v * (radius / length) if length > radius else v.copy()
+
+    def _groups(self) -> Groups | None:
+        return Groups(np.arange(self._size), np.arange(1), np.ones(1), Entrywise((self._size,)))
 
 
 class LInf(Norm):
@@ -80,6 +88,9 @@ class LInf(Norm):
     def _project_dual(self, v: Array, radius: float) -> Array:
         sizes = np.abs(v)
         return v.copy() if sizes.sum() <= radius else np.copysign(onto_simplex(sizes, radius), v)
+
+    def _piecewise(self) -> Piecewise | None:
+        return largest_of(self._size, (1.0, -1.0))
 
 
 class DualBall(ConvexSet):
@@ -124,3 +135,13 @@ class L1Ball(DualBall):
 
     def _norm(self) -> Norm:
         return LInf()
+
+    def _piecewise(self) -> Piecewise | None:
+        from scipy import sparse
+
+        # t is the negative part of x or more, so that x + 2t is |x| or more.
+        n, eye = self._size, sparse.eye_array(self._size)
+        total = [sparse.csr_array(np.full((1, n), each)) for each in (1.0, 2.0)]
+        matrix = sparse.block_array([[eye, eye], total], format="csr")
+        lower, upper = np.append(np.zeros(n), -np.inf), np.append(np.full(n, np.inf), self.radius)
+        return Piecewise(Entrywise((2 * n,), np.repeat([-np.inf, 0.0], n)), matrix, lower, upper, n)

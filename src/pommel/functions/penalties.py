@@ -9,10 +9,12 @@ from pommel._base.arrays import Array, Shape, dot
 from pommel.functions.base import ULPS, Function
 from pommel.functions.calculus import unscaled
 from pommel.functions.data import clip
+from pommel.functions.entrywise import Entrywise
 from pommel.functions.groups import GroupL2
 from pommel.functions.intersections import intersect_boxes
 from pommel.functions.kinds import BoxedDual
 from pommel.functions.norms import L1
+from pommel.functions.plain import Groups, Piecewise
 from pommel.functions.sets import Box
 
 
@@ -81,6 +83,17 @@ class BoxedL1(BoxedDual):
         best = self.box._corner(_soft(v, self.weight))
         return dot(v - self.weight * np.sign(best), best)
 
+    def _piecewise(self) -> Piecewise | None:
+        return Piecewise(
+            Entrywise(
+                (self._size,),
+                self.box.lower.ravel(),
+                self.box.upper.ravel(),
+                left=-self.weight,
+                right=self.weight,
+            )
+        )
+
 
 class SparseGroups(Function):
     """weight·‖x‖₁ + groups(x), the sparse group lasso. Its dual ball is the sum of theirs."""
@@ -113,3 +126,7 @@ class SparseGroups(Function):
     def _nearest_dual(self, v: Array) -> Array:
         inside = clip(v, -self.weight, self.weight)
         return (1 - ULPS) * (inside + self.groups._nearest_dual(v - inside))
+
+    def _groups(self) -> Groups | None:
+        form = self.groups._groups()
+        return form and form.plus(Entrywise((self._size,), left=-self.weight, right=self.weight))

@@ -8,7 +8,9 @@ from pommel._base.arrays import EPS, Array, Shape, dot
 from pommel._base.errors import InputError
 from pommel.functions.base import ULPS, Function
 from pommel.functions.data import clip, peak
+from pommel.functions.entrywise import Entrywise
 from pommel.functions.kinds import ConvexSet
+from pommel.functions.plain import Piecewise
 from pommel.functions.roots import falling_root
 from pommel.functions.sets import Box, Halfspace
 from pommel.functions.simplex import Simplex, onto_simplex, sum_rounding
@@ -59,6 +61,11 @@ class Polytope(ConvexSet):
                 f"other sets, and b is {self.bound:.10g}; raise b"
             )
         return least
+
+    def _piecewise(self) -> Piecewise | None:
+        rows = [p._piecewise() for p in self.parts if not isinstance(p, Box)]
+        matrix, lower, upper = (np.concatenate([r[i] for r in rows if r]) for i in (1, 2, 3))
+        return Piecewise(Entrywise((self._size,), self.lower, self.upper), matrix, lower, upper)
 
 
 class CutSimplex(Polytope):

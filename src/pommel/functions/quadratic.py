@@ -11,6 +11,8 @@ from pommel.functions.base import ULPS, Function
 from pommel.functions.composed import Composed, affine_data
 from pommel.functions.data import fitted, owned
 from pommel.functions.definite import curvature_bounds
+from pommel.functions.entrywise import Entrywise
+from pommel.functions.plain import Piecewise
 
 
 class Linear(Function):
@@ -51,6 +53,9 @@ class Linear(Function):
 
     def _nearest_dual(self, v: Array) -> Array:
         return self.c.copy()
+
+    def _piecewise(self) -> Piecewise | None:
+        return Piecewise(Entrywise((self._size,), linear=self.c.ravel()))
 
 
 class SquaredL2(Function):
@@ -94,6 +99,15 @@ class SquaredL2(Function):
 
     def _conjugate_gradient(self, v: Array) -> Array:
         return v.copy() if self.center is None else v + self.center
+
+    def _piecewise(self) -> Piecewise | None:
+        return Piecewise(
+            Entrywise(
+                (self._size,),
+                curvature=1.0,
+                center=0.0 if self.center is None else self.center.ravel(),
+            )
+        )
 
 
 class LeastSquares(Composed):

@@ -12,7 +12,9 @@ from pommel._base.errors import InputError
 from pommel.functions.base import Function
 from pommel.functions.calculus import ORACLES, TRAITS, Zero, inherit
 from pommel.functions.composed import Composed
+from pommel.functions.entrywise import Entrywise
 from pommel.functions.joint import merged
+from pommel.functions.plain import Groups, Piecewise, joined_groups, joined_pieces
 
 
 class SeparableSum(Function):
@@ -144,3 +146,21 @@ class SeparableSum(Function):
 
     def _dual_scale(self, v: Array) -> float:
         return min(block._dual_scale(piece) for block, piece in self._split(v))
+
+    def _piecewise(self) -> Piecewise | None:
+        forms = [form for block in self.functions if (form := block._piecewise())]
+        return joined_pieces(forms) if len(forms) == len(self.functions) else None
+
+    def _groups(self) -> Groups | None:
+        parts: list[Groups | Entrywise] = []
+        for block in self.functions:
+            form = block._piecewise() if block._separable else None
+            if (part := form.entries if form else block._groups()) is None:
+                return None
+            parts.append(part)
+        return joined_groups(parts)
+
+    def _second_derivative(self, z: Array) -> Array | None:
+        pieces = [block._second_derivative(piece) for block, piece in self._split(z)]
+        found = [piece.ravel() for piece in pieces if piece is not None]
+        return np.concatenate(found) if len(found) == len(pieces) else None

@@ -9,7 +9,9 @@ from pommel._base.arrays import Array, Shape, as_number, dot, norm
 from pommel._base.errors import InputError
 from pommel.functions.base import ULPS, Function
 from pommel.functions.data import broadcast, clip, fitted, owned, peak
+from pommel.functions.entrywise import Entrywise
 from pommel.functions.kinds import BoxedDual, ConvexSet, box_diameter
+from pommel.functions.plain import Piecewise
 
 
 class Box(BoxedDual, ConvexSet):
@@ -69,6 +71,9 @@ class Box(BoxedDual, ConvexSet):
     def _conjugate_prox(self, v: Array, step: Any) -> Array:
         return v - clip(v, step * self.lower, step * self.upper)
 
+    def _piecewise(self) -> Piecewise | None:
+        return Piecewise(Entrywise((self._size,), self.lower.ravel(), self.upper.ravel()))
+
 
 class NonNegative(Box):
     """The set x ≥ 0."""
@@ -119,3 +124,7 @@ class Halfspace(ConvexSet):
 
     def _nearest_dual(self, v: Array) -> Array:
         return self._multiplier(v) * self.a
+
+    def _piecewise(self) -> Piecewise | None:
+        row = self.a.reshape(1, -1)
+        return Piecewise(Entrywise((self._size,)), row, np.array([-math.inf]), np.array([self.b]))

@@ -10,6 +10,7 @@ from pommel.functions.base import ULPS, Function
 from pommel.functions.calculus import ORACLES, TRAITS, Constant, inherit, unscaled
 from pommel.functions.composed import Composed
 from pommel.functions.data import peak
+from pommel.functions.plain import Groups, Piecewise
 from pommel.functions.quadratic import SquaredL2
 from pommel.functions.sets import Box
 from pommel.operators import Diagonal, Identity, Product
@@ -143,3 +144,15 @@ class Shifted(Function):
 
     def _dual_scale(self, v: Array) -> float:
         return self.function._dual_scale(v / self.factor)
+
+    def _piecewise(self) -> Piecewise | None:
+        form = self.function._piecewise()
+        return form and form.shifted(self.factor, self.shift)
+
+    def _groups(self) -> Groups | None:
+        form = self.function._groups()
+        return form and form.shifted(self.factor, self.shift)
+
+    def _second_derivative(self, z: Array) -> Array | None:
+        second = self.function._second_derivative(self._image(z))
+        return None if second is None else self._square * second

@@ -7,7 +7,9 @@ import numpy as np
 
 from pommel._base.arrays import Array, as_number
 from pommel.functions.base import ULPS, Function
+from pommel.functions.entrywise import Entrywise
 from pommel.functions.kinds import ConvexSet
+from pommel.functions.plain import Piecewise, largest_of
 from pommel.kernels.simplex import project_simplex
 
 
@@ -62,6 +64,10 @@ class Simplex(ConvexSet):
     def _conjugate_value(self, v: Array) -> float:
         return self.total * float(v.max())
 
+    def _piecewise(self) -> Piecewise | None:
+        total = np.array([self.total])
+        return Piecewise(Entrywise((self._size,), 0.0), np.ones((1, self._size)), total, total)
+
 
 class SimplexDual(Function):
     """A function whose conjugate is finite exactly on the unit simplex."""
@@ -106,3 +112,6 @@ class Max(SimplexDual):
 
     def _conjugate_prox(self, v: Array, step: Any) -> Array:
         return onto_simplex(v, 1.0)
+
+    def _piecewise(self) -> Piecewise | None:
+        return largest_of(self._size, (1.0,))
