@@ -12,7 +12,8 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from pommel.kernels import vectors
-from pommel.kernels.runtime import _interruptible, shared_cores
+from pommel.kernels.runtime import shared_cores
+from pommel.kernels.runtime.compiler import _interruptible
 
 WORKERS = """
     import multiprocessing
@@ -82,14 +83,14 @@ def test_kernels_run_with_nowhere_to_cache(tmp_path):
     write_callee(tmp_path, 1)
     places = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
     assert run(tmp_path, CALLER, **places) == "2"
-    assert not list(tmp_path.rglob("*.nbi"))
+    assert not list(tmp_path.rglob("*.nbc"))
 
 
 def test_a_cached_kernel_follows_a_change_in_the_kernel_that_it_calls(tmp_path):
     for step in (1, 10):
         write_callee(tmp_path, step)
         assert run(tmp_path, CALLER, NUMBA_CACHE_DIR=str(tmp_path)) == str(2 * step)
-    assert list(tmp_path.rglob("*twice*.nbi"))
+    assert list(tmp_path.rglob("*twice*.nbc"))
 
 
 def test_small_inputs_import_neither_numba_nor_scipy(tmp_path):

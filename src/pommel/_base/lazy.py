@@ -1,6 +1,9 @@
-"""Public names that are imported at first use, so that a run pays only for what it needs."""
+"""Imports that are put off or cut short, so that a run pays only for what it needs."""
 
 import importlib
+import importlib.machinery
+import importlib.util
+import os
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -23,3 +26,27 @@ def deferred(
         return getattr(importlib.import_module(home_of[name]), name)
 
     return get, lambda: sorted(sys.modules[package].__all__)
+
+
+def extension_file(name: str) -> str:
+    """The file of a compiled module, found without importing the packages that hold it."""
+    top, *middle, _ = name.split(".")
+    package = importlib.util.find_spec(top)
+    roots = package.submodule_search_locations if package else None
+    folders = [os.path.join(root, *middle) for root in roots or ()]
+    spec = importlib.machinery.PathFinder.find_spec(name, folders)
+    if spec is None or spec.origin is None:
+        raise ImportError(f"no module named {name!r}", name=name)
+    return spec.origin
+
+
+def extension(name: str) -> Any:
+    """A compiled module that needs nothing of its package, loaded without that package."""
+    if name.partition(".")[0] in sys.modules:
+        return importlib.import_module(name)
+    loader = importlib.machinery.ExtensionFileLoader(name, extension_file(name))
+    spec = importlib.machinery.ModuleSpec(name, loader, origin=loader.path)
+    module = importlib.util.module_from_spec(spec)
+    loader.exec_module(module)
+    sys.modules.pop(name, None)  # or importing the package would not make it an attribute
+    return module

@@ -69,6 +69,17 @@ def poll() -> None:
         raise OutOfTime
 
 
+@contextmanager
+def clock_stopped() -> Iterator[None]:
+    """Put the deadline back by the time that this block takes."""
+    meter, started = _current.get(), time.perf_counter()
+    try:
+        yield
+    finally:
+        if meter is not None:
+            meter.deadline += time.perf_counter() - started
+
+
 def advise(text: str) -> None:
     """Leave a hint for the message of a run that ends unsolved. The last one stands."""
     meter = _current.get()

@@ -1,0 +1,81 @@
+"""How many threads a kernel gets."""
+
+import os
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from pommel.kernels.runtime import blas
+
+
+class _Thread(threading.local):
+    serial = False
+    pool: int | None = None
+    """The pool of this thread's run, from its first parallel kernel on."""
+
+
+_thread = _Thread()
+_pools = {1: 0}
+"""The address of a pool for each number of threads that has been asked for."""
+
+
+def pool() -> int:
+    """The address of the pool for a parallel kernel of this thread, or 0 to run it serially."""
+    if _thread.serial:
+        return 0
+    address = _thread.pool
+    if address is None:
+        threads = thread_count()
+        if threads not in _pools:
+            from pommel.kernels.runtime.pool import start
+
+            _pools[threads] = start(threads)
+        address = _pools[threads]
+        if blas.quiet_blas():
+            _thread.pool = address
+    return address
+
+
+def thread_count() -> int:
+    """The limit that the user has given Numba, or else the cores that this thread may use."""
+    numba_threads = sys.modules.get("numba.np.ufunc.parallel")
+    if getattr(numba_threads, "_is_initialized", False):  # asking sooner would start its threads
+        return int(sys.modules["numba"].get_num_threads())
+    limit = os.environ.get("NUMBA_NUM_THREADS", "")
+    if limit.isdecimal() and int(limit):
+        return int(limit)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def shared_cores() -> Iterator[None]:
+    """A run: BLAS keeps to one thread from its first parallel kernel to its end.
+
+    Blocks may nest, and overlap across threads.
+    """
+    try:
+        with blas.run():
+            yield
+    finally:
+        _thread.pool = None
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Run this thread's kernels serially, where another scheduler already fills the cores."""
+    before, _thread.serial = _thread.serial, True
+    try:
+        yield
+    finally:
+        _thread.serial = before
+
+
+def _forget_pools() -> None:
+    """A forked child has none of its parent's threads, and starts its own."""
+    global _pools
+    _pools, _thread.pool = {1: 0}, None
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_pools)

@@ -1,0 +1,75 @@
+"""Finding a kernel's machine code for given arguments: on disk, or else from the compiler."""
+
+import ctypes
+import logging  # noqa: F401 (see the end)
+import os
+import sys
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from pommel._base import work
+from pommel.kernels.runtime import cache, linker
+from pommel.kernels.runtime.definition import Kernel
+
+NOTICE = "Pommel is compiling kernels, which takes a few seconds. They are kept for later runs."
+
+_lock = threading.RLock()
+_found: dict[tuple[Kernel, str], Callable[..., Any]] = {}
+_announced = False
+
+
+def form_for(kernel: Kernel, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+    """The compiled function. The time that this takes does not count against a run's limit."""
+    signature = _describe(arguments)
+    with work.clock_stopped(), _lock:
+        if (kernel, signature) not in _found:
+            code = cache.load(kernel, signature)
+            form = linker.link(code) if code else None
+            _found[kernel, signature] = form or _compile(kernel, signature, arguments)
+        return _found[kernel, signature]
+
+
+def _compile(kernel: Kernel, signature: str, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+    _announce()
+    from pommel.kernels.runtime.compiler import compile_for
+
+    form, code = compile_for(kernel, arguments)
+    if code:
+        cache.save(kernel, signature, code)
+    return form
+
+
+def _announce() -> None:
+    global _announced
+    if not _announced and sys.stderr is not None and sys.stderr.isatty():
+        print(NOTICE, file=sys.stderr, flush=True)
+    _announced = True
+
+
+def _describe(value: Any) -> str:
+    """The value's type, in words that differ just where Numba's types do."""
+    if isinstance(value, np.ndarray):
+        flags = value.flags
+        layout = "C" if flags.c_contiguous else "F" if flags.f_contiguous else "A"
+        return f"{value.dtype}[{value.ndim}{layout} {flags.writeable} {flags.aligned}]"
+    if isinstance(value, tuple):
+        return f"{getattr(value, '_fields', '')}({', '.join(map(_describe, value))})"
+    if isinstance(value, int | float | complex | np.number | np.bool_):
+        return str(np.asarray(value).dtype)
+    if isinstance(value, ctypes._CFuncPtr):  # type: ignore[attr-defined]
+        return f"{value.argtypes} → {value.restype}"
+    if value is None:
+        return "None"
+    raise TypeError(f"a kernel takes arrays, numbers, None and tuples, not {type(value).__name__}")
+
+
+# A fork waits for the kernel in hand, or the child would inherit the locks of LLVM, Numba and the
+# import system with no thread to release them. Hooks run in reverse, so `logging` was imported
+# first: its hook takes a lock that the compiler needs.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
+    )
