@@ -5,7 +5,8 @@
             x[i] *= a
                                         def _loop_0(_first, _stop, _shared):
                                             a, x = _shared
-                                            for i in range(_first, _stop):
+                                            for _k in range(_stop - _first):
+                                                i = _first + _k
                                                 x[i] *= a
 
 The compiler then binds the name `_loop_0` to code that hands the body to the pool.
@@ -19,7 +20,7 @@ from typing import Any, TypeGuard
 from pommel.kernels.runtime.definition import Kernel
 
 # Where LLVM knows that an index is not negative, it drops Python's wrapping and can use SIMD.
-_NOT_NEGATIVE = f"_first & {2**63 - 1}"
+_NOT_NEGATIVE = f"(_first & {2**62 - 1})"
 
 
 def cut_out(kernel: Kernel) -> tuple[CodeType, dict[str, CodeType]]:
@@ -71,10 +72,11 @@ class _Cutter(ast.NodeTransformer):
         body = _parse(
             f"def {name}(_first, _stop, _shared):\n"
             f"    ({names}), _pool = _shared, 0\n"
-            f"    for _ in range({'_first' if start else _NOT_NEGATIVE}, _stop): pass",
+            f"    for _k in range(_stop - _first):\n"
+            f"        {ast.unparse(loop.target)} = {'_first' if start else _NOT_NEGATIVE} + _k",
             loop,
         )
-        body.body[-1].target, body.body[-1].body = loop.target, loop.body
+        body.body[-1].body += loop.body
         self.bodies.append(self.generic_visit(body))  # type: ignore[arg-type]
         call: ast.AST = _parse(f"{name}(_pool, {[*start, 0][0]}, {stop}, ({names}))", loop)
         return call

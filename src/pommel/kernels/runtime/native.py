@@ -50,6 +50,23 @@ def call() -> Any:
     return intrinsic(typing)
 
 
+@Intrinsic
+def pause() -> Any:
+    """``()``: tell the processor that this is a wait, so that it favours the core's other thread."""
+    from llvmlite import ir
+    from numba import types
+    from numba.core import cgutils
+    from numba.extending import intrinsic
+
+    def emit(context: Any, code: Any, signature: Any, arguments: Any) -> Any:
+        if code.module.triple.startswith("x86"):
+            kind = ir.FunctionType(ir.VoidType(), [])
+            code.call(cgutils.get_or_insert_function(code.module, kind, "llvm.x86.sse2.pause"), [])
+        return context.get_dummy_value()
+
+    return intrinsic(lambda _: (types.none(), emit))
+
+
 def _on_word(operate: Callable[..., Any], takes_value: bool = True) -> Any:
     from numba import int64
     from numba.extending import intrinsic

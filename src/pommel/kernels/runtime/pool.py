@@ -15,9 +15,9 @@ import threading
 import numpy as np
 
 from pommel.kernels.runtime.definition import kernel
-from pommel.kernels.runtime.native import add, call, read, swap, write
+from pommel.kernels.runtime.native import add, call, pause, read, swap, write
 
-_CHUNKS = 64  # at most; fixed, so that SIMD cuts a loop alike on any number of threads
+_CHUNKS = 32  # at most; fixed, so that SIMD cuts a loop alike on any number of threads
 _LINE = 16
 
 # The pool's settings, the last three being C functions.
@@ -29,8 +29,8 @@ _TAKEN, _UNFINISHED = 2 * _LINE, 3 * _LINE
 _FIRST_THREAD = 4 * _LINE
 _UNCLAIMED, _END, _ASLEEP, _BED = range(_FIRST_THREAD, _FIRST_THREAD + 4)
 
-_LOOKS = 4000  # between two offers of the core: a microsecond or two
-_OFFERS = 1000  # before a helper sleeps: it outlasts the Python between two kernels
+_LOOKS = 200  # between two offers of the core: a microsecond or two
+_OFFERS = 500  # before a helper sleeps: it outlasts the Python between two kernels
 
 
 def start(threads: int) -> int:
@@ -84,6 +84,7 @@ def share(pool: int, start: int, stop: int, body: int, frame: int) -> None:
     looks = 0
     while read(pool, _UNFINISHED):
         looks += 1
+        pause()
         if looks % _LOOKS == 0:
             call(read(pool, _YIELD), (0,))
     write(pool, _TAKEN, 0)
@@ -113,6 +114,7 @@ def _serve(pool: int, me: int) -> None:
     line, looks = pool + 8 * _LINE * me, 0
     while me:
         looks += 1
+        pause()
         if read(line, _UNCLAIMED) > 0:
             _work(pool, me)
             looks = 0
