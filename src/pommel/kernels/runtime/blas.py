@@ -99,7 +99,9 @@ def _after_fork() -> None:
     """The runs of other threads never end in the child."""
     global _lock
     _lock = threading.RLock()
-    _release({thread for hold in _holds.values() for thread in hold.holders} - {threading.get_ident()})
+    _release(
+        {thread for hold in _holds.values() for thread in hold.holders} - {threading.get_ident()}
+    )
 
 
 if hasattr(os, "register_at_fork"):

@@ -28,7 +28,9 @@ from pommel.kernels.runtime.definition import Intrinsic, Kernel
 from pommel.kernels.runtime.linker import Code
 
 
-def compile_for(kernel: Kernel, arguments: tuple[Any, ...]) -> tuple[Callable[..., Any], Code | None]:
+def compile_for(
+    kernel: Kernel, arguments: tuple[Any, ...]
+) -> tuple[Callable[..., Any], Code | None]:
     """The function for arguments of these types, and its code if another process could use it."""
     signature = tuple(map(numba.typeof, (0, *arguments) if kernel.threaded else arguments))
     with _interruptible(), global_compiler_lock, _compiling():
@@ -39,7 +41,9 @@ def compile_for(kernel: Kernel, arguments: tuple[Any, ...]) -> tuple[Callable[..
 @functools.cache
 def _function(kernel: Kernel) -> Callable[..., Any]:
     """The kernel's function, with all that it calls in a form that Numba takes."""
-    scope = kernel.python.__globals__ | {name: _callee(each) for name, each in kernel.callees.items()}
+    scope = kernel.python.__globals__ | {
+        name: _callee(each) for name, each in kernel.callees.items()
+    }
     code = kernel.python.__code__
     if kernel.threaded:
         code, bodies = loops.cut_out(kernel)
@@ -95,7 +99,8 @@ def _translate(
     flags = cpu_target.options.parse_as_flags(compiler.Flags(), options)
     flags.no_compile = not whole
     contexts = cpu_target.typing_context, cpu_target.target_context
-    library = (_Whole if whole else _Part)(contexts[1].codegen(), function.__name__)
+    kind: Any = _Whole if whole else _Part
+    library = kind(contexts[1].codegen(), function.__name__)
     library.enable_object_caching()
     return compiler.compile_extra(*contexts, function, signature, None, flags, {}, library)
 

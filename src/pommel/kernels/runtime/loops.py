@@ -30,7 +30,7 @@ def cut_out(kernel: Kernel) -> tuple[CodeType, dict[str, CodeType]]:
         node
         for node in ast.walk(ast.parse(kernel.source))
         if isinstance(node, ast.FunctionDef)
-        and min(part.lineno for part in (node, *node.decorator_list)) == original.co_firstlineno
+        and (node.decorator_list or [node])[0].lineno == original.co_firstlineno
     )
     cutter = _Cutter(kernel, function)
     function.decorator_list = []
@@ -46,7 +46,7 @@ def cut_out(kernel: Kernel) -> tuple[CodeType, dict[str, CodeType]]:
 
 
 class _Cutter(ast.NodeTransformer):
-    """Replaces each outermost `prange` loop by a call, and passes the pool on to threaded callees."""
+    """Replaces each outermost `prange` loop by a call, and passes the pool to threaded callees."""
 
     def __init__(self, kernel: Kernel, function: ast.FunctionDef) -> None:
         self.kernel = kernel

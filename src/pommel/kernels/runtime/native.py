@@ -15,7 +15,9 @@ def read() -> Any:
 @Intrinsic
 def write() -> Any:
     """``(address, k, value)``: set word k."""
-    return _on_word(lambda code, word, value: code.store_atomic(value, word, "release", 8) and value)
+    return _on_word(
+        lambda code, word, value: code.store_atomic(value, word, "release", 8) and value
+    )
 
 
 @Intrinsic
@@ -52,7 +54,7 @@ def call() -> Any:
 
 @Intrinsic
 def pause() -> Any:
-    """``()``: tell the processor that this is a wait, so that it favours the core's other thread."""
+    """``()``: tell the processor that this is a wait, so it favours the core's other thread."""
     from llvmlite import ir
     from numba import types
     from numba.core import cgutils

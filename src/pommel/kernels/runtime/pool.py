@@ -12,8 +12,6 @@ import ctypes
 import sys
 import threading
 
-import numpy as np
-
 from pommel.kernels.runtime.definition import kernel
 from pommel.kernels.runtime.native import add, call, pause, read, swap, write
 
@@ -41,7 +39,7 @@ def start(threads: int) -> int:
     # The helpers outlive every Python object, so this memory is never freed.
     pool: int = python.PyMem_RawCalloc(ctypes.c_size_t(size + _LINE), ctypes.c_size_t(8))
     pool += -pool % line
-    words = np.frombuffer((ctypes.c_int64 * size).from_address(pool), np.int64)
+    words = (ctypes.c_int64 * size).from_address(pool)
     if sys.platform == "win32":
         offer = ctypes.windll.kernel32.SwitchToThread
     else:

@@ -70,7 +70,8 @@ def _field(code: Any, frame: Any, index: int) -> Any:
 def _borrowed(context: Any, code: Any, kind: Any, value: Any) -> Any:
     """The value with arrays that count no references, for which the threads would contend."""
     if isinstance(kind, types.BaseTuple):
-        for k, item in enumerate(kind):
+        items: Any = kind
+        for k, item in enumerate(items):
             inner = _borrowed(context, code, item, code.extract_value(value, k))
             value = code.insert_value(value, inner, k)
     elif isinstance(kind, types.Array):
