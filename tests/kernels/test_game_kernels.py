@@ -62,15 +62,22 @@ def test_moments_match_their_twin(matrices, of_columns, random):
 
 @pytest.mark.parametrize("threshold", [-1e3, 0.0, 1e3])
 def test_half_step_matches_its_formula(threshold, random):
-    state, image, reflected = random.random((7, 50)), random.normal(size=50), np.empty(50)
-    normal, curvature, anchor, losses, offset = state[:5].copy()
-    game_step.half_step.serial(state, 44, image, -0.7, 0.4, 0.9, threshold, reflected)
+    state, image, reflected = random.random((8, 50)), random.normal(size=50), np.empty(50)
+    state[game_step.CAP, ::3] = np.inf
+    normal, cap, curvature, anchor, losses, offset = state[:6].copy()
+    edges, simplices = np.array([0, 10, 10, 44]), np.array([[1.0, 0.0, 5.0], [threshold] * 3])
+    game_step.half_step.serial(state, edges, simplices, image, -0.7, 0.4, 0.9, reflected)
 
     move = offset - 0.4 * (losses - 0.7 * image)
-    point, normal = (anchor + move)[:44], normal[:44]
-    level = brentq(lambda t: normal @ np.maximum(point - t * normal, 0) - 1, -1e4, 1e4, xtol=1e-15)
+
+    def projected(span, total):
+        def clipped(t):
+            return np.clip((anchor + move - t * normal)[span], 0, cap[span])
+
+        return clipped(brentq(lambda t: normal[span] @ clipped(t) - total, -1e4, 1e4, xtol=1e-15))
+
     free = (anchor + move / (1 + 0.4 * curvature))[44:]
-    proposal = np.r_[np.maximum(point - level * normal, 0), free]
+    proposal = np.r_[projected(slice(10), 1), projected(slice(10, 44), 5), free]
     np.testing.assert_allclose(state[game_step.PROPOSAL], proposal, atol=1e-12)
     np.testing.assert_allclose(reflected, 2 * (proposal - anchor) - offset, atol=1e-12)
     np.testing.assert_allclose(state[game_step.OFFSET], 0.9 * reflected)

@@ -26,6 +26,7 @@ _ENGINES = (
     "strongly_convex.sliding",
     "composite.proximal_gradient",
     "saddle.halpern",
+    "matrix_game.rescaled",
     "monotone",
 )
 

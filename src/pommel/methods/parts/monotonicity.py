@@ -11,7 +11,7 @@ from pommel.problems.parts import SimplePart
 from pommel.problems.structure import Structure
 
 # A quadratic game with this many variables is examined whole, before the first step.
-_SMALL = 200
+EXAMINED_WHOLE = 200
 # A larger one is examined along this many directions, once it has outlasted this many steps.
 _DIRECTIONS, _PATIENCE = 60, 300
 # A product counts as negative once it is this large beside the terms that it was formed from.
@@ -27,8 +27,8 @@ class MonotonicityWatch:
         self._structure = structure
         self._last: tuple[Array, Array, float] | None = None
         self._seen = 0
-        self._small = math.prod(structure.inclusion.layout.shape) <= _SMALL
-        if self._small and (finding := negative_curvature(structure, _SMALL)):
+        self._small = math.prod(structure.inclusion.layout.shape) <= EXAMINED_WHOLE
+        if self._small and (finding := negative_curvature(structure, EXAMINED_WHOLE)):
             raise UnsupportedError(finding)
 
     def observe(self, point: Array, image: Array, size: float, epsilon: float = 0.0) -> None:

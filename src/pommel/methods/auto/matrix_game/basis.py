@@ -1,23 +1,25 @@
 """A basis of the game's linear program, from which any part of its tableau can be had.
 
-Let M be the scaled game less a guess of its value, with scales s for the rows and t for the
-columns. The program is
+Each strategy is measured from its nearer bound, inwards. In those variables let M be the scaled
+game less a guess of its value, let E and F hold the sums over the columns' and the rows' simplices,
+and let a and b be the players' losses when every strategy is at that bound. The program is
 
-    minimise v  subject to  Mx − s·v + slack = 0,  ⟨t, x⟩ = 1,  x ≥ 0,  slack ≥ 0.
+    minimise ⟨a, x⟩ + ⟨s, v⟩  subject to  Mx − Fᵀv + slack = b,  Ex = t,  x ≥ 0,  slack ≥ 0,
 
-Each strategy has a primal value (a column's probability, a row's loss) and a dual value (a
-column's loss, a row's probability). A support of k rows and k columns is a basis, in which its
-columns and all other rows are basic. Its matrix is K = [[0, −tᵀ], [−s, M on the support]].
+where t and s are what the sums then lack. Each strategy has a primal value (a column's probability,
+a row's loss) and a dual value (a column's loss, a row's probability). A support with one strategy
+for each simplex, and k more for each player, is a basis, in which its columns and all other rows
+are basic. Its matrix is K = [[0, −E], [−Fᵀ, M]] on the support.
 """
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from pommel._base import work
 from pommel._base.arrays import Array
-from pommel.methods.auto.matrix_game.payoffs import Flags, Indices, Payoffs
-from pommel.methods.auto.matrix_game.scaling import Scaling
+from pommel.methods.auto.matrix_game.payoffs import Payoffs
+from pommel.methods.auto.matrix_game.strategy_set import Flags, Indices, StrategySet
 
 
 class Factors(Protocol):
@@ -28,8 +30,20 @@ class Factors(Protocol):
     def solve(self, rhs: Array, transposed: bool = False) -> Array:
         """K⁻¹·rhs, or K⁻ᵀ·rhs."""
 
-    def independent(self) -> tuple[Indices, Indices] | None:
+    def independent(self, border: tuple[int, int]) -> tuple[Indices, Indices] | None:
         """None if K is regular. Else the rows and columns of a part of it that probably is."""
+
+
+class Coordinates(NamedTuple):
+    """The variables of the program: a strategy's probability is corner + scale·variable.
+
+    A scale is negative where the corner is a cap. M's entries are multiplied by `unit`.
+    """
+
+    corner: Array
+    scale: Array
+    unit: float
+    value: float
 
 
 class Basis:
@@ -41,34 +55,35 @@ class Basis:
     """
 
     def __init__(
-        self,
-        payoffs: Payoffs,
-        scaling: Scaling,
-        value: float,
-        support: Indices,
-        kind: type[Factors],
+        self, payoffs: Payoffs, coordinates: Coordinates, support: Indices, kind: type[Factors]
     ) -> None:
-        self._payoffs, self._unit, self._value = payoffs, scaling.unit, value
-        self._t, self._s = (scaling.scale[player] for player in payoffs.players)
+        self._payoffs, self._unit, self._value = payoffs, coordinates.unit, coordinates.value
+        self._across, self._down = (coordinates.scale[player] for player in payoffs.players)
+        self._x_set, self._y_set = x_set, y_set = payoffs.sets
+        losses = payoffs.corner_losses(coordinates.corner) * coordinates.scale * self._unit
+        self._a, self._b = (losses[player] for player in payoffs.players)
+        self._t, self._s = (
+            each.totals - each.sums(coordinates.corner[player])
+            for each, player in zip(payoffs.sets, payoffs.players, strict=True)
+        )
+        p, q = self._t.size, self._s.size
         rows, columns = payoffs.split(support)
+        most = rows.size + columns.size
         while True:
-            # The first row and column are there twice, to make room for the border.
-            matrix = self._block(*(np.concatenate([a[:1], a]) for a in (rows, columns)))
-            matrix[0, 0], matrix[0, 1:], matrix[1:, 0] = 0.0, -self._t[columns], -self._s[rows]
+            spare = max(min(rows.size - q, columns.size - p, most), 0)
+            rows, columns = _trimmed(y_set, rows, spare), _trimmed(x_set, columns, spare)
             work.record(payoffs.labels[0], "solves")
-            self._factors = kind(matrix)
-            part = self._factors.independent()
-            if part is None or rows.size == 1:
+            self._factors = kind(self._bordered(rows, columns, top=True))
+            part = self._factors.independent((p, q))
+            if part is None or not spare:
                 break
-            kept_rows, kept_columns = (lines[lines > 0] - 1 for lines in part)
-            size = min(kept_rows.size, kept_columns.size, rows.size - 1)
-            rows = rows[kept_rows[:size]] if size else rows[:1]
-            columns = columns[kept_columns[:size]] if size else columns[:1]
-        self._rows, self._columns = rows, columns
-        self._place = np.zeros(scaling.scale.size, dtype=np.intp)
-        self._place[columns] = self._place[payoffs.width + rows] = np.arange(1, rows.size + 1)
-        self.size = rows.size
-        self.played: Flags = self._place > 0
+            rows, columns = rows[part[0][part[0] >= p] - p], columns[part[1][part[1] >= q] - q]
+            most = spare - 1
+        self._rows, self._columns, self.size = rows, columns, spare + p + q - 1
+        self._place = np.full(coordinates.scale.size, -1)
+        self._place[columns] = q + np.arange(columns.size)
+        self._place[payoffs.width + rows] = p + np.arange(rows.size)
+        self.played: Flags = self._place >= 0
         self.basic = self.played.copy()
         self.basic[payoffs.width :] ^= True
 
@@ -84,45 +99,75 @@ class Basis:
         played, idle = played_columns.size, idle_columns.size
 
         right = np.zeros((size, nonbasic.size + 2), order="F")
-        right[0, :idle], right[0, -2] = -self._t[idle_columns], 1.0
-        right[1:, :idle] = self._block(self._rows, idle_columns)
+        right[self._x_set.owners[idle_columns], np.arange(idle)] = -self._across[idle_columns]
+        right[self._t.size :, :idle] = self._block(self._rows, idle_columns)
         right[place[width + played_rows], np.arange(idle, nonbasic.size)] = 1.0
+        right[:, -2] = self._limits
         solved = self._factors.solve(right)
-        left = self._block(
-            idle_rows, np.concatenate([self._columns[:1], self._columns, idle_columns])
-        )
-        left[:, 0] = -self._s[idle_rows]
 
+        left = self._bordered(idle_rows, np.concatenate([self._columns, idle_columns]), top=False)
         tableau = np.zeros((basic.size + 2, nonbasic.size + 2))
-        tableau[:played], tableau[-2] = -solved[place[played_columns]], -solved[0]
+        tableau[:played], tableau[-2] = -solved[place[played_columns]], -(self._prices @ solved)
         np.matmul(left[:, :size], solved, out=tableau[played:-2])
         tableau[played:-2, :idle] -= left[:, size:]
+        tableau[played:-2, -2] += self._b[idle_rows]
+        tableau[-2, :idle] += self._a[idle_columns]
         self._last = basic.copy(), nonbasic.copy(), played, left[:, :size], solved
         return tableau
 
     def complete(self, primal: Array, dual: Array) -> Array:
-        """The scaled mixes that follow from values of the strategies in the last tableau."""
+        """The variables that follow from the values of the strategies in the last tableau."""
         basic, nonbasic, played, left, solved = self._last
-        width = self._payoffs.width
+        width, p, q = self._payoffs.width, self._t.size, self._s.size
         mixes = np.concatenate([primal[:width], dual[width:]])
-        mixes[self._columns] = -(solved[1:, :-2] @ primal[nonbasic] + solved[1:, -2])
-        rhs = -(dual[basic[played:]] @ left)
-        rhs[0] -= 1.0
+        mixes[self._columns] = -(solved[q:, :-2] @ primal[nonbasic] + solved[q:, -2])
+        rhs = -(dual[basic[played:]] @ left) - self._prices
         rhs[self._place[basic[:played]]] += dual[basic[:played]]
-        mixes[width + self._rows] = self._factors.solve(rhs, transposed=True)[1:]
+        mixes[width + self._rows] = self._factors.solve(rhs, transposed=True)[p:]
         return mixes
 
     def vertex(self) -> Array:
-        """The scaled mixes on the support that leave the other player indifferent on it."""
-        mixes, rhs = np.zeros(self._place.size), -np.eye(1, self.size + 1)[0]
-        mixes[self._columns] = self._factors.solve(rhs)[1:]
-        mixes[self._payoffs.width + self._rows] = self._factors.solve(rhs, transposed=True)[1:]
+        """The variables on the support that leave the other player indifferent on it."""
+        mixes, rows = np.zeros(self._place.size), self._payoffs.width + self._rows
+        mixes[self._columns] = self._factors.solve(-self._limits)[self._s.size :]
+        mixes[rows] = self._factors.solve(-self._prices, transposed=True)[self._t.size :]
         return mixes
+
+    @property
+    def _limits(self) -> Array:
+        return np.concatenate([self._t, -self._b[self._rows]])
+
+    @property
+    def _prices(self) -> Array:
+        return np.concatenate([self._s, self._a[self._columns]])
+
+    def _bordered(self, rows: Indices, columns: Indices, top: bool) -> Array:
+        """[−Fᵀ, M] on these lines, below [0, −E] if `top`."""
+        p, q = self._t.size * top, self._s.size
+        # The first row and column are repeated, to make room for the border.
+        matrix = self._block(
+            np.concatenate([rows[:1].repeat(p), rows]),
+            np.concatenate([columns[:1].repeat(q), columns]),
+        )
+        matrix[:p], matrix[:, :q] = 0.0, 0.0
+        matrix[np.arange(p, len(matrix)), self._y_set.owners[rows]] = -self._down[rows]
+        if top:
+            places = np.arange(q, len(matrix))
+            matrix[self._x_set.owners[columns], places] = -self._across[columns]
+        return matrix
 
     def _block(self, rows: Indices, columns: Indices) -> Array:
         """A block of M."""
         block, shifts = np.empty((rows.size, columns.size)), np.full(rows.size, self._value)
-        self._payoffs.fill(
-            block, rows, columns, shifts, self._unit * self._s[rows], self._t[columns]
-        )
+        down = self._unit * self._down[rows]
+        self._payoffs.fill(block, rows, columns, shifts, down, self._across[columns])
         return block
+
+
+def _trimmed(strategies: StrategySet, kept: Indices, spare: int) -> Indices:
+    """One strategy of each simplex, from among `kept` if it can, and `spare` more of those."""
+    chosen = np.zeros(strategies.owners.size)
+    chosen[kept] = 1.0
+    leaders = strategies.leaders(chosen)
+    chosen[leaders] = 0.0
+    return np.sort(np.concatenate([leaders, chosen.nonzero()[0][:spare]]))

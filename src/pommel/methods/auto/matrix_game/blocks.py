@@ -9,10 +9,12 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from pommel._base.arrays import Array
+from pommel._base.costs import BYTE_PRODUCT
 from pommel.kernels import coarse, dense, sparse, submatrix
 from pommel.methods.auto.matrix_game import costs
-from pommel.methods.auto.matrix_game.payoffs import Indices, Payoffs
+from pommel.methods.auto.matrix_game.payoffs import Payoffs
 from pommel.methods.auto.matrix_game.scaling import Scaling
+from pommel.methods.auto.matrix_game.strategy_set import Indices
 
 Product: TypeAlias = Callable[[Array], Array]
 
@@ -44,7 +46,7 @@ def cut(payoffs: Payoffs, scaling: Scaling, strategies: Indices, rounded: bool) 
     price = costs.product(payoffs.matrix) / (payoffs.height * payoffs.width)
     share = entries / (payoffs.height * payoffs.width)
     fits = entries < max(_FEW_ENTRIES, 2.5 * payoffs.matrix.size)
-    if rounded and price > costs.BYTE and fits:
+    if rounded and price > BYTE_PRODUCT and fits:
         return _in_bytes(payoffs, scaling, strategies)
     if share > _LARGEST_COPY:
         strategies, share = np.arange(scaling.scale.size), 1.0
@@ -102,6 +104,6 @@ def _in_bytes(payoffs: Payoffs, scaling: Scaling, strategies: Indices) -> Submat
         (rows.size, columns.size),
         partial(coarse.multiply, block, rows.size, quantum),
         partial(coarse.multiply, coarse.transposed(block), columns.size, quantum),
-        costs.BYTE * block.size,
+        BYTE_PRODUCT * block.size,
         quantum * math.sqrt(density / 12) * (math.sqrt(rows.size) + math.sqrt(columns.size)),
     )

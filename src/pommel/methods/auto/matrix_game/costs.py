@@ -1,20 +1,15 @@
-"""The static cost model, in nanoseconds of a typical core. No choice depends on the clock."""
+"""What the parts of the game engine cost, in the units of `_base.costs`."""
 
 from typing import Any
 
 import numpy as np
 
-BYTE = 0.022
-"""A product, for each entry of a block of bytes."""
-
-NEGLIGIBLE = 5e6
-LONGEST_SILENCE = 1e8
-"""The most work between two yields, or two looks at the deadline."""
+from pommel._base.costs import FACTORING, PRODUCT, SPARSE_PRODUCT
 
 
 def product(matrix: Any) -> float:
     """An exact product with a dense or sparse matrix."""
-    return (0.25 if isinstance(matrix, np.ndarray) else 0.4) * float(matrix.size)
+    return (PRODUCT if isinstance(matrix, np.ndarray) else SPARSE_PRODUCT) * float(matrix.size)
 
 
 def cut(matrix: Any, entries: float) -> float:
@@ -29,7 +24,7 @@ def step(block_product: float, shape: tuple[int, int]) -> float:
 
 def tableau(size: int, lines: int) -> float:
     """Factorising a basis of `size` rows, and building its tableau on `lines` rows and columns."""
-    return 0.025 * size**3 + size * (size + lines) * (0.05 * lines + 2) + 5e5
+    return FACTORING * size**3 + size * (size + lines) * (2 * FACTORING * lines + 2) + 5e5
 
 
 def pivot(entries: int) -> float:

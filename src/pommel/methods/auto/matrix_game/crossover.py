@@ -3,7 +3,7 @@
 The rough point solves a slightly perturbed game exactly, and pivots take the perturbation away.
 Only strategies near the edge of the support, just in or just out, are likely to change sides, so
 the tableau is built for those alone. If another one turns out to be wrong, it joins them and a new
-round starts from the basis reached.
+round starts from the basis reached. So it does if one has passed its farther bound.
 """
 
 import math
@@ -14,10 +14,11 @@ import numpy as np
 from pommel._base.arrays import Array, norm
 from pommel.kernels.tableau import pivot, pivot_in_numpy
 from pommel.methods.auto.matrix_game import costs
-from pommel.methods.auto.matrix_game.basis import Basis
+from pommel.methods.auto.matrix_game.basis import Basis, Coordinates
 from pommel.methods.auto.matrix_game.factors import LU, Inverse
 from pommel.methods.auto.matrix_game.payoffs import Payoffs, Profile
 from pommel.methods.auto.matrix_game.scaling import Scaling
+from pommel.methods.auto.matrix_game.strategy_set import Flags
 
 # Primal values are measured against the norm of x, and dual values against that of y.
 TOLERANCES = 1e-9, 1e-11, 1e-13
@@ -34,8 +35,10 @@ _NEAR = 0.3  # a strategy whose margin shrinks to this share is at the edge
 
 
 def support_size(payoffs: Payoffs, profile: Profile) -> int:
-    """The size of a square support like that of `profile`."""
-    return int(min((np.count_nonzero(profile.mixes) + 1) // 2, payoffs.height, payoffs.width))
+    """The order, less one, of the matrix of a basis whose support is like that of `profile`."""
+    p, q = (each.totals.size for each in payoffs.sets)
+    spare = (np.count_nonzero(payoffs.in_play(profile.mixes)) + 1 - p - q) // 2
+    return int(max(min(spare, payoffs.height - q, payoffs.width - p), 0)) + p + q - 1
 
 
 class Crossover:
@@ -43,7 +46,7 @@ class Crossover:
 
     Args:
         edge: How many strategies of each player to take from each side of the support's edge.
-            None takes all, and uses NumPy alone.
+            None takes all, uses NumPy alone, and cannot heed caps.
         tolerance: How far below zero a probability or a loss may stay.
 
     Attributes:
@@ -56,16 +59,19 @@ class Crossover:
     ) -> None:
         self.ended, self.spent, self._tolerance = False, 0.0, tolerance
         self._payoffs, self._scaling, self._value, self._edge = payoffs, scaling, guess.value, edge
+        # Mixes and losses are in the basis's variables: scaled, and from the nearer bound inwards.
+        self._caps, self._scale = payoffs.caps / scaling.scale, scaling.scale.copy()
         self._mixes = guess.mixes / scaling.scale
         self._losses = guess.losses * scaling.scale * scaling.unit
-        self._played = np.zeros(self._mixes.size, dtype=bool)
-        self._ranks, self._norms = [], []
-        size = support_size(payoffs, guess)
-        for player in payoffs.players:
-            mix = self._mixes[player]
-            self._norms.append(norm(mix))
-            self._ranks.append(player.start + np.lexsort((self._losses[player], -mix)))
-            self._played[self._ranks[-1][:size]] = True
+        self._norms = [norm(self._mixes[player]) for player in payoffs.players]
+        self._face_nearer_bounds()
+        self._played, self._ranks = np.zeros(self._mixes.size, dtype=bool), []
+        spare = support_size(payoffs, guess) + 1 - sum(each.totals.size for each in payoffs.sets)
+        for each, player in payoffs.sides:
+            order = np.lexsort((self._losses[player], -self._mixes[player]))
+            self._ranks.append(ranks := player.start + order)
+            self._played[player.start + each.leaders(-order.argsort())] = True
+            self._played[ranks[~self._played[ranks]][:spare]] = True
         self._chosen = np.full(self._mixes.size, edge is None)
         self._tableau: Array | None = None
         self._level = 1.0
@@ -95,14 +101,28 @@ class Crossover:
 
     def _unscaled(self, mixes: Array) -> Array:
         """The mixes in the user's game, with true zeros in place of rounding errors."""
-        weights = mixes * self._scaling.scale
+        weights = mixes * self._scale
         for player, size in zip(self._payoffs.players, self._norms, strict=True):
             weights[player][mixes[player] < _ZERO * size] = 0.0
-        return weights
+        return weights + self._corner
+
+    @property
+    def _corner(self) -> Array:
+        return np.where(self._scale < 0, self._payoffs.caps, 0.0)
+
+    def _face_nearer_bounds(self) -> Flags:
+        """Measure each strategy that is past halfway from its other bound, and say which."""
+        turned = self._mixes > self._caps / 2
+        if turned.any():
+            self._mixes[turned] = (self._caps - self._mixes)[turned]
+            self._losses[turned] *= -1
+            self._scale[turned] *= -1
+        return turned
 
     def _factorise(self) -> Basis:
+        coordinates = Coordinates(self._corner, self._scale, self._scaling.unit, self._value)
         kind = Inverse if self._edge is None else LU
-        return Basis(self._payoffs, self._scaling, self._value, self._played.nonzero()[0], kind)
+        return Basis(self._payoffs, coordinates, self._played.nonzero()[0], kind)
 
     def _open(self) -> Array:
         """Build the tableau, perturbed so that at μ = 1 each strategy has its present margin."""
@@ -151,9 +171,11 @@ class Crossover:
         assert self._edge is not None
         outside = ~self._chosen
         self._losses = np.where(outside, self._implied_losses(), self._losses)
+        turned = self._face_nearer_bounds()
+        self._margins[turned] = np.abs(self._caps - self._margins)[turned]
         margins = np.where(self._played, self._mixes, self._losses)
         least = -10 * self._tolerance * np.where(self._basis.basic, *self._norms)
-        wrong = int(np.count_nonzero(outside & (margins < least)))
+        wrong = int(np.count_nonzero((outside | turned) & (margins < least)))
         if wrong:
             self._edge = max(self._edge, min(wrong, self._basis.size // 4))
             shrunk = margins / self._margins
@@ -168,14 +190,10 @@ class Crossover:
 
     def _implied_losses(self) -> Array:
         """The scaled losses of the mixes that the tableau implies, by products with all of A."""
-        payoffs, scale = self._payoffs, self._scaling.scale
-        x, y = np.split(self._implied * scale, [payoffs.width])
-        payoffs.count(2)
-        losses = np.concatenate([payoffs.adjoint(y), -payoffs.apply(x)])
-        scale = scale * self._scaling.unit
-        for player in payoffs.players:
-            # The loss of a strategy in the first support is known, which fixes the value.
-            known = player.start + (scale * self._basis.played)[player].argmax()
-            losses[player] -= losses[known] - self._losses[known] / scale[known]
-        scaled: Array = losses * scale
-        return scaled
+        losses = self._payoffs.gradients(self._implied * self._scale + self._corner)[0]
+        scale = self._scale * self._scaling.unit
+        for each, player in self._payoffs.sides:
+            # The loss of a strategy in the first support is known, which fixes its simplex's level.
+            known = player.start + each.leaders((np.abs(scale) * self._basis.played)[player])
+            losses[player] -= each.spread(losses[known] - self._losses[known] / scale[known])
+        return losses * scale

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pommel._base import work
+from pommel._base.costs import LONGEST_SILENCE
 from pommel.methods.auto.matrix_game import costs
 from pommel.methods.auto.matrix_game.epoch import Epoch
 from pommel.methods.auto.matrix_game.payoffs import Payoffs, Profile, best_of
@@ -38,7 +39,8 @@ class Descent:
             start = best_of(start, payoffs.judge(even))
         self.anchor = self.profile = start
         self.steps = self._last_epoch = 0
-        self._weight = float(x_scale.mean() / y_scale.mean())
+        x_mass, y_mass = (each.totals.sum() for each in payoffs.sets)
+        self._weight = float(x_scale.mean() / y_scale.mean() * (y_mass / x_mass))
         self._spent = 8 * costs.product(payoffs.matrix)
         self._rule = RestartRule()
         self._epoch: Epoch | None = None
@@ -61,7 +63,7 @@ class Descent:
             self.anchor = self.profile
             self._epoch = Epoch(self.payoffs, self.scaling, working_set.block, self.anchor)
         epoch, price = self._epoch, costs.step(working_set.block.cost, working_set.block.shape)
-        brief = max(2, int(costs.LONGEST_SILENCE / price))
+        brief = max(2, int(LONGEST_SILENCE / price))
         last = before + work.batch(max(brief, _STEPS_A_JUDGEMENT))
         over = unstable = False
         while self.steps < last and not (over or unstable):

@@ -4,20 +4,23 @@ import math
 
 import numpy as np
 
-from pommel._base.arrays import EPS, Array, dot, norm
+from pommel._base.arrays import EPS, Array, norm
 from pommel.kernels.game_step import (
     ANCHOR,
+    CAP,
     CURVATURE,
     LOSSES,
     MOTION,
     NORMAL,
     OFFSET,
     PROPOSAL,
+    TOTAL,
     half_step,
 )
 from pommel.methods.auto.matrix_game.blocks import Submatrix
 from pommel.methods.auto.matrix_game.payoffs import Payoffs, Profile
 from pommel.methods.auto.matrix_game.scaling import Scaling
+from pommel.methods.auto.matrix_game.strategy_set import Indices
 
 _NORM_RATIO = 2.5
 
@@ -36,29 +39,31 @@ class Epoch:
     ) -> None:
         self.steps = 0
         self._block, self._scale = block, scaling.scale
-        held, (height, width) = block.strategies, block.shape
-        scale, state = scaling.scale[held], np.zeros((7, held.size))
-        state[NORMAL] = normals(payoffs, scaling, block)
+        self._anchor, held, width = anchor.mixes, block.strategies, block.shape[1]
+        scale, state = scaling.scale[held], np.zeros((8, held.size))
+        state[NORMAL], state[CAP] = scale, payoffs.caps[held] / scale
         state[CURVATURE, width:] = payoffs.curvature * scaling.unit * scale[width:] ** 2
         state[ANCHOR] = anchor.mixes[held] / scale
         state[LOSSES] = anchor.losses[held] * scale * scaling.unit
         self._states = state[:, :width].copy(), state[:, width:].copy()
-        self._bounds = width - payoffs.free[0], height - payoffs.free[1]
-        self._reflected = np.zeros(width), np.zeros(height)
-        self._thresholds = 0.0, 0.0
+        self._edges = simplex_edges(payoffs, block)
+        self._simplices = []
+        for edges, mix in zip(self._edges, np.split(anchor.mixes[held], [width]), strict=True):
+            self._simplices.append(np.zeros((2, edges.size - 1)))
+            self._simplices[-1][TOTAL] = _sums(mix, edges)
+        self._reflected = np.zeros(width), np.zeros(block.shape[0])
 
     def advance(self, count: int, x_step: float, y_step: float) -> None:
         """Take `count` steps, with τ = `x_step` and σ = `y_step`."""
         apply, adjoint, step = self._block.apply, self._block.adjoint, half_step.serial
-        (x, y), (x_bound, y_bound), (x_out, y_out) = self._states, self._bounds, self._reflected
-        x_level, y_level = self._thresholds
+        (x, y), (x_edges, y_edges), (x_out, y_out) = self._states, self._edges, self._reflected
+        x_simplices, y_simplices = self._simplices
         for k in range(self.steps + 1, self.steps + count + 1):
             keep = k / (k + 1)
             pull = adjoint(y_out) if k > 1 else np.zeros(x_out.size)
-            x_level = step(x, x_bound, pull, (k - 1) / k, x_step, keep, x_level, x_out)
-            y_level = step(y, y_bound, apply(x_out), -1.0, y_step, keep, y_level, y_out)
+            step(x, x_edges, x_simplices, pull, (k - 1) / k, x_step, keep, x_out)
+            step(y, y_edges, y_simplices, apply(x_out), -1.0, y_step, keep, y_out)
         self.steps += count
-        self._thresholds = x_level, y_level
 
     def error(self, weight: float) -> float:
         """‖z⁺ − z‖ in the last step, with x weighted by ω = `weight`."""
@@ -80,23 +85,32 @@ class Epoch:
 
     def proposal(self) -> Array:
         """(x⁺, y⁺) as mixes in the whole game."""
-        mixes = np.zeros(self._scale.size)
-        mixes[self._block.strategies] = np.concatenate([z[PROPOSAL] for z in self._states])
-        return mixes * self._scale
+        mixes, held = self._anchor.copy(), self._block.strategies
+        mixes[held] = np.concatenate([z[PROPOSAL] for z in self._states]) * self._scale[held]
+        return mixes
 
     def _length(self, part: int, weight: float) -> float:
         x, y = self._states
         return math.hypot(weight * norm(x[part]), norm(y[part]))
 
 
-def normals(payoffs: Payoffs, scaling: Scaling, block: Submatrix) -> Array:
-    """The normals of the two scaled simplices, on the block's strategies."""
-    normal = np.zeros(scaling.scale.size)
-    for player in payoffs.players:
-        normal[player] = scaling.scale[player]
-    return normal[block.strategies]
+def simplex_edges(payoffs: Payoffs, block: Submatrix) -> list[Indices]:
+    """Where each player's simplices begin and end among the block's columns, and its rows."""
+    rows, columns = payoffs.split(block.strategies)
+    pairs = zip(payoffs.sets, (columns, rows), strict=True)
+    return [held.searchsorted(each.edges) for each, held in pairs]
 
 
-def tangent(direction: Array, normal: Array) -> Array:
-    """`direction` projected on the hyperplane with this normal."""
-    return direction - normal * (dot(normal, direction) / (dot(normal, normal) or 1.0))
+def tangent(direction: Array, normal: Array, edges: Indices) -> Array:
+    """`direction` projected along the simplices, whose normals lie between the `edges`."""
+    squares = _sums(normal * normal, edges)
+    shares = _sums(normal * direction, edges) / (squares + (squares == 0))
+    along = direction.copy()
+    along[: edges[-1]] -= normal[: edges[-1]] * shares.repeat(edges[1:] - edges[:-1])
+    return along
+
+
+def _sums(entries: Array, edges: Indices) -> Array:
+    """The sums between the edges, which may coincide."""
+    sums: Array = np.add.reduceat(np.append(entries, 0.0), edges)[:-1]
+    return sums * (edges[1:] > edges[:-1])

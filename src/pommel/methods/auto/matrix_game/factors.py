@@ -4,7 +4,7 @@ import numpy as np
 
 from pommel._base.arrays import Array
 from pommel.kernels import lu
-from pommel.methods.auto.matrix_game.payoffs import Indices
+from pommel.methods.auto.matrix_game.strategy_set import Indices
 
 # The scaled payoffs are near 1. A pivot may overstate the least singular value by far.
 _LEAST_PIVOT, _LEAST_SINGULAR_VALUE = 1e-5, 1e-7
@@ -30,7 +30,7 @@ class LU:
         solution: Array = self._solve(self._lu, self._swaps, rhs, not transposed, True)[0]
         return solution
 
-    def independent(self) -> tuple[Indices, Indices] | None:
+    def independent(self, border: tuple[int, int]) -> tuple[Indices, Indices] | None:
         """The rows and columns whose pivots are sound, or None if all are."""
         sound = np.abs(self._lu.diagonal()) > _LEAST_PIVOT
         if sound.all():
@@ -60,23 +60,22 @@ class Inverse:
             solution += inverse @ (rhs - matrix @ solution.astype(np.longdouble)).astype(np.float64)
         return solution
 
-    def independent(self) -> tuple[Indices, Indices] | None:
+    def independent(self, border: tuple[int, int]) -> tuple[Indices, Indices] | None:
         """None if the matrix is regular, and else all but a row and a column that it can spare."""
         if np.abs(self._inverse).max() * _LEAST_SINGULAR_VALUE < 1:
             return None
         left, sizes, right = np.linalg.svd(self._matrix)
         nullity = max(1, int(np.count_nonzero(sizes < _LEAST_SINGULAR_VALUE)))
-        rows, columns = (_spanning(null) for null in (left.T[-nullity:], right[-nullity:]))
-        return rows, columns
+        return _spanning(left.T[-nullity:], border[0]), _spanning(right[-nullity:], border[1])
 
 
-def _spanning(null: Array) -> Indices:
-    """The lines that are left when each of these null vectors has eliminated one, never line 0."""
-    null = null[:, 1:].copy()
+def _spanning(null: Array, border: int) -> Indices:
+    """The lines that are left when each of these null vectors has eliminated one past `border`."""
+    null = null[:, border:].copy()
     kept = np.ones(null.shape[1], dtype=bool)
     for vector in null:
         line = np.abs(vector * kept).argmax()
         kept[line] = False
         if vector[line]:
             null -= np.outer(null[:, line], vector / vector[line])
-    return np.flatnonzero(kept) + 1
+    return np.flatnonzero(kept) + border

@@ -8,10 +8,12 @@ import numpy as np
 
 from pommel._base import work
 from pommel._base.arrays import Array
+from pommel._base.costs import LONGEST_SILENCE, NEGLIGIBLE
 from pommel.methods.auto.matrix_game import costs, lifting
 from pommel.methods.auto.matrix_game.crossover import TOLERANCES, Crossover, support_size
 from pommel.methods.auto.matrix_game.descent import Descent
 from pommel.methods.auto.matrix_game.payoffs import Payoffs, Profile, Stage, best_of
+from pommel.methods.parts.hand_over import HandOver
 
 _LEAST_STEPS = 20  # before these, a support that stands still has not yet begun to move
 _MANY_STEPS = 200
@@ -27,7 +29,7 @@ def solve(payoffs: Payoffs, start: Profile, accuracy: Callable[[], float]) -> It
     """Yield a stage after each epoch, within long ones, and after each crossover."""
     descent = Descent(payoffs, start)
     bilinear = may_lift = may_be_pure = may_polish = not any(payoffs.free)
-    next_try = checked_at = 0.0
+    rule, checked_at = HandOver(), 0.0
     while True:
         steps = descent.advance()
         guess = _guess(payoffs, descent)
@@ -41,15 +43,16 @@ def solve(payoffs: Payoffs, start: Profile, accuracy: Callable[[], float]) -> It
             may_lift, lifted = False, _lifted(payoffs, descent)
             if lifted is not None:
                 descent, ripe = lifted, False
-        plan = None
-        if (ripe and descent.spent > next_try) or (close and may_polish):
+        plan, rule.spent = None, descent.spent
+        if (ripe and rule.due(0.0)) or (close and may_polish):
             may_polish &= not close
             plan = _plan(payoffs, descent, guess, accuracy())
         if plan is not None:
             yield Stage(guess.mixes, steps, False)
             guess, spent = _cross_over(payoffs, descent, guess, *plan, accuracy())
-            steps, next_try = 1, 2 * descent.spent + spent
-        spacing = _PRODUCTS_A_CHECK * costs.product(payoffs.matrix) + costs.LONGEST_SILENCE / 2
+            steps = 1
+            rule.failed(spent)
+        spacing = _PRODUCTS_A_CHECK * costs.product(payoffs.matrix) + LONGEST_SILENCE / 2
         due = plan is not None or close or descent.spent > checked_at + spacing
         checked_at = descent.spent if due else checked_at
         yield Stage(guess.mixes, steps, due)
@@ -85,16 +88,15 @@ def _plan(
     the wrong ones lie within twice that number of the edge, and take as many pivots.
     """
     size, spent = support_size(payoffs, guess), descent.spent
-    changed = np.count_nonzero(
-        (guess.mixes > 0) != (_strategies(descent, descent.anchor.mixes) > 0)
-    )
+    before = payoffs.in_play(_strategies(descent, descent.anchor.mixes))
+    changed = np.count_nonzero(payoffs.in_play(guess.mixes) != before)
     edge = min(2 * int(changed), size // 2) + _LEAST_EDGE
     lines = [min(edge, size) + min(edge, side - size) for side in (payoffs.height, payoffs.width)]
     if (size + max(lines)) ** 2 > np.clip(payoffs.matrix.size, *_MEMORY):
         return None
     cost = costs.tableau(size, max(lines)) + edge * costs.pivot(lines[0] * lines[1])
     if guess.gap <= accuracy:  # only for the sake of true zeros
-        worthwhile = cost <= spent + costs.NEGLIGIBLE
+        worthwhile = cost <= spent + NEGLIGIBLE
     else:
         # Further steps shrink the part of the cost that the edge causes, and they shrink the gap
         # about as the square of their number.
@@ -103,7 +105,7 @@ def _plan(
         # Short steps leave a support unchanged although it is far from right.
         stake = spent if descent.working_set.dominated else max(spent, min(remaining, 16 * spent))
         worthwhile = avoidable <= _AVOIDABLE * spent and cost <= stake
-    return (edge, 2 * cost + spent + costs.NEGLIGIBLE) if worthwhile else None
+    return (edge, 2 * cost + spent + NEGLIGIBLE) if worthwhile else None
 
 
 def _cross_over(
@@ -118,7 +120,7 @@ def _cross_over(
     for tolerance in TOLERANCES:
         walk = Crossover(payoffs, scaling, best, edge, tolerance)
         while not walk.ended and spent + walk.spent < budget:
-            until = min(budget - spent, walk.spent + costs.LONGEST_SILENCE)
+            until = min(budget - spent, walk.spent + LONGEST_SILENCE)
             work.inner_step(walk.advance(until=until))
             best = best_of(payoffs.judge(walk.weights()), best)
         spent += walk.spent

@@ -10,6 +10,7 @@ the same equilibria as A, and its border can be scaled to the size of N.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -64,6 +65,8 @@ def lift(payoffs: Payoffs, scaling: Scaling, near: Profile) -> tuple[Payoffs, Pr
     bordered[:height, width:], bordered[height:, :width] = alpha * left, beta * right.T
     bordered[height:, width:] = np.diag(-alpha * beta)
 
-    game = Payoffs(DenseMatrix(bordered), payoffs.labels, (rank, rank))
+    origin = payoffs.corner_losses(np.zeros(width + height))
+    sets = [replace(each, floor=None, linear=origin[player]) for each, player in payoffs.sides]
+    game = Payoffs(DenseMatrix(bordered), payoffs.labels, sets)
     x, y = np.split(near.mixes, [width])
     return game, game.judge(np.concatenate([x, x @ right / alpha, y, y @ left / beta]))

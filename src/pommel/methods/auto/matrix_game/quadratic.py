@@ -1,49 +1,75 @@
-"""A matrix game in which the column player also pays ½·weight·‖Bx − b‖²."""
+"""A matrix game in which the column player also pays a quadratic, held as ½‖Bx − b‖²."""
+
+import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from pommel._base.arrays import Array
-from pommel.functions.calculus import unscaled
-from pommel.functions.quadratic import SquaredL2
 from pommel.methods.auto.matrix_game.payoffs import Payoffs
-from pommel.operators.blocks import Stack
+from pommel.methods.auto.matrix_game.strategy_set import StrategySet
+from pommel.operators import Operator, Stack
+from pommel.operators.matrices import DenseMatrix
 from pommel.problems.forms import SaddleForm
+from pommel.problems.terms import Term, matrix_of
 
 _LARGE = 50_000  # stored entries
+_LARGEST_FORM = 3000  # the order of a quadratic form whose factorisation takes under a second
 
 
 def is_least_squares(form: SaddleForm) -> bool:
-    """Whether x's smooth part is one least-squares term on a stored matrix, in a large problem."""
-    if len(form.x_smooth.terms) != 1 or len(form.x_simple.shape) != 1:
+    """Whether x's smooth part is a sum of squares of stored matrices, in a large problem."""
+    if len(form.x_simple.shape) != 1 or form.x_smooth.cost / 2 + form.coupling.cost < _LARGE:
         return False
-    term = form.x_smooth.terms[0]
-    core = unscaled(term.function)[1]
-    return (
-        type(core) is SquaredL2
-        and core.center is None
-        and term.operator is not None
-        and term.operator._stored
-        and term.operator._cost + form.coupling.cost >= _LARGE
-    )
+    return all(map(_has_root, form.x_smooth.terms))
 
 
 class QuadraticPayoffs(Payoffs):
     """The matrix A above B. The rows of B are free variables u of the row player, since
 
-    ½·weight·‖Bx − b‖² = max over u of ⟨Bx − b, u⟩ − ‖u‖²/(2·weight).
+    ½‖Bx − b‖² = max over u of ⟨Bx − b, u⟩ − ½‖u‖².
     """
 
-    def __init__(self, form: SaddleForm) -> None:
-        (term,) = form.x_smooth.terms
-        assert term.operator is not None
-        stack, free = Stack([form.coupling.operator, term.operator]), term.operator.shape[0]
-        super().__init__(stack, [*form.coupling.labels, term.label], (0, free))
-        self.curvature = 1 / unscaled(term.function)[0]
-        self._offset = 0.0 if term.offset is None else term.offset.ravel()
+    curvature = 1.0
 
-    def _gradients(self, mixes: Array) -> Array:
+    def __init__(self, form: SaddleForm, sets: Sequence[StrategySet]) -> None:
+        terms = form.x_smooth.terms
+        roots, offsets = zip(*map(_root, terms), strict=True)
+        labels = [*form.coupling.labels, *(term.label for term in terms)]
+        super().__init__(Stack([form.coupling.operator, *roots]), labels, sets)
+        self._offset = np.concatenate(offsets)
+
+    def _forces(self, mixes: Array) -> Array:
         """The gradients after setting u to its best, which makes the gap that of a certificate."""
-        won, free = self.apply(mixes[: self.width]), self.free[1]
-        mixes[-free:] = (won[-free:] - self._offset) / self.curvature
+        won, free = self.apply(self.variables(mixes)[: self.width]), self.free[1]
+        mixes[-free:] = won[-free:] - self._offset
         won[-free:] = 0.0
-        return np.concatenate([self.adjoint(mixes[self.width :]), -won])
+        return np.concatenate([self.adjoint(self.variables(mixes)[self.width :]), -won])
+
+
+def _has_root(term: Term) -> bool:
+    function, form = term.function, matrix_of(term.function)
+    if term.operator is None:
+        return form is not None and form[1]._stored and form[1].shape[0] <= _LARGEST_FORM
+    even = function._lipschitz == function._strong_convexity > 0
+    return form is None and function._quadratic and even and term.operator._stored
+
+
+def _root(term: Term) -> tuple[Operator, Array]:
+    """B and b such that the term is ½‖Bx − b‖² plus a constant."""
+    if term.operator is not None:
+        weight = term.function._strong_convexity
+        centre = term.function._gradient(np.zeros(term.operator.output_shape)) / -weight
+        offset = centre if term.offset is None else centre + term.offset
+        root = math.sqrt(weight)
+        return term.operator if weight == 1 else root * term.operator, root * offset.ravel()
+    from scipy.linalg import lapack
+
+    form = matrix_of(term.function)
+    assert form is not None
+    matrix = form[1]._explicit()
+    factor, order, rank, _ = lapack.dpstrf(
+        matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+    )
+    rows = np.triu(factor[: max(rank, 1)]).take(order.argsort(), axis=1)
+    return DenseMatrix(math.sqrt(form[0]) * rows), np.zeros(len(rows))

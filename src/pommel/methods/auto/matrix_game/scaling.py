@@ -40,7 +40,8 @@ def equilibrate(payoffs: Payoffs, start: Profile) -> Scaling:
     """
     measure = moments_in_numpy if payoffs.small else moments
     # Dividing by the rough size of the payoffs keeps their squares in range.
-    size = float(np.abs(start.losses).max()) or abs(start.value) or 1.0
+    mass = max(each.totals.sum() for each in payoffs.sets)
+    size = float(np.abs(start.losses).max() / mass) or abs(start.value) or 1.0
     centred = isinstance(payoffs.matrix, np.ndarray) and not payoffs.free[0]
     shifts = np.full(payoffs.height, payoffs.sign * start.value * centred)
     across = np.ones(payoffs.width)

@@ -38,8 +38,10 @@ def solve(
 
 def _guess(payoffs: Payoffs, start: Profile) -> Profile:
     """`start`, or in place of a cold start, each player's safest pure strategy."""
-    if any(np.count_nonzero(start.mixes[p] != start.mixes[p.start]) for p in payoffs.players):
-        return start
+    for each, player in payoffs.sides:
+        mix = start.mixes[player]
+        if (mix != each.spread(mix[each.edges[:-1]])).any():
+            return start
     return Profile(payoffs.safest(), start.value, start.losses - start.losses.min(), start.gap)
 
 

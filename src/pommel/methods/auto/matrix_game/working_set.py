@@ -4,11 +4,14 @@ import math
 
 import numpy as np
 
-from pommel._base.arrays import Array, norm
+from pommel._base.arrays import Array
+from pommel._base.costs import BYTE_PRODUCT
+from pommel._base.power import power_steps
 from pommel.methods.auto.matrix_game import blocks, costs
-from pommel.methods.auto.matrix_game.epoch import normals, tangent
-from pommel.methods.auto.matrix_game.payoffs import Indices, Payoffs, Profile
+from pommel.methods.auto.matrix_game.epoch import simplex_edges, tangent
+from pommel.methods.auto.matrix_game.payoffs import Payoffs, Profile
 from pommel.methods.auto.matrix_game.scaling import Scaling
+from pommel.methods.auto.matrix_game.strategy_set import Indices
 
 _NORM_MARGIN, _RAISE = 1.1, 1.2
 _FIRST_SPARE, _LEAST_SPARE, _SPARE_STRATEGIES = 0.5, 0.1, 16
@@ -33,7 +36,7 @@ class WorkingSet:
         self._rounded, self._margin = True, _NORM_MARGIN
         # Two power steps find a singular value that stands out, but not the edge of a random
         # matrix's spectrum.
-        self._cut(np.arange(scaling.scale.size), power_steps=2)
+        self._cut(np.arange(scaling.scale.size), rounds=2)
         self.norm = max(self.norm, self._random_norm)
 
     @property
@@ -57,9 +60,12 @@ class WorkingSet:
         payoffs, held = self._payoffs, self.block.strategies
         losses = profile.losses * self._scaling.scale
         losses[payoffs.width :] *= weight
+        losses[profile.mixes >= payoffs.caps] *= -1  # these gain by falling
         within = np.full(losses.size, np.inf)
         within[held] = losses[held]
-        gain, gain_within = (-sum(a[p].min() for p in payoffs.players) for a in (losses, within))
+        gain, gain_within = (
+            -sum(a[p].min(initial=0.0) for p in payoffs.players) for a in (losses, within)
+        )
         missed = gain > max(gain_within, 2 * gain_within)
         if missed:
             self._spare *= 2
@@ -74,7 +80,7 @@ class WorkingSet:
         too_coarse = self.block.error > 0 and not self._rounded
         if missed or too_coarse or self._pays(wanted, steps):
             del self.block  # so that two large blocks are never held at once
-            self._cut(wanted, power_steps=4)
+            self._cut(wanted, rounds=4)
 
     @property
     def _random_norm(self) -> float:
@@ -82,9 +88,9 @@ class WorkingSet:
 
     def _promising(self, profile: Profile, losses: Array) -> Indices:
         """Each player's support, a margin of the strategies that lose least, and all free ones."""
-        chosen = np.ones(losses.size, dtype=bool)
+        chosen, in_play = np.ones(losses.size, dtype=bool), self._payoffs.in_play(profile.mixes)
         for player in self._payoffs.players:
-            played = profile.mixes[player] > 0
+            played = in_play[player]
             count = (1 + self._spare) * np.count_nonzero(played) + _SPARE_STRATEGIES
             if count < played.size:
                 order = np.argpartition(np.where(played, -np.inf, losses[player]), int(count))
@@ -95,23 +101,24 @@ class WorkingSet:
         """Whether a smaller block would save more in `steps` steps than it costs to cut."""
         entries = math.prod(part.size for part in self._payoffs.split(strategies))
         share, cost = entries / math.prod(self.block.shape), self.block.cost
-        outlay = costs.cut(self._payoffs.matrix, min(entries, cost / costs.BYTE))
+        outlay = costs.cut(self._payoffs.matrix, min(entries, cost / BYTE_PRODUCT))
         return share < _WORTH_CUTTING and 2 * (steps + 8) * cost * (1 - share) > outlay
 
-    def _cut(self, strategies: Indices, power_steps: int) -> None:
+    def _cut(self, strategies: Indices, rounds: int) -> None:
         """Cut a block, and estimate its norm by power steps from the last steepest direction."""
         self.block: blocks.Submatrix
         self.block = block = blocks.cut(self._payoffs, self._scaling, strategies, self._rounded)
         columns = block.strategies[: block.shape[1]]
-        across, down = np.split(normals(self._payoffs, self._scaling, block), [columns.size])
+        across, down = np.split(self._scaling.scale[block.strategies], [columns.size])
+        x_edges, y_edges = simplex_edges(self._payoffs, block)
         x = self._steepest[columns] + self._random.normal(0, 0.1 / columns.size**0.5, columns.size)
-        x, size = tangent(x, across), 0.0
-        for _ in range(power_steps):
-            self._payoffs.count(2)
-            y = tangent(block.apply(x), down)
-            x = tangent(block.adjoint(y / (norm(y) or 1.0)), across)
-            size = norm(x)
-            x /= size or 1.0
-        self._steepest[columns] = x
-        self.norm = self._margin * max(1.0, size)
+        maps = [
+            lambda x: tangent(block.apply(x), down, y_edges),
+            lambda y: tangent(block.adjoint(y), across, x_edges),
+        ]
+        self._payoffs.count(2 * rounds)
+        gains, x = power_steps(maps * rounds, tangent(x, across, x_edges))
+        if len(gains) == 2 * rounds:
+            self._steepest[columns] = x / gains[-1]
+        self.norm = self._margin * max([1.0, *gains])
         self.spent += costs.cut(self._payoffs.matrix, math.prod(block.shape) * (block.error > 0))
