@@ -10,6 +10,7 @@ import numpy as np
 
 from pommel._base.arrays import EPS, Array, Shape, all_finite, dot, norm
 from pommel._base.errors import InputError
+from pommel._base.power import power_steps
 from pommel.functions.data import fitted
 from pommel.operators.base import Operator
 from pommel.operators.checks import check_adjoint
@@ -138,18 +139,10 @@ def constant(
         return
     rng, steepest = np.random.default_rng(2), 0.0
     for x in points[:6]:
-        here, direction = function(x), rng.standard_normal(x.shape)
-        for _ in range(20):
-            move = _nudge(x, direction)
-            direction = function(x + move) - here
-            if not 0 < norm(direction) < math.inf:
-                break
-            steepest = max(steepest, (norm(direction) - 64 * EPS * norm(here)) / norm(move))
-            if adjoint is not None:
-                back, anchor = adjoint
-                direction = back(anchor + _nudge(anchor, direction)) - back(anchor)
-                if not 0 < norm(direction) < math.inf:
-                    break
+        maps = [_difference(function, x), *([] if adjoint is None else [_difference(*adjoint)])]
+        gains = power_steps(maps * 20, rng.standard_normal(x.shape))[0]
+        rounding = 64 * EPS * norm(function(x)) / _reach(x)
+        steepest = max([steepest, *(gain - rounding for gain in gains[:: len(maps)])])
     seen = f"{argument} of {name} is {stated:.6g}"
     if steepest > stated * (1 + 1e-3):
         yield False, f"{seen}, which is too small: the true constant is at least {steepest:.6g}"
@@ -157,8 +150,14 @@ def constant(
         yield True, f"{seen}, and the largest rate of change seen is {steepest:.6g}"
 
 
-def _nudge(x: Array, direction: Array) -> Array:
-    return direction * (1e-2 * (norm(x) or 1.0) / norm(direction))
+def _reach(x: Array) -> float:
+    return 1e-2 * (norm(x) or 1.0)
+
+
+def _difference(function: Map, x: Array) -> Map:
+    """The function's derivative at x along a unit direction, by a difference."""
+    here, reach = function(x), _reach(x)
+    return lambda direction: (function(x + reach * direction) - here) / reach
 
 
 @_reporting

@@ -29,5 +29,5 @@ class TsengBD(BlockHPE):
         yield one_step(player, anchor, step)
 
     def _step(self, inclusion: Inclusion) -> float:
-        own = max(inclusion._xx.value / self.sigma_x, inclusion._yy.value / self.sigma_y)
+        own = max(inclusion._xx.lipschitz / self.sigma_x, inclusion._yy.lipschitz / self.sigma_y)
         return 1 / max(own, 1 / super()._step(inclusion))

@@ -64,8 +64,8 @@ class Bilinear:
         # The scales of x and y are reciprocal, so A is the same in these variables.
         self.apply = inclusion._xy.watch(form.coupling.apply, y.simple.tangent)
         self.adjoint = form.coupling.adjoint
-        self.lipschitz = inclusion._xx.value
-        self.coupling = inclusion._xy.value
+        self.lipschitz = inclusion._xx.lipschitz
+        self.coupling = inclusion._xy.lipschitz
         self.norm = self.coupling or inclusion._fallback
 
 

@@ -61,32 +61,40 @@ class Backtracking:
         """Double the constant, or say why the method cannot go on."""
         work.poll()
         if self.fixed:
-            seen = "contradict it"
-            if math.isfinite(self.curvature):
-                seen = f"show one of at least {self.curvature:.6g}"
+            name, seen = self._in_words()
+            shown = f"show at least {seen}" if math.isfinite(self.curvature) else "contradict it"
             raise BreakdownError(
-                f"the Lipschitz constant {self.lipschitz:.6g} is too small: the iterates {seen}, "
-                "so the fixed step is too long; give a larger constant or none, or use "
-                "method='auto'"
+                f"the Lipschitz constant {name} is too small: the iterates {shown}, so the fixed "
+                "step is too long; give a larger constant or none, or use method='auto'"
             )
-        self.lipschitz *= 2
+        self.lipschitz = 2 * self.lipschitz or self.curvature
         if not math.isfinite(self.lipschitz):
             raise BreakdownError(
                 "no step is short enough: a value or gradient is not finite, or the gradient "
                 "does not belong to the value; test the function with pommel.check"
             )
 
+    def follow(self, margin: float, most_fall: float) -> None:
+        """Take `margin` times the last curvature, rising tenfold or falling `most_fall` at most."""
+        wanted = min(margin * self.curvature, 10 * self.lipschitz) if self.curvature > 0 else 0.0
+        self.lipschitz = max(wanted, self.lipschitz / most_fall, self._floor)
+
     def note(self, curvature: float) -> None:
         """Advise against a fixed constant for as long as every curvature seen is far below it."""
         if self.fixed and curvature > self._steepest:
-            self._steepest = curvature
+            self._steepest = self.curvature = curvature
+            name, seen = self._in_words()
             work.advise(
-                f"the Lipschitz constant {self.lipschitz:.6g} seems far too large: the iterates "
-                f"show one of about {curvature:.3g}, so the fixed step is too short; give a "
-                "smaller constant or none, or use method='auto'"
+                f"the Lipschitz constant {name} seems far too large: the iterates show about "
+                f"{seen}, so the fixed step is too short; give a smaller constant or none, or use "
+                "method='auto'"
                 if curvature < _NEGLIGIBLE * self.lipschitz
                 else ""
             )
+
+    def _in_words(self) -> tuple[str, str]:
+        """The constant and the last curvature, for a message."""
+        return f"{self.lipschitz:.6g}", f"{self.curvature:.6g}"
 
     def holds(self, excess: float, allowance: float, size: float) -> bool:
         """Whether excess ≤ L·allowance, up to the rounding of terms as large as `size`."""
@@ -122,10 +130,10 @@ class Backtracking:
                 size = abs(reached) + abs(base.value) + slope * length
                 margin = abs(excess - self.lipschitz * allowance / 2)
                 if gradient is None or not math.isfinite(excess) or margin > ROUNDING * size:
-                    return self._bounds(excess, allowance / 2, size)
+                    return self.bounds(excess, allowance / 2, size)
                 # A least-squares gradient is formed from terms as large as ‖A‖·‖residual‖.
                 slope += norm(ahead := gradient()) + math.sqrt(self.lipschitz * abs(reached))
-                return self._bounds(dot(ahead - base.gradient, move), allowance, slope * norm(move))
+                return self.bounds(dot(ahead - base.gradient, move), allowance, slope * norm(move))
             except OverflowError:
                 return self.holds(math.inf, 0.0, 0.0)
 
@@ -145,9 +153,10 @@ class Backtracking:
         distance = norm(move)
         slope = norm(gradient) + norm(base_gradient) + self.lipschitz * (norm(base) + distance)
         allowance = distance * distance if squared is None else squared
-        return self._bounds(dot(gradient - base_gradient, move), allowance, slope * distance)
+        return self.bounds(dot(gradient - base_gradient, move), allowance, slope * distance)
 
-    def _bounds(self, excess: float, allowance: float, size: float) -> bool:
+    def bounds(self, excess: float, allowance: float, size: float) -> bool:
+        """The same as `holds`, with any advice that the curvature calls for."""
         passed = self.holds(excess, allowance, size)
         self.note(self.curvature)
         return passed

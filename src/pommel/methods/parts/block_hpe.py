@@ -59,7 +59,7 @@ class Player:
     @property
     def lipschitz(self) -> float:
         """A Lipschitz constant of ∇f̃, which may be zero."""
-        return self._constant.value
+        return self._constant.lipschitz
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,8 +104,8 @@ class BlockHPE(Extragradient):
     def _step(self, inclusion: Inclusion) -> float:
         """λ: the longest that the framework allows, (2.7)."""
         room = (self.sigma**2 - self.sigma_x**2) * (self.sigma**2 - self.sigma_y**2)
-        own = max(inclusion._xx.value, inclusion._yy.value)
-        coupling = max(inclusion._xy.value, _WEAKEST_COUPLING * own) or inclusion._fallback
+        own = max(inclusion._xx.lipschitz, inclusion._yy.lipschitz)
+        coupling = max(inclusion._xy.lipschitz, _WEAKEST_COUPLING * own) or inclusion._fallback
         return math.sqrt(room) / (self.sigma * coupling)
 
     def _proximal_point(self, inclusion: Inclusion, anchor: Array) -> Triple:
@@ -131,7 +131,7 @@ class BlockHPE(Extragradient):
         before = on_x(held_x)
         after = game.grad_x(held_x, y_block.divided(second.point))
         change = x_block.divided(x_block.simple.tangent(after - before))
-        size = (norm(before) + norm(after)) / x_block.scale + inclusion._xy.value * norm(old_y)
+        size = (norm(before) + norm(after)) / x_block.scale + inclusion._xy.lipschitz * norm(old_y)
         inclusion._xy.check(norm(second.point - old_y), norm(change), size)
         return Triple(
             inclusion.join(first.point, second.point),

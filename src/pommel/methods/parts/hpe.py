@@ -174,8 +174,8 @@ def _balance(inclusion: Inclusion, drift: Array) -> float:
     is taken in the problem's own norm, relative to that block's constants.
     """
     along_x, along_y = map(norm, inclusion.split(inclusion._each(drift, ScaledBlock.scaled)))
-    along_x *= inclusion._yy.value / inclusion._weight + inclusion._xy.value
-    along_y *= inclusion._xx.value * inclusion._weight + inclusion._xy.value
+    along_x *= inclusion._yy.lipschitz / inclusion._weight + inclusion._xy.lipschitz
+    along_y *= inclusion._xx.lipschitz * inclusion._weight + inclusion._xy.lipschitz
     if along_x > _IMBALANCE * along_y:
         return 1 / _FACTOR
     return _FACTOR if along_y > _IMBALANCE * along_x else 1.0

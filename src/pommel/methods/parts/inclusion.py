@@ -116,7 +116,7 @@ class Inclusion:
     def lipschitz(self) -> float:
         """A Lipschitz constant of F, above zero. Once it is read, `field` checks it."""
         self._watched = self._watched or self._whole.watch(self._force, self._tangent)
-        return self._whole.value
+        return self._whole.lipschitz
 
     def split(self, z: Array) -> list[Array]:
         """The blocks x and y of z, or x alone, as views."""
@@ -150,13 +150,16 @@ class Inclusion:
         method, model = self._method, self._model
         if structure_of(model).game is None:
             whole = self._constant(method.lipschitz_xx, self._form.lipschitz, "F")
-            whole.value *= max(self._weight, 1 / self._weight)
+            whole.lipschitz *= max(self._weight, 1 / self._weight)
         else:
-            bounds = [[self._xx.value, self._xy.value], [self._yx.value, self._yy.value]]
+            bounds = [
+                [self._xx.lipschitz, self._xy.lipschitz],
+                [self._yx.lipschitz, self._yy.lipschitz],
+            ]
             given = method.lipschitz_xx, method.lipschitz_xy, method.lipschitz_yy
             stated = states_constants(model) or any(constant is not None for constant in given)
             whole = Lipschitz(float(np.linalg.norm(bounds, 2)), "the players' gradients", stated)
-        whole.value = whole.value or self._fallback
+        whole.lipschitz = whole.lipschitz or self._fallback
         return whole
 
     @cached_property

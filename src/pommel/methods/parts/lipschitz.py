@@ -4,38 +4,30 @@ import math
 from collections.abc import Callable
 from typing import TypeAlias
 
-from pommel._base import work
 from pommel._base.arrays import Array, norm
 from pommel._base.errors import BreakdownError
+from pommel.methods.parts.backtracking import ROUNDING, Backtracking
 
 Map: TypeAlias = Callable[[Array], Array]
 
 # Room for rounding: beside the constant, and beside the terms that a difference is formed from.
 SLACK = 1e-6
 _NOISE = 1e-11
-# A stated constant is suspect if this many calls show under this share of it.
-_PATIENCE, _NEGLIGIBLE = 8, 1e-4
 
 
 class Underestimate(Exception):
     """An estimated constant was disproved and has been raised. The step must be taken again."""
 
 
-class Lipschitz:
-    """The constant L in ‖F(u) − F(v)‖ ≤ L‖u − v‖.
+class Lipschitz(Backtracking):
+    """The constant L in ‖F(u) − F(v)‖ ≤ L‖u − v‖, where F is called `name` in messages.
 
-    Args:
-        value: The constant.
-        name: What F is, for messages.
-        stated: Whether the user gave it. Then it is an error if the iterates contradict it.
+    If the user `stated` it, it is an error for the iterates to contradict it.
     """
 
     def __init__(self, value: float, name: str, stated: bool) -> None:
-        self.value = value
+        super().__init__(value, fixed=stated)
         self._name = name
-        self._stated = stated
-        self._comparisons = 0
-        self._steepest = 0.0
         self.forget()
 
     def forget(self) -> None:
@@ -47,12 +39,12 @@ class Lipschitz:
 
         def watched(point: Array) -> Array:
             whole = function(point)
-            size = norm(whole) + self.value * norm(point)
+            size = norm(whole) + self.lipschitz * norm(point)
             before, self._last = self._last, None
             if not math.isfinite(size):
-                if before is None or self.value == 0:
+                if before is None or self.lipschitz == 0:
                     raise BreakdownError(f"{self._name} is not finite at the current point")
-                self._reject(math.inf)
+                self.check(1.0, math.inf, size)
             image = tangent(whole)
             if before is not None:
                 self.check(norm(point - before[0]), norm(image - before[1]), size + before[2])
@@ -63,32 +55,11 @@ class Lipschitz:
 
     def check(self, distance: float, change: float, size: float) -> None:
         """Test one difference of F, whose terms are as large as `size`."""
-        if distance == 0:
-            return
-        if not change <= (1 + SLACK) * self.value * distance + _NOISE * size:
-            self._reject(change / distance)
-        self._comparisons += 1
-        self._steepest = max(self._steepest, change / distance)
-        due = self._stated and self._comparisons == _PATIENCE
-        if due and 0 < self._steepest < _NEGLIGIBLE * self.value:
-            work.advise(
-                f"the Lipschitz constant of {self._name} looks far too large: it is "
-                f"{self.value / self._steepest:.3g} times what the iterates show, so the fixed "
-                "step is too short; give a smaller constant or none, or use method='auto'"
-            )
+        if distance and not self.bounds(change, (1 + SLACK) * distance, _NOISE / ROUNDING * size):
+            self.reject()
+            raise Underestimate
 
-    def _reject(self, rate: float) -> None:
-        if self._stated:
-            shown = "overflow"
-            if self.value > 0 and math.isfinite(rate):
-                shown = f"show one at least {rate / self.value:.3g} times as large"
-            elif math.isfinite(rate):
-                shown = "show one above zero"
-            raise BreakdownError(
-                f"the Lipschitz constant of {self._name} is too small: the iterates {shown}, so "
-                "the fixed step is too long; give a larger constant or none, or use method='auto'"
-            )
-        self.value = 2 * self.value or rate
-        if not math.isfinite(self.value):
-            raise BreakdownError(f"no step is short enough: {self._name} is not Lipschitz")
-        raise Underestimate
+    def _in_words(self) -> tuple[str, str]:
+        """The variables may have been rescaled, so only a ratio means anything to the user."""
+        ratio = self.curvature / self.lipschitz if self.lipschitz else math.inf
+        return f"of {self._name}", f"{ratio:.3g} times as much"

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pommel._base.arrays import EPS, Array, Shape, norm
+from pommel._base.power import power_steps
 from pommel._base.work import record
 from pommel.problems.terms import Term, matrix_of
 
@@ -19,17 +20,18 @@ def secant_norm(field: Callable[[Array], Array], point: Array, shape: Shape) -> 
     generator = np.random.default_rng(0)
     reach = EPS ** (1 / 3) * (norm(point) or 1.0)
     centre = field(point)
-    direction = generator.standard_normal(shape)
-    square = centre.shape == shape
-    largest = 0.0
-    for _ in range(20 if square else 3):
-        change = (field(point + direction * (reach / norm(direction))) - centre) / reach
-        size = norm(change)
-        if not 0 < size < math.inf:
-            break
-        largest = max(largest, size)
-        direction = change if square else generator.standard_normal(shape)
-    return largest * (1.05 if square else math.sqrt(math.prod(shape)))
+
+    def change(direction: Array) -> Array:
+        return (field(point + reach * direction) - centre) / reach
+
+    if centre.shape == shape:
+        return 1.05 * max(
+            power_steps([change] * 20, generator.standard_normal(shape))[0], default=0.0
+        )
+    gains = [
+        g for _ in range(3) for g in power_steps([change], generator.standard_normal(shape))[0]
+    ]
+    return max(gains, default=0.0) * math.sqrt(math.prod(shape))
 
 
 def hessian_bound(term: Term, start: Array) -> Callable[[Array], Array]:

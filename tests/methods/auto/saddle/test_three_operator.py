@@ -22,10 +22,10 @@ def with_and_without(problem, monkeypatch):
 
 def test_anderson_solves_an_affine_map_in_as_many_steps_as_it_has_dimensions():
     matrix, shift = np.diag([0.999, 0.5, -0.9]), np.ones(3)
-    mixer, z = Anderson(3), np.zeros(3)
+    mixer, z = Anderson(np.ones(3), 0.5, 10), np.zeros(3)
     for _ in range(5):
         image = matrix @ z + shift
-        z = mixer.extrapolate(image, image - z)
+        z = mixer.advance(image, image - z)
     np.testing.assert_allclose(z, np.linalg.solve(np.eye(3) - matrix, shift), rtol=1e-5)
 
 

@@ -6,11 +6,11 @@ extrapolation is far faster wherever the problem is nearly affine, as it is once
 constraints are known; its answer is kept only if it beats every earlier one.
 """
 
-import math
 from collections.abc import Generator, Iterator
+from dataclasses import replace
 
 from pommel._base import costs
-from pommel._base.arrays import norm
+from pommel._base.arrays import Array, norm
 from pommel.methods.auto.engine import Estimate
 from pommel.methods.auto.monotone.sampler import Sample, Sampler
 from pommel.methods.parts.anderson import Anderson
@@ -30,8 +30,6 @@ _PROGRESS, _BLOW_UP = 0.9, 10.0
 _PATIENCE = 30
 # It needs no stable step, and finds the active constraints sooner with one this much longer.
 _STRETCH = 2.5
-# A certificate is asked for whenever extrapolation has cut the error by this factor.
-_LEAP = 10.0
 
 
 def estimate(structure: Structure) -> Estimate | None:
@@ -84,30 +82,15 @@ def _extrapolated(
 
     It is not tried if the first residual is above `ceiling`.
     """
-    history = Anderson(start.point.size)
-    best, target = start, sampler.forward(start)
-    least = milestone = checked = math.inf
-    idle = 0
-    while idle < _PATIENCE:
+    mixer = Anderson(sampler.units, _PROGRESS, _PATIENCE)
+    best = start
+    target: Array | None = sampler.forward(start)
+    while target is not None:
         sample = sampler.backward(target)
         residual = sampler.residual(sample, target)
-        error = norm(residual)
-        if best is start and not error <= ceiling:
+        if best is start and not norm(residual) <= ceiling:
             break
-        idle += 1
-        if error < _PROGRESS * milestone:
-            milestone, idle = error, 0
-        if error < least:
-            best, least, best_residual = sample, error, residual
-        if error < _BLOW_UP * least:
-            target = history.extrapolate(sampler.forward(sample), residual)
-        elif least == 0:
-            break
-        else:
-            history.clear()
-            target = history.extrapolate(sampler.forward(best), best_residual)
-        answer = sampler.iterate(best)
-        if least < checked / _LEAP:  # the driver's own spacing would overshoot so fast a fall
-            answer.due, checked = checked < math.inf or None, least
-        yield answer
+        target = mixer.advance(sampler.forward(sample), residual)
+        best = sample if mixer.improved else best
+        yield replace(sampler.iterate(best), due=mixer.due or None)
     return best

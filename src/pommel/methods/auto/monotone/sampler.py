@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pommel._base.arrays import EPS, Array, norm
+from pommel._base.arrays import Array, norm
 from pommel._base.errors import BreakdownError
+from pommel.methods.parts.backtracking import Backtracking
 from pommel.methods.parts.monotonicity import MonotonicityWatch, pieces_of, prox_curvature
 from pommel.problems.iterate import Iterate
 from pommel.problems.layout import Layout
@@ -16,9 +17,8 @@ from pommel.problems.structure import Structure
 
 # The step times the local Lipschitz constant: at most the first, and aimed at the second.
 _LIMIT, _AIM = 0.95, 0.8
-# How much a step may grow at once, at first and later, and how much in all.
-_EAGER_GROWTH, _GROWTH, _WHOLE_GROWTH = 4.0, 1.1, 1e30
-_MOST_TRIALS = 200
+# How much a step may grow at once, at first and later.
+_EAGER_GROWTH, _GROWTH = 4.0, 1.1
 # The most that a piece's factor changes at a restart.
 _SWING = 10.0
 
@@ -52,8 +52,7 @@ class Sampler:
         if not math.isfinite(self.first.size):
             raise BreakdownError("a gradient or F is not finite at the start; give another start")
         steps = np.array(self._first_steps())
-        self._step = math.exp(np.log(steps).mean())
-        self._longest = _WHOLE_GROWTH * self._step
+        self._rule = Backtracking(math.exp(-np.log(steps).mean()))
         self._set_factors(steps / self._step)
 
     def at(self, point: Array) -> Sample:
@@ -88,34 +87,37 @@ class Sampler:
 
     def extragradient(self, base: Sample, eager: bool) -> tuple[float, Sample, Sample]:
         """Korpelevich's step, shortened until it is safe: its length, its middle and its end."""
-        for _ in range(_MOST_TRIALS):
+        rule = self._rule
+        for _ in rule.trials():
             step = self._step
             middle = self.backward(self.forward(base))
             distance = norm((middle.point - base.point) / self._roots)
             change = norm((middle.force - base.force) * self._roots)
-            change -= 16 * EPS * norm(base.force * self._roots)
-            ratio = step * change / distance if distance > 0 and not change <= 0 else 0.0
-            if math.isfinite(middle.size) and ratio <= _LIMIT:
+            size = norm(base.force * self._roots) / 16
+            if rule.holds(change, _LIMIT * distance, size) and math.isfinite(middle.size):
                 end = self.backward(self.forward(middle._replace(point=base.point)))
                 if math.isfinite(end.size):
-                    growth = _EAGER_GROWTH if eager else _GROWTH
-                    self._step = min(step * _AIM / max(ratio, _AIM / growth), self._longest)
+                    rule.follow(_LIMIT / _AIM, _EAGER_GROWTH if eager else _GROWTH)
                     return step, middle, end
-            self._step *= max(_AIM / ratio, 0.1) if ratio > _LIMIT else 0.1
-            if self._step == 0:
-                break
-        raise BreakdownError(
-            "no step is short enough: a gradient or F is not finite, or not continuous, near "
-            "the current point; test it with pommel.check"
-        )
+            rule.follow(_LIMIT / _AIM / 2, 2.0 if rule.curvature > 0 else 0.2)
+        raise AssertionError("the trials end in a BreakdownError")
+
+    @property
+    def _step(self) -> float:
+        return 1 / self._rule.lipschitz
+
+    @property
+    def units(self) -> Array:
+        """What a move of a target is multiplied by, to compare with a residual."""
+        return 1 / (self._step * self._roots)
 
     @contextmanager
     def stretched(self, factor: float) -> Iterator[None]:
         """Lengthen the step inside this block."""
-        step = self._step
-        self._step = factor * step
+        lipschitz = self._rule.lipschitz
+        self._rule.lipschitz = lipschitz / factor
         yield
-        self._step = step
+        self._rule.lipschitz = lipschitz
 
     def rebalance(self, old: Sample, new: Sample) -> None:
         """Move each piece's step halfway to the ratio of its move to the change in its force.

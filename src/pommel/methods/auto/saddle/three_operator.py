@@ -15,7 +15,7 @@ from collections.abc import Generator
 
 import numpy as np
 
-from pommel._base.arrays import Array, norm
+from pommel._base.arrays import Array
 from pommel.methods.auto.saddle.primal_dual import PrimalDualStep
 from pommel.methods.parts.anderson import Anderson
 from pommel.problems.forms import SaddleForm
@@ -29,8 +29,6 @@ _MOST_VARIABLES = 1 << 20
 _PATIENCE = 40
 # How many times longer than the first guess of the balanced step τ may be.
 _REACH = 30.0
-# In steps. Along a flat direction every point has the same residual, which then limits no jump.
-_LONGEST_JUMP = 1e4
 
 
 def suits(form: SaddleForm) -> bool:
@@ -58,36 +56,16 @@ def attempt(
     layout = Layout([x.shape, y.shape, x.shape])
     units = np.concatenate([np.full(x.size, tau), stretch * step.sigmas().ravel()]) ** -0.5
     pull = tau * form.coupling.adjoint(y)
-    state = safe = layout.join([x - tau * form.x_smooth.gradient(x) - pull, y, pull])
-    mixer = Anderson(units.size, carried=x.size, most=_MEMORY)
-    best, least, milestone, waited = (x, y), math.inf, math.inf, 0
-    checked = 0.0
-    while waited < _PATIENCE and least > 0:
+    state: Array | None = layout.join([x - tau * form.x_smooth.gradient(x) - pull, y, pull])
+    mixer, best = Anderson(units, 0.5, _PATIENCE, carried=x.size, most=_MEMORY), (x, y)
+    while state is not None:
         z, y, pull = layout.split(state)
         x = form.x_simple.prox(z, tau)
         descent = x - tau * form.x_smooth.gradient(x)
         y = step.ascend(y, form.coupling.apply(x + descent - z - pull), stretch)
         pull = tau * form.coupling.adjoint(y)
         image = layout.join([descent - pull, y, pull])
-        residual = (image[: units.size] - state[: units.size]) * units
-        error, waited = norm(residual), waited + 1
-        if error < least:
-            best, least = (x, y), error
-        if error < milestone / 2:
-            milestone, waited = error, 0
-        if error <= 2 * least < math.inf:
-            state, safe = mixer.extrapolate(image, residual), image
-            jump = norm((state[: units.size] - image[: units.size]) * units)
-            if not jump <= _LONGEST_JUMP * error:
-                state = safe
-                mixer.clear()
-        elif state is safe:  # even a plain step loses, so a norm estimate is too low
-            break
-        else:
-            state = safe
-            mixer.clear()
-        # The gap falls with the residual, and faster than the driver's spacing of checks expects.
-        due = least < checked / 8
-        checked = least if due else checked or least / 4
-        yield Iterate(*best, due=due)
+        state = mixer.advance(image, (image[: units.size] - state[: units.size]) * units)
+        best = (x, y) if mixer.improved else best
+        yield Iterate(*best, due=mixer.due)
     return best
