@@ -67,7 +67,7 @@ def _project(z: Array, normal: Array, cap: Array, total: float, t: float) -> flo
             excess += normal[i] * (cap[i] if capped else moved if above else 0.0)
             weight += square if above != capped else 0.0
             whole += square
-            kinks += np.int64(above) + np.int64(capped)
+            kinks += (1 if above else 0) + (1 if capped else 0)
         if kinks == kinks_before or whole == 0 or not abs(excess) > 1e-16 * total:
             break
         low, high = (t, high) if excess > 0 else (low, t)

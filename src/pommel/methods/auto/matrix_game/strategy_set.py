@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,14 +44,14 @@ class StrategySet:
         """The sum over each simplex."""
         return np.add.reduceat(entries, self.edges[:-1])
 
-    def spread(self, numbers: Array) -> Array:
+    def spread(self, numbers: NDArray[Any]) -> NDArray[Any]:
         """One number for each simplex, as an array that broadcasts over the strategies."""
         return numbers if numbers.size == 1 else numbers[self.owners]
 
-    def leaders(self, scores: Array) -> Indices:
+    def leaders(self, scores: NDArray[Any]) -> Indices:
         """The first strategy with the highest score in each simplex."""
         if self.totals.size == 1:
-            return scores.argmax(keepdims=True)
+            return np.array([scores.argmax()])
         return np.lexsort((-scores, self.owners))[self.edges[:-1]]
 
     def at_cap(self, mix: Array) -> Flags:
