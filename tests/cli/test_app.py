@@ -125,10 +125,10 @@ from pommel.solver.run import Run
 signal.signal(signal.SIGINT, signal.default_int_handler)
 check = Run._check
 
-def check_then_interrupt(run, certificate):
+def check_then_interrupt(run, *given, **named):
     if run.iterations:
         os.kill(os.getpid(), signal.SIGINT)
-    return check(run, certificate)
+    return check(run, *given, **named)
 
 Run._check = check_then_interrupt
 sys.exit(main())

@@ -10,7 +10,7 @@ import pytest
 
 import pommel as pm
 from pommel._base import work
-from pommel.solver import audience, driver, judge, limits, run
+from pommel.solver import checks, driver, run, stopping
 from tests.problems.gallery import GALLERY, TALL, A, G, b, optimum
 
 GAME = GALLERY["quadratic game"][0](1.0)
@@ -62,7 +62,7 @@ def test_only_a_stop_that_the_user_did_not_ask_for_warns(monkeypatch):
         warnings.simplefilter("error")
         assert pm.solve(GAME, max_iter=3).status == "iteration_limit"
         assert pm.solve(GAME, time_limit=0).status == "time_limit"
-    monkeypatch.setattr(limits, "DEFAULT_MAX_ITER", 3)
+    monkeypatch.setattr(stopping, "DEFAULT_MAX_ITER", 3)
     with pytest.warns(pm.ConvergenceWarning, match="iteration limit") as caught:
         pm.solve(GAME)
     assert [warning.filename for warning in caught] == [__file__]
@@ -135,7 +135,7 @@ def test_the_time_limit_holds_inside_inner_loops_and_norm_estimates(monkeypatch,
         now[0] += 1
         return 1e4 * A.T @ (A @ x - b)
 
-    for module in (work, audience, driver, judge, run):
+    for module in (work, checks, driver, run, stopping):
         monkeypatch.setattr(module, "time", SimpleNamespace(perf_counter=lambda: now[0]))
     problem = pm.Saddle(G, pm.Smooth(1e4 * TALL, gradient) + pm.Box(-1, 1), pm.Simplex())
     result = pm.solve(problem, method, rtol=1e-15, time_limit=limit)

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import aslinearoperator
 import pommel as pm
 from pommel._base import work
 from pommel.problems.certificates import factoring
-from pommel.solver.judge import Judge
+from pommel.solver.checks import Checker
 from tests.problems.gallery import TALL, A, G, b
 
 pytestmark = pytest.mark.filterwarnings("error::pommel.ConvergenceWarning")
@@ -155,10 +155,10 @@ def test_the_time_limit_breaks_off_a_factorisation(monkeypatch):
 
 
 def test_ctrl_c_during_the_last_certificate_still_gives_the_result(monkeypatch):
-    def interrupted(judge, deadline):
+    def interrupted(checker, deadline):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(Judge, "finish", interrupted)
+    monkeypatch.setattr(Checker, "finish", interrupted)
     result = pm.minimize(LASSO, max_iter=3)
     assert result.status == "interrupted"
     assert result.value == pytest.approx(LASSO(result.x))

@@ -16,9 +16,9 @@ from pommel.problems.classes import Minimize, Problem, Saddle
 from pommel.problems.iterate import Iterate
 from pommel.problems.model import Model, structure_of
 from pommel.problems.terms import Cost
-from pommel.solver.limits import Limits
 from pommel.solver.result import Result, Status
 from pommel.solver.run import Run
+from pommel.solver.stopping import Limits
 
 
 class DivergenceWatch:
@@ -29,7 +29,7 @@ class DivergenceWatch:
         self._looked_at = -1
         self._may_be_unbounded = True
 
-    def __call__(self, run: Run, certificate: Proof, status: Status | None) -> Status | None:
+    def __call__(self, run: Run, certificate: Proof) -> Status | None:
         """Give `infeasible` or `unbounded`, and leave the ray with the run, if either is proved.
 
         A residual that passes is looked at too, since huge entries can hide a contradiction.
@@ -37,7 +37,7 @@ class DivergenceWatch:
         point, earlier = certificate.point, self._earlier
         if math.isfinite(certificate.gap) or point is None:
             return None
-        if status != Status.SOLVED and run.iterations <= 1.5 * self._looked_at:
+        if not run.checker.solved and run.iterations <= 1.5 * self._looked_at:
             return None
         self._looked_at, self._earlier = run.iterations, point._copy()
         if earlier is None:
@@ -45,7 +45,7 @@ class DivergenceWatch:
         y = None if point.y is None or earlier.y is None else point.y - earlier.y
         x, y = structure_of(run.model).points(Iterate(point.x - earlier.x, y))
         problem = run.model.problem
-        with suppress(work.OutOfTime), run.judge.working(optional=True):
+        with suppress(work.OutOfTime), run.checker.working(optional=True):
             if certificate.upper == math.inf and y is not None:
                 run.ray = _ray_in_y(problem, y)
                 if run.ray is not None:
@@ -105,5 +105,5 @@ def _feasibility(run: Run, cost: Cost) -> Result | None:
     steps = int(min(20_000, max(run.limits.iterations - run.iterations, 0)))
     limits = Limits(rtol=1e-9, atol=0.0, max_iter=steps, time_limit=left)
     search = Run(Model(Minimize(Sum(sets), cost.shape)), Auto(), limits, now)
-    search.after_check.append(DivergenceWatch())
+    search.find_ray = DivergenceWatch()
     return search.go(None)

@@ -16,17 +16,16 @@ from pommel.functions.base import Function
 from pommel.methods.base import Method
 from pommel.operators.checks import check_adjoint
 from pommel.operators.resources import reserved
-from pommel.problems.certificates.certificate import Proof
 from pommel.problems.classes import Minimize, Problem, Saddle
 from pommel.problems.iterate import Iterate
 from pommel.problems.model import Model, structure_of
 from pommel.solver import registry
 from pommel.solver.divergence import DivergenceWatch
-from pommel.solver.limits import Limits
 from pommel.solver.progress import progress_bar
 from pommel.solver.result import Result, State, Status
 from pommel.solver.run import Run
 from pommel.solver.starts import from_start
+from pommel.solver.stopping import Limits
 from pommel.solver.tolerance import DEFAULT_RTOL
 
 
@@ -71,13 +70,13 @@ def solve(
     registry.require(chosen, model)
     blocks = None if start is None else from_start(model, start)
     run = Run(model, chosen, limits, began)
-    run.audience.callback = callback
+    run.callback = callback
     if isinstance(problem, Minimize | Saddle):
-        run.after_check.append(DivergenceWatch())
-    with reserved(), np.errstate(all="ignore"), progress_bar(progress) as run.audience.report:
+        run.find_ray = DivergenceWatch()
+    with reserved(), np.errstate(all="ignore"), progress_bar(progress) as run.report:
         prepare_operators(model)
         result = run.go(blocks) if checkpoint is None else _go_saving(run, blocks, checkpoint)
-    if not _asked_for(result.status, limits):
+    if not limits.asked_for(result.status):
         warnings.warn(result.message, ConvergenceWarning, stacklevel=_user_level())
     return result
 
@@ -106,21 +105,15 @@ def _go_saving(run: Run, start: Iterate | None, path: str | os.PathLike[str]) ->
     if earlier is not None:
         start = from_start(run.model, earlier)
 
-    def save_if_due(run: Run, certificate: Proof, status: Status | None) -> None:
-        if status != Status.SOLVED and checkpoint.due():
+    def save_if_due(run: Run) -> None:
+        if checkpoint.due():
             checkpoint.save(run.result(Status.INTERRUPTED))
 
-    run.after_check.append(save_if_due)
+    run.save = save_if_due
     result = run.go(start)
     if not math.isnan(result.value):
         checkpoint.save(result)
     return result
-
-
-def _asked_for(status: Status, limits: Limits) -> bool:
-    if status == Status.ITERATION_LIMIT:
-        return limits.max_iter is not None
-    return status in (Status.SOLVED, Status.TIME_LIMIT, Status.STOPPED, Status.INTERRUPTED)
 
 
 def _user_level() -> int:

@@ -15,8 +15,8 @@ from pommel.problems.iterate import Iterate
 from pommel.problems.layout import Layout
 from pommel.problems.model import Model, structure_of
 from pommel.problems.terms import Cost
-from pommel.solver.limits import Limits
 from pommel.solver.run import Run
+from pommel.solver.stopping import Limits
 
 _SEARCH = Limits(rtol=1e-9, atol=0.0, max_iter=3000)
 

@@ -1,4 +1,4 @@
-"""The one loop: it steps a method, checks its iterates, and ends the run."""
+"""The one loop: it steps a method, has its iterates checked, and asks whether to stop."""
 
 import math
 import time
@@ -12,185 +12,178 @@ from pommel.methods.base import Method
 from pommel.problems.certificates.certificate import Proof
 from pommel.problems.iterate import Iterate
 from pommel.problems.model import Model, state_of, structure_of
-from pommel.solver.audience import Audience
-from pommel.solver.judge import Judge
-from pommel.solver.limits import Limits
-from pommel.solver.messages import describe
-from pommel.solver.result import Check, Result, Status, counts_of
-from pommel.solver.schedule import Schedule
+from pommel.solver.checks import Checker
+from pommel.solver.progress import Report
+from pommel.solver.result import Check, Result, State, Status, counts_of
+from pommel.solver.stopping import Limits, Stopping
+
+# Between checks, the user is shown an iterate whenever the iterations have grown by this factor.
+_SHOWN_EVERY = 1.5
+# After Ctrl-C, the last iterate is still checked if that takes under this many seconds.
+_QUICK = 0.3
 
 
 class Run:
     """One method on one problem.
 
     Attributes:
-        audience: Those who are told of each check.
-        after_check: Called after each check, with its verdict so far; it may give another.
-        ray: The proof behind a verdict of `infeasible` or `unbounded`.
+        callback: The user's function of each check's state.
+        report: The progress bar.
+        find_ray: Given each check, it may set `ray` and answer `infeasible` or `unbounded`.
+        save: Called after each check that does not end the run.
+        ray: The proof behind such an answer.
+        cause: What the message should add about the end.
     """
 
     def __init__(self, model: Model, method: Method, limits: Limits, began: float) -> None:
-        self.model, self.method, self.limits = model, method, limits
-        self.audience = Audience(model, began)
-        self.after_check: list[Callable[[Run, Proof, Status | None], Status | None]] = []
+        self.model, self.method, self.limits, self._began = model, method, limits, began
+        self.callback: Callable[[State], object] | None = None
+        self.report: Report | None = None
+        self.find_ray: Callable[[Run, Proof], Status | None] = lambda run, proof: None
+        self.save: Callable[[Run], None] = lambda run: None
         self.ray: Array | None = None
-        self.iterations = 0
+        self.cause, self.iterations = "", 0
         self.deadline = math.inf if limits.time_limit is None else began + limits.time_limit
+        self.meter = work.Meter(self.deadline + limits.grace)
+        self.checker = Checker(model, limits.rtol, limits.atol, self.meter.deadline)
+        self._stopping = Stopping(self.checker, limits.iterations, self.deadline)
         self.state = state_of(model)
         self.state.deadline = self.deadline
-        self.meter = work.Meter(self.deadline + limits.grace)
-        self.judge = Judge(model, limits.rtol, limits.atol, self.meter.deadline)
-        judge = weakref.proxy(self.judge)  # a cycle would keep the arrays of a finished run alive
-        self.state.best = lambda: judge.best.point
-        self._cause = ""
+        checker = weakref.proxy(self.checker)  # a cycle would keep a finished run's arrays alive
+        self.state.best = lambda: checker.best.point
+        self._history: list[Check] = []
         self._unchecked: Iterate | None = None
-        self._schedule = Schedule()
-        self._glance_at = 0.0
+        self._shown_at = 0
 
     def go(self, start: Iterate | None) -> Result:
         """Run from `start`, or from the cold start, to the end."""
         try:
             status = self._loop(start)
-        except work.OutOfTime:
-            status = self._salvage(Status.TIME_LIMIT)
-        except KeyboardInterrupt:
-            status = self._salvage(Status.INTERRUPTED)
-        except BreakdownError as error:
-            self._cause = str(error)
-            status = self._salvage(Status.NUMERICAL_ERROR)
-        if status not in (Status.SOLVED, Status.INTERRUPTED):
-            status = self._finish(status)
-        return self.result(status)
+        except (work.OutOfTime, KeyboardInterrupt, BreakdownError) as error:
+            status, self.cause = self._stopping.after_exception(error), str(error)
+        try:
+            self._finish(status)
+        except KeyboardInterrupt as error:
+            status = self._stopping.after_exception(error) if self.ray is None else status
+        return self.result(self._stopping.at_end(status))
 
     def result(self, status: Status) -> Result:
         """The best point so far, as a result with this status."""
-        best = self.judge.best
+        checker, best = self.checker, self.checker.best
         assert best.point is not None
         x, y = structure_of(self.model).points(best.point)
-        cause = self._cause or self.judge.sharpener.advice or self.meter.advice
+        advice = "" if self.ray is not None else checker.advice or self.meter.advice
+        # A named method is its own engine.
+        named = self.method.name if self.iterations else "none"
         return Result(
             x,
             y,
             best.value,
-            best.lower,
+            checker.lower,
             best.upper,
             best.residual,
             best.epsilon,
             status,
-            describe(status, self.judge, self.iterations, cause),
+            self._stopping.message(status, self.iterations, self.cause or advice),
             self.method.name,
             self.iterations,
-            counts_of(self.meter, self.judge.meter),
-            self.audience.seconds,
-            self.judge.seconds,
-            tuple(self.audience.history),
+            counts_of(self.meter, checker.meter),
+            time.perf_counter() - self._began,
+            checker.seconds,
+            tuple(self._history),
             self.ray,
             best.point,
-            engine=self._engine,
+            engine=", then ".join(self.state.engines) or named,
         )
 
-    @property
-    def _engine(self) -> str:
-        """What ran, in plain words. A named method is its own engine."""
-        ran = self.method.name if self.iterations else "none"
-        return ", then ".join(self.state.engines) or ran
-
     def _loop(self, start: Iterate | None) -> Status:
-        first = self.judge.calibrate(start)
-        self.state.allowed_at = self.judge.tolerance.allowed_at
-        status = self._check(first)
-        start = first.point
-        del first
-        if status is not None or start is None:
-            return status or Status.NUMERICAL_ERROR
-        meter, steps = self.meter, self.method.iterate(self.model, start)
-        del start
-        limit, watched = self.limits.iterations, self.audience.watching
+        checker, meter, stopping = self.checker, self.meter, self._stopping
+        first = checker.begin(start)
+        self.state.allowed_at = checker.tolerance.allowed_at
+        if (status := self._check(first)) is not None:
+            return status
+        assert first.point is not None
+        steps = self.method.iterate(self.model, first.point)
+        del first, start  # they may be as large as an image
+        most, ended = self.limits.iterations, False
+        watched = self.callback is not None or self.report is not None
         with work.metered(meter):
             while status is None:
-                meter.iterations_left = limit - self.iterations
-                if meter.iterations_left <= 0:
-                    return self._flush() or Status.ITERATION_LIMIT
-                if time.perf_counter() > self.deadline:
-                    return self._flush() or Status.TIME_LIMIT
-                iterate = next(steps, None)
-                if iterate is None:
-                    return self._flush() or Status.STALLED
+                if (limit := stopping.before_step(self.iterations, ended)) is not None:
+                    return self._check_latest() or limit
+                meter.iterations_left = most - self.iterations
+                if (iterate := next(steps, None)) is None:
+                    ended = True
+                    continue
                 self.iterations += iterate.steps
                 self._unchecked, due = iterate, iterate.due
-                if due or (due is None and meter.calls + self.iterations >= self._schedule.due_at):
-                    status = self._flush()
-                elif due is False and watched and self.iterations >= self._glance_at:
-                    status = self._glance(iterate)
+                if due or (due is None and meter.calls + self.iterations >= checker.due_at):
+                    status = self._check_latest()
+                elif watched and due is False and self.iterations >= _SHOWN_EVERY * self._shown_at:
+                    status = self._show_unchecked(iterate)
         return status
 
-    def _flush(self) -> Status | None:
+    def _check_latest(self) -> Status | None:
         """Check the latest iterate, unless that is done already."""
-        iterate, self._unchecked = self._unchecked, None
+        iterate, self._unchecked, checker = self._unchecked, None, self.checker
         if iterate is None:
             return None
-        before = self.judge.meter.calls
-        certificate = self.judge.certify(iterate)
-        calls = self.judge.meter.calls - before
-        status = self._check(certificate)
-        excess = self.judge.expected_excess(certificate)
-        self._glance_at = 1.5 * self.iterations
-        self._schedule.checked(self.meter.calls + self.iterations, calls, excess)
+        before = checker.meter.calls
+        proof = checker.certify(iterate)
+        calls = checker.meter.calls - before
+        status = self._check(proof, asked=bool(iterate.due))
+        if status is None:
+            checker.plan_next(proof, self.meter.calls + self.iterations, calls)
         return status
 
-    def _check(self, certificate: Proof) -> Status | None:
-        certificate, status = self.judge.weigh(certificate, self.iterations)
-        if certificate.point is None or math.isnan(certificate.value):
-            return Status.NUMERICAL_ERROR
-        self.state.accuracy = self.judge.tolerance.aim(certificate)
-        self.state.last_gap = certificate.gap
-        self.audience.history.append(self._row(certificate))
-        if self._announce(certificate) and status != Status.SOLVED:
-            return Status.STOPPED
-        for hook in self.after_check:
-            status = hook(self, certificate, status) or status
+    def _check(self, quick: Proof, asked: bool = False) -> Status | None:
+        proof, told_to_stop = self.checker.consider(quick, self.iterations, asked), False
+        if not math.isnan(proof.value):
+            self._history.append(self._row(proof))
+            told_to_stop = self._show(proof)
+        status = self._stopping.after_check(
+            proof, self.iterations, told_to_stop, lambda: self.find_ray(self, proof)
+        )
+        if status is None:
+            self.state.accuracy, self.state.last_gap = self.checker.tolerance.aim(proof), proof.gap
+            self.save(self)
         return status
 
-    def _glance(self, iterate: Iterate) -> Status | None:
+    def _show_unchecked(self, iterate: Iterate) -> Status | None:
         """Show the user an iterate that the method wants no check of. The run is not affected."""
-        self._glance_at = 1.5 * self.iterations
         with work.metered(work.Meter()):
-            certificate = self.model.certify(iterate)
-        if math.isnan(certificate.value) or not self._announce(certificate):
+            proof = self.model.certify(iterate)
+        if math.isnan(proof.value) or not self._show(proof):
             return None
-        self.judge.weigh(certificate, self.iterations)
-        return Status.STOPPED
+        self._unchecked = None
+        proof = self.checker.consider(proof, self.iterations)
+        return self._stopping.after_check(proof, self.iterations, True, lambda: None)
 
-    def _announce(self, certificate: Proof) -> bool:
-        """Show a certificate to whoever is watching. Return whether they ask to stop."""
-        if not self.audience.watching:
+    def _show(self, proof: Proof) -> bool:
+        """Tell the progress bar and the callback. Return whether the callback asks to stop."""
+        self._shown_at = self.iterations
+        if self.report is not None:
+            self.report(self._row(proof), self.checker.tolerance.excess(proof))
+        if self.callback is None or proof.point is None:
             return False
-        excess = self.judge.tolerance.excess(certificate)
-        return self.audience.show(certificate, self._row(certificate), excess)
+        x, y = structure_of(self.model).points(proof.point)
+        figures = self._row(proof)._asdict()
+        del figures["work"]
+        return bool(self.callback(State(x.copy(), None if y is None else y.copy(), **figures)))
 
-    def _row(self, certificate: Proof) -> Check:
-        return self.audience.row(certificate, self.iterations, self.meter.calls)
+    def _row(self, proof: Proof) -> Check:
+        figures = proof.value, proof.lower, proof.upper, proof.gap, proof.residual, proof.epsilon
+        return Check(self.iterations, time.perf_counter() - self._began, self.meter.calls, *figures)
 
-    def _salvage(self, status: Status) -> Status:
-        """After a step was broken off, see whether the last iterate is the best one.
+    def _finish(self, status: Status) -> None:
+        """Make the most of a run that fell short.
 
-        The step may have overwritten it in part, but a certificate is true of any point.
+        A step that was broken off may have overwritten the last iterate in part, but a certificate
+        is true of any point.
         """
-        if self._unchecked is not None and (status != Status.INTERRUPTED or self._checks_are_quick):
-            try:
-                self.judge.weigh(self.judge.certify(self._unchecked), self.iterations)
-            except KeyboardInterrupt:
-                return Status.INTERRUPTED
-        return status
-
-    @property
-    def _checks_are_quick(self) -> bool:
-        return self.judge.seconds < 0.3 * len(self.audience.history)
-
-    def _finish(self, status: Status) -> Status:
-        """Sharpen the best certificate of a run that fell short, which may yet make it solved."""
-        try:
-            solved = self.judge.finish(max(self.deadline, time.perf_counter()) + self.limits.grace)
-        except KeyboardInterrupt:
-            return Status.INTERRUPTED if self.ray is None else status
-        return Status.SOLVED if solved and status != Status.STOPPED and self.ray is None else status
+        checker, interrupted = self.checker, status == Status.INTERRUPTED
+        quick = checker.seconds < _QUICK * len(self._history)
+        if self._unchecked is not None and (quick or not interrupted):
+            checker.consider(checker.certify(self._unchecked), self.iterations)
+        if not (checker.solved or interrupted):
+            checker.finish(max(self.deadline, time.perf_counter()) + self.limits.grace)

@@ -1,21 +1,27 @@
-"""When a certificate counts as solved: a pure function of it and of the cold start's."""
+"""What `rtol` and `atol` ask of a certificate. docs/solving.md says the same for users."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from pommel.problems.certificates.certificate import Proof
 from pommel.problems.classes import Minimize, Problem, VariationalInequality
 
 DEFAULT_RTOL = 1e-6
+# Both bounds are moved outwards for rounding, so no gap is under twice that allowance.
+_ROUNDINGS = 4
 # atol is in the objective's units, so it excuses at most this share of a residual's own terms.
 _MOST_EXCUSED = 1e-3
+# Where a gap was expected, residuals stand in for it only if they are this much smaller.
+_STRICTER = 1e-3
+# A residual of this share of its terms is rounding error.
+RESIDUAL_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True)
 class Tolerance:
     """gap ≤ atol + rtol·scale, or with an infinite gap, the like for each residual.
 
-    `cold` certifies the cold start, so it depends on the problem's data alone.
+    `cold` certifies the cold start, so the tolerance does not depend on where a run began.
     """
 
     problem: Problem
@@ -23,93 +29,93 @@ class Tolerance:
     atol: float
     cold: Proof
 
-    def scale(self, certificate: Proof) -> float:
-        """The size of the objective, between a floor and a cap.
+    def scale(self, proof: Proof) -> float:
+        """|value|, but at most the objective's range, and not nothing if the optimum may be 0."""
+        scale = min(_size(proof), self._range(proof))
+        return max(scale, self._in_place_of_zero(proof)) if _may_be_zero(proof) else scale
 
-        Both come from how far the objective moves from the cold start, which no added constant
-        changes. The floor lets an optimum of zero end, and the cap keeps a large constant from
-        ending the run early, even one that is hidden in the data.
-        """
-        cold = self.cold
-        cold_gap = cold.difference if cold.gap < math.inf else math.inf
-        if cold_gap <= 4 * cold.rounding:  # nothing moves: the cold start is the answer
-            return max(abs(cold.level), cold.magnitude)
-        size = min(abs(certificate.value), abs(certificate.level))
-        moved = abs(cold.level - certificate.level)
-        cap = max(moved, cold_gap if cold_gap < math.inf else certificate.variation)
-        if isinstance(self.problem, Minimize):
-            variation = certificate.variation if self.problem._x.constrained else 0.0
-            if abs(cold.level) > 1e3 * cold.rounding:  # a point far out must not set the floor
-                variation = min(variation, 1e4 * abs(cold.level))
-            floor = 1e-4 * max(moved, variation)
-        else:
-            share = 1.0 if isinstance(self.problem, VariationalInequality) else 1e-2
-            floor = share * min(cap, max(moved, certificate.variation))
-        if size > certificate.difference:  # the optimum is not zero
-            floor *= 1e-6
-        floor = max(floor, self._certifiable(min(cold.rounding, certificate.rounding)))
-        cap = max(cap, self._certifiable(certificate.rounding))
-        return min(max(size, floor), cap)
-
-    def allowed(self, certificate: Proof) -> float:
+    def allowed(self, proof: Proof) -> float:
         """The largest gap that counts as solved, before the problem's constant is added."""
-        return self.atol + self.rtol * self.scale(certificate)
+        if not self.rtol:
+            return max(self.atol - 2 * proof.constant_rounding, 0.0)
+        # The range must not ask for less than can be certified. Nor must an ordinary rtol, unless
+        # the point is so far out that its own size is to blame.
+        least = min(_ROUNDINGS * proof.rounding, self.rtol * _size(proof))
+        if self.rtol >= DEFAULT_RTOL or _may_be_zero(proof):
+            least = max(least, _ROUNDINGS * min(proof.rounding, self.cold.rounding))
+        return self.atol + max(self.rtol * self.scale(proof), least)
 
-    def allowed_gap(self, certificate: Proof) -> float:
-        """The largest gap that counts as solved once the constant has added its own rounding."""
-        rounding = certificate.constant_rounding
-        if not rounding:
-            return self.allowed(certificate)
-        size = max(abs(certificate.value), self.scale(certificate) + self._certifiable(rounding))
-        return self.atol + self.rtol * size
+    def excess(self, proof: Proof) -> float:
+        """How many times the certificate exceeds the tolerance: it is met at 1 or less."""
+        if math.isnan(proof.value):
+            return math.inf
+        worst = ratio(proof.difference, self.allowed(proof))
+        for error, size in proof.conditions:
+            allowed = min(self.atol, _MOST_EXCUSED * size) + self.rtol * size
+            worst = max(worst, ratio(error, allowed))
+        return worst
+
+    def met(self, proof: Proof, excess: float) -> bool:
+        """Whether a certificate of this `excess` makes a run solved.
+
+        Ill-conditioned data have small residuals far from the optimum. So where the matrices could
+        give a gap, only constraint rows, which may never hold exactly, excuse the lack of one.
+        """
+        if not (excess <= 1 and proof.final):
+            return False
+        if proof.gap < math.inf or not proof.gap_expected:
+            return True
+        constrained = isinstance(self.problem, Minimize) and self.problem._x.constrained
+        return constrained and (excess <= _STRICTER or residuals_are_rounding(proof))
+
+    def aim(self, proof: Proof) -> float:
+        """The gap for a method to aim at. Until the objective has moved, its scale is a guess."""
+        guess = min(proof.difference, abs(proof.level) or math.inf)
+        if guess == math.inf or guess == 0:
+            guess = proof.magnitude or 1.0
+        return max(self.allowed(proof), self.rtol * guess, proof.rounding) or 1e-15 * guess
 
     def allowed_at(self, level: float) -> float:
         """`allowed`, if the optimum without the constant were about `level`."""
-        value = level + (self.cold.value - self.cold.level)
-        return self.allowed(replace(self.cold, value=value, level=level, difference=0.0))
+        value, rounding = level + (self.cold.value - self.cold.level), self.cold.rounding
+        return self.allowed(Proof(value, value, value, 0.0, 0.0, level, rounding, difference=0.0))
 
-    def aim(self, certificate: Proof) -> float:
-        """The gap for a method to aim at. Until the objective has moved, its scale is a guess."""
-        guess = min(certificate.difference, abs(certificate.level) or math.inf)
-        if guess == math.inf or guess == 0:
-            guess = certificate.magnitude or 1.0
-        allowed = max(self.allowed(certificate), self.rtol * guess)
-        return max(allowed, certificate.rounding) or 1e-15 * guess
+    def _range(self, proof: Proof) -> float:
+        """How much there was to gain at the cold start. No constant in the data changes it."""
+        cold = self.cold
+        to_gain = cold.difference if cold.gap < math.inf else proof.variation
+        return max(abs(cold.level - proof.level), to_gain)
 
-    def excess(self, certificate: Proof) -> float:
-        """How many times the certificate exceeds the tolerance: solved at 1 or less."""
-        if math.isnan(certificate.value):
-            return math.inf
-        ratios = [_ratio(certificate.difference, self.allowed(certificate))]
-        if certificate.constant_rounding and certificate.gap < math.inf:
-            ratios.append(_ratio(certificate.gap, self.allowed_gap(certificate)))
-        for error, size in certificate.conditions:
-            ratios.append(_ratio(error, min(self.atol, _MOST_EXCUSED * size) + self.rtol * size))
-        return max(ratios)
-
-    def improves(self, new: Proof, old: Proof, factor: float = 1.0) -> bool:
-        """Whether `new` is nearer to solved than `factor` times `old`, whatever the tolerance."""
-        if math.isnan(new.value) or math.isnan(old.value):
-            return not math.isnan(new.value)
-        if math.isfinite(new.gap) and math.isfinite(old.gap):
-            return new.difference < factor * old.difference
-        scale = max(self.scale(new), self.scale(old))
-        return _distance(new, scale) < factor * _distance(old, scale)
-
-    def _certifiable(self, rounding: float) -> float:
-        """The scale at which rtol, or the default if that is looser, asks for 4·rounding."""
-        return 4 * rounding / max(self.rtol, DEFAULT_RTOL)
+    def _in_place_of_zero(self, proof: Proof) -> float:
+        """A share of how far the objective has moved from the cold start."""
+        cold, minimum = self.cold, isinstance(self.problem, Minimize)
+        moved = abs(cold.level - proof.level)
+        if not minimum or _size(cold) <= _ROUNDINGS * cold.rounding:
+            # The terms' movements cancel in a game, or from a value of zero, so each one counts.
+            terms = proof.variation or proof.magnitude
+            moved = max(moved, min(terms, cold.difference) if cold.gap < math.inf else terms)
+        if isinstance(self.problem, VariationalInequality):  # it never has a value
+            return moved
+        # A small minimum usually means a close fit, and a small value of a game just a fair one.
+        return moved * (1e-4 if minimum else 1e-2)
 
 
-def _distance(certificate: Proof, scale: float) -> float:
-    """The sum of the relative errors, each squeezed below 1 so that none hides the others."""
-    pairs = [(certificate.difference, scale), *certificate.conditions]
-    if math.isfinite(certificate.gap):
-        return min(_ratio(*pairs[0]), 2.0)
-    return sum(1 / (1 + _ratio(size, error)) for error, size in pairs if error != 0)
+def residuals_are_rounding(proof: Proof) -> bool:
+    """Whether no residual could be any smaller."""
+    return all(error <= RESIDUAL_ROUNDING * size for error, size in proof.conditions)
 
 
-def _ratio(error: float, size: float) -> float:
+def ratio(error: float, size: float) -> float:
+    """error / size, in which no error is 0 and an overflow is inf."""
     if error == 0:
         return 0.0
     return error / size if 0 < size < math.inf and error < math.inf else math.inf
+
+
+def _size(proof: Proof) -> float:
+    """|value|, with or without the added constant, whichever asks for more."""
+    return min(abs(proof.value), abs(proof.level))
+
+
+def _may_be_zero(proof: Proof) -> bool:
+    return _size(proof) <= proof.difference

@@ -1,0 +1,235 @@
+"""The checks of a run: when they fall, how much work each is worth, and which point is the best.
+
+All of it goes by counted work, never by the clock, so that runs repeat.
+"""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+
+import numpy as np
+
+from pommel._base import work
+from pommel._base.arrays import norm
+from pommel.problems.certificates.certificate import Proof, unknown
+from pommel.problems.certificates.refutation import found_gain
+from pommel.problems.classes import Minimize, Saddle
+from pommel.problems.iterate import Iterate
+from pommel.problems.model import Model
+from pommel.solver.tolerance import Tolerance, ratio
+
+# Relative errors above this say nothing of which point is nearer, so the later point counts.
+_FAR = 0.1
+# Sharpening seldom gains more than this factor beyond what it gained the last time.
+_NEAR = 100
+# A block that has shrunk to this share of its largest norm is also tried at zero.
+_VANISHED = 1e-9
+
+
+class Checker:
+    """Certifies a run's iterates, and keeps the best with its own copy of the point.
+
+    Attributes:
+        best: That certificate.
+        solved: Whether it meets the tolerance.
+        lower: The highest lower bound of any check.
+        due_at: The method's work at which the next check falls.
+        advice: What to tell the user if the latest residual was disproved.
+        meter: The work spent on certificates.
+        seconds: The time spent on them.
+    """
+
+    def __init__(self, model: Model, rtol: float, atol: float, deadline: float) -> None:
+        self._model, self._deadline = model, deadline
+        self.best = replace(unknown(), point=model.start())
+        self.tolerance = Tolerance(model.problem, rtol, atol, self.best)
+        self.solved, self.advice = False, ""
+        self.meter, self.seconds, self.due_at = work.Meter(), 0.0, 0.0
+        # The checks with the lowest upper and the highest lower bound on one optimum.
+        self._has_optimum = isinstance(model.problem, Minimize | Saddle)
+        self._lowest = self._highest = unknown()
+        # The last check's work and excess; the last sharpening's iteration, excess and gain.
+        self._work, self._excess = 0.0, math.inf
+        self._sharpened_at, self._sharpened_from, self._gain = 0, math.inf, 1.0
+        self._largest = [0.0, 0.0]
+
+    def begin(self, start: Iterate | None) -> Proof:
+        """Take the scale from the cold start. Return the certificate of the run's own start."""
+        assert self.best.point is not None
+        cold = measure = self.certify(self.best.point)
+        if start is not None and math.isnan(cold.value):
+            # The start may be the answer, where no slope is left to give a scale.
+            measure = self.certify(_halfway(self._model.start(), start))
+        first = cold if start is None else self.certify(start)
+        measure = replace(first if math.isnan(measure.value) else measure, point=None)
+        tolerance = self.tolerance = replace(self.tolerance, cold=measure)
+        self._sharpened_from = tolerance.excess(first)
+        if start is None:
+            return cold
+        if self._sharpened_from > 1 and tolerance.met(cold, tolerance.excess(cold)):
+            return cold
+        if math.isnan(first.value) and not math.isnan(cold.value):
+            self.best = cold
+        self._gain = math.inf  # it may be an answer that only a sharp certificate accepts
+        return first
+
+    @contextmanager
+    def working(self, *, optional: bool = False) -> Iterator[None]:
+        """Count a block as certificate work. If `optional`, the deadline raises `OutOfTime`."""
+        began = time.perf_counter()
+        self.meter.deadline = self._deadline if optional else math.inf
+        try:
+            with work.metered(self.meter):
+                yield
+        finally:
+            self.seconds += time.perf_counter() - began
+
+    def certify(self, iterate: Iterate) -> Proof:
+        """The quick certificate of an iterate or of its alternative, whichever is better."""
+        with self.working():
+            proof = self._model.certify(iterate)
+        at_zero = None if abs(proof.level) > proof.gap else self._at_zero(iterate)
+        for candidate in filter(None, (iterate.alternative, at_zero)):
+            other = self.certify(candidate)
+            proof = proof if self._no_worse(proof, other) else other
+        return proof
+
+    def consider(self, proof: Proof, iterations: int, asked: bool = False) -> Proof:
+        """Keep a certificate if it is the best, sharpened if that may end the run, and return it.
+
+        `asked` says that the method itself expects the tolerance to be met.
+        """
+        if math.isnan(proof.value):
+            return proof
+        excess = self.tolerance.excess(proof)
+        if not proof.final and self._worth_sharpening(proof, excess, iterations, asked):
+            self._keep(proof)  # in case sharpening is broken off
+            self._sharpened_at, self._sharpened_from = iterations, excess
+            proof = self._sharpened(proof)
+            excess = self.tolerance.excess(proof)
+            gain = ratio(self._sharpened_from, excess)
+            self._gain = gain if 0 < gain < math.inf else 1.0
+        if self.tolerance.met(proof, excess):
+            self.best, self.solved = proof, True  # no copy, since the method is not resumed
+        else:
+            self._keep(proof)
+        return proof
+
+    def plan_next(self, proof: Proof, done: float, calls: int) -> None:
+        """Space checks so that they cost about as much as the work done after the run could end.
+
+        The last one gave the quick `proof` after the method had `done` work, and took `calls`.
+        """
+        excess = self.tolerance.excess(proof) / (1.0 if proof.final else self._gain)
+        price = 12 + 3 * calls  # in the method's calls; the rest is Python's overhead
+        wait = math.sqrt(3 * price * done)
+        if 1 < excess < self._excess < math.inf:
+            # Come back sooner if, at the latest rate, the tolerance is met sooner.
+            needed = (done - self._work) * math.log(excess) / math.log(self._excess / excess)
+            wait = min(wait, max(1.1 * needed, wait / 4))
+        self.due_at, self._work, self._excess = done + wait, done, excess
+
+    def finish(self, deadline: float) -> None:
+        """Make the most of a run that fell short, with what work fits before `deadline`."""
+        self._deadline = deadline
+        low, high, best = self._lowest.point, self._highest.point, self.best.point
+        if low and high and high.y is not None and not (low is high is best):
+            # The upper bound depends mostly on x and the lower on y, so the best of each may pair.
+            with suppress(work.OutOfTime), self.working(optional=True):
+                self._keep(self._model.certify(Iterate(low.x, high.y)))
+        if not self.best.final:
+            self.best = self._sharpened(self.best)
+        self.solved = self.tolerance.met(self.best, self.tolerance.excess(self.best))
+
+    @property
+    def lower(self) -> float:
+        """The lower bound to report. Another check's counts only where it changes no gap."""
+        best = self.best
+        return max(best.lower, self._highest.lower) if best.upper == math.inf else best.lower
+
+    def _worth_sharpening(self, proof: Proof, excess: float, iterations: int, asked: bool) -> bool:
+        later = iterations >= 1.2 * self._sharpened_at
+        if excess <= 1 and (later or excess <= 0.5 * self._sharpened_from):
+            return True
+        if 1 < excess <= self._gain:
+            return True
+        if proof.gap < math.inf:
+            return excess <= _NEAR * self._gain and excess <= 0.1 * self._sharpened_from
+        # At an ill-conditioned optimum the residual can look bad, and the gap be tiny.
+        if asked and (proof.gap_expected or excess <= _NEAR):
+            return later or excess <= 0.5 * self._sharpened_from
+        return self._gain == math.inf or iterations >= 4 * self._sharpened_at + 200
+
+    def _sharpened(self, proof: Proof) -> Proof:
+        """The sharp certificate of the same point, or this one if time or the numbers run out."""
+        assert proof.point is not None
+        try:
+            with self.working(optional=True):
+                sharp = self._challenged(self._model.certify(proof.point, sharp=True))
+        except work.OutOfTime:
+            return proof
+        return proof if math.isnan(sharp.value) else sharp
+
+    def _challenged(self, proof: Proof) -> Proof:
+        """The certificate, its estimated gap raised if a passing residual hides a better point."""
+        tolerance, problem = self.tolerance, self._model.problem
+        if not isinstance(problem, Minimize) or problem._x.composed or proof.point is None:
+            return proof
+        if proof.gap < math.inf or not tolerance.met(proof, tolerance.excess(proof)):
+            return proof
+        enough = tolerance.allowed(proof) + 2 * proof.rounding
+        gain, self.advice = found_gain(problem._x, proof.point.x, enough), ""
+        if gain <= enough:
+            return proof
+        self.advice = (
+            f"the residual is small, yet the objective can fall by {gain:.2e} or more, so the "
+            "problem is ill-conditioned or unbounded; rescale the variables or add a penalty"
+        )
+        return replace(proof, difference=gain)
+
+    def _keep(self, proof: Proof) -> None:
+        """Keep it wherever it sets a record, with a copy of the point that the method may reuse."""
+        best = self._no_worse(proof, self.best)
+        lowest = self._has_optimum and proof.upper < self._lowest.upper
+        highest = self._has_optimum and proof.lower > self._highest.lower
+        if proof.point is not None and (best or lowest or highest):
+            kept = replace(proof, point=proof.point._copy())
+            self.best = kept if best else self.best
+            self._lowest = kept if lowest else self._lowest
+            self._highest = kept if highest else self._highest
+
+    def _no_worse(self, new: Proof, old: Proof) -> bool:
+        """Whether `new` is as near to solved as `old`, whatever the tolerance."""
+        if math.isnan(new.value) or math.isnan(old.value):
+            return not math.isnan(new.value)
+        if new.gap < math.inf and old.gap < math.inf:
+            return new.difference <= old.difference
+        scale = max(self.tolerance.scale(new), self.tolerance.scale(old))
+        return _error(new, scale) <= _error(old, scale)
+
+    def _at_zero(self, iterate: Iterate) -> Iterate | None:
+        """The iterate with zero for a block that is vanishing, if one is.
+
+        A residual is relative to its own terms, and a gap to the objective's movement. So near a
+        solution of zero, only zero passes.
+        """
+        x, y = iterate.x, iterate.y
+        sizes = norm(x), 0.0 if y is None else norm(y)
+        self._largest = list(map(max, self._largest, sizes))
+        gone = [0 < now < _VANISHED * most for now, most in zip(sizes, self._largest, strict=True)]
+        if not any(gone):
+            return None
+        return Iterate(np.zeros_like(x) if gone[0] else x, np.zeros_like(y) if gone[1] else y)
+
+
+def _error(proof: Proof, scale: float) -> float:
+    """The largest relative error, up to `_FAR`."""
+    errors = (ratio(*pair) for pair in ((proof.difference, scale), *proof.conditions))
+    return min(max(errors), _FAR)
+
+
+def _halfway(first: Iterate, second: Iterate) -> Iterate:
+    y = None if first.y is None or second.y is None else (first.y + second.y) / 2
+    return Iterate((first.x + second.x) / 2, y)
