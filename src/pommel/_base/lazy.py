@@ -28,25 +28,18 @@ def deferred(
     return get, lambda: sorted(sys.modules[package].__all__)
 
 
-def extension_file(name: str) -> str:
-    """The file of a compiled module, found without importing the packages that hold it."""
+def extension(name: str) -> Any:
+    """A compiled module that needs nothing of its package, loaded without that package."""
     top, *middle, _ = name.split(".")
+    if ".".join([top, *middle]) in sys.modules:
+        return importlib.import_module(name)
     package = importlib.util.find_spec(top)
     roots = package.submodule_search_locations if package else None
     folders = [os.path.join(root, *middle) for root in roots or ()]
     spec = importlib.machinery.PathFinder.find_spec(name, folders)
-    if spec is None or spec.origin is None:
-        raise ImportError(f"no module named {name!r}", name=name)
-    return spec.origin
-
-
-def extension(name: str) -> Any:
-    """A compiled module that needs nothing of its package, loaded without that package."""
-    if name.partition(".")[0] in sys.modules:
+    if spec is None or spec.loader is None:
         return importlib.import_module(name)
-    loader = importlib.machinery.ExtensionFileLoader(name, extension_file(name))
-    spec = importlib.machinery.ModuleSpec(name, loader, origin=loader.path)
     module = importlib.util.module_from_spec(spec)
-    loader.exec_module(module)
+    spec.loader.exec_module(module)
     sys.modules.pop(name, None)  # or importing the package would not make it an attribute
     return module

@@ -5,6 +5,7 @@ estimates although no method looks at a clock. Outside a run these functions do 
 """
 
 import math
+import threading
 import time
 from collections import Counter
 from collections.abc import Iterator
@@ -37,6 +38,28 @@ class Meter:
 _current: ContextVar[Meter | None] = ContextVar("pommel_meter", default=None)
 
 
+class _Stopped(threading.local):
+    seconds = 0.0
+
+
+_stopped = _Stopped()
+
+
+def clock() -> float:
+    """The seconds by which runs are timed and limited: they leave out loading and compiling."""
+    return time.perf_counter() - _stopped.seconds
+
+
+@contextmanager
+def clock_stopped() -> Iterator[None]:
+    """Make this thread's `clock` read the same after the block as before it."""
+    before = clock()
+    try:
+        yield
+    finally:
+        _stopped.seconds = time.perf_counter() - before
+
+
 @contextmanager
 def metered(meter: Meter) -> Iterator[Meter]:
     """Send the work done in this block, by this thread, to `meter`."""
@@ -53,7 +76,7 @@ def record(term: str, kind: Kind, times: int = 1) -> None:
     if meter is not None:
         meter.counts[term, kind] += times
         meter.calls += times
-        if time.perf_counter() > meter.deadline:
+        if clock() > meter.deadline:
             raise OutOfTime
 
 
@@ -65,25 +88,14 @@ def inner_step(times: int = 1) -> None:
 def poll() -> None:
     """Raise `OutOfTime` if the deadline has passed. For loops that call no counted oracle."""
     meter = _current.get()
-    if meter is not None and time.perf_counter() > meter.deadline:
+    if meter is not None and clock() > meter.deadline:
         raise OutOfTime
 
 
-@contextmanager
-def clock_stopped() -> Iterator[None]:
-    """Put the deadline back by the time that this block takes."""
-    meter, started = _current.get(), time.perf_counter()
-    try:
-        yield
-    finally:
-        if meter is not None:
-            meter.deadline += time.perf_counter() - started
-
-
-def advise(text: str) -> None:
+def advise(text: str, unless_advised: bool = False) -> None:
     """Leave a hint for the message of a run that ends unsolved. The last one stands."""
     meter = _current.get()
-    if meter is not None:
+    if meter is not None and not (unless_advised and meter.advice):
         meter.advice = text
 
 

@@ -14,6 +14,7 @@ from typing import NoReturn
 from pommel._base.errors import ConvergenceWarning, InputError
 from pommel._base.extras import MissingExtraError
 from pommel.formats.text import plain
+from pommel.kernels.runtime import one_job
 
 BAD_INPUT = 2
 INTERRUPTED_WITHOUT_ANSWER = 130
@@ -25,6 +26,7 @@ _COMMANDS = {
     "portfolio": "Find the long-only portfolio of least risk, given past prices.",
     "image": "Denoise, deblur or inpaint an image or a volume.",
     "solve": "Solve a linear or convex quadratic program in an MPS, QPS or LP file.",
+    "compile": "Compile and cache every kernel, so that no later run has to.",
     "methods": "List the methods, each with the problems that it takes.",
 }
 
@@ -74,7 +76,8 @@ def _dispatch(given: Sequence[str]) -> int:
             subparser.set_defaults(execute=command.execute)
     arguments = parser.parse_args(_with_negative_values(given))
     if "execute" in arguments:
-        return int(arguments.execute(arguments))
+        with contextlib.nullcontext() if given[0] == "compile" else one_job():
+            return int(arguments.execute(arguments))
     if arguments.version:
         from importlib.metadata import version
 

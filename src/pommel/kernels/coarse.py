@@ -25,6 +25,11 @@ def blank(rows: int, columns: int) -> Bytes:
     return np.zeros((-(-rows // _WIDE) * _WIDE, -(-columns // _WIDE) * _WIDE), dtype=np.int8)
 
 
+def spared(entries: int) -> bool:
+    """Whether to do without bytes for now. NumPy multiplies them more slowly than floats."""
+    return _multiply.spared(entries, 0)
+
+
 def transposed(matrix: Bytes) -> Bytes:
     """The transpose of a padded matrix, stored by rows."""
     if sys.byteorder != "little":
@@ -139,3 +144,8 @@ def _swap(upper: int, lower: int, shift: int, mask: int) -> tuple[int, int]:
     """Exchange the high fields of `upper` with the low fields of `lower`."""
     difference = ((upper >> shift) ^ lower) & mask
     return upper ^ (difference << shift), lower ^ difference
+
+
+def examples() -> None:
+    """Call each kernel once."""
+    multiply(transposed(blank(1, 1)), 1, 1.0, np.ones(1))

@@ -23,6 +23,8 @@ _PANEL = 8192
 def multiply(matrix: Array, x: Array, absolute: bool = False) -> Array:
     """Ax, or |A|x. Only the columns where x is nonzero are read, if under one in 24."""
     x, out = flat(x), np.empty(len(matrix))
+    if multiply_into.spared(matrix.size):
+        return np.dot(np.abs(matrix) if absolute else matrix, x, out=out)
     if not absolute and 24 * np.count_nonzero(x != 0) < x.size:
         _gather(read_only(matrix), np.flatnonzero(x != 0).view(np.uint64), x, out)
     else:
@@ -33,6 +35,8 @@ def multiply(matrix: Array, x: Array, absolute: bool = False) -> Array:
 def multiply_transposed(matrix: Array, y: Array, absolute: bool = False) -> Array:
     """Aᵀy, or |A|ᵀy. Only the rows where y is nonzero are read."""
     y, columns = flat(y), matrix.shape[1]
+    if _scatter.spared(matrix.size):
+        return np.dot(y, np.abs(matrix) if absolute else matrix, out=np.empty(columns))
     rows = np.flatnonzero(y != 0)
     panels = 1 if columns < _PANEL else 2 * (columns // _PANEL)
     partial = np.zeros((_bands(rows.size, columns, panels), columns))
@@ -42,10 +46,20 @@ def multiply_transposed(matrix: Array, y: Array, absolute: bool = False) -> Arra
 
 def normal(matrix: Array, x: Array, offset: Array) -> tuple[Array, Array]:
     """Ax and Aᵀ(Ax − offset), reading each row from memory once."""
+    if _normal.spared(matrix.size, 2):
+        image: Array = matrix @ x
+        return image, (image - offset) @ matrix
     image = np.empty(len(matrix))
     partial = np.zeros((_bands(len(matrix), matrix.shape[1], 1), matrix.shape[1]))
     _normal(read_only(matrix), flat(x), flat(offset), image, partial)
     return image, add_rows(partial)
+
+
+def examples() -> None:
+    """Call each kernel once."""
+    matrix, vector = np.eye(25), np.ones(25)
+    multiply(matrix, vector), multiply(matrix, matrix[0])
+    multiply_transposed(matrix, vector), normal(matrix, vector, vector)
 
 
 def _tasks(rows: int, columns: int, most: int) -> int:

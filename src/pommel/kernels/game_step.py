@@ -87,6 +87,38 @@ def _project(z: Array, normal: Array, cap: Array, total: float, t: float) -> flo
     return t
 
 
+def half_step_in_numpy(
+    state: Array, edges: Any, simplices: Array, image: Array,
+    factor: float, step: float, keep: float, reflected: Array,
+) -> None:  # fmt: skip
+    """The twin of `half_step`."""
+    normal, cap, curvature, anchor, losses, offset, proposal, motion = state
+    proposal[:] = anchor + offset - step * (losses + factor * image)
+    for k, span in enumerate(map(slice, edges[:-1], edges[1:])):
+        z = proposal[span]
+        simplices[THRESHOLD, k] = t = _threshold(z, normal[span], cap[span], simplices[TOTAL, k])
+        np.clip(z - t * normal[span], 0, cap[span], out=z)
+    free = slice(edges[-1], None)
+    proposal[free] = anchor[free] + (proposal[free] - anchor[free]) / (1 + step * curvature[free])
+    motion[:] = proposal - anchor - offset
+    reflected[:] = offset + 2 * motion
+    offset[:] = keep * reflected
+
+
+def _threshold(z: Array, normal: Array, cap: Array, total: float) -> float:
+    """The t of `_project`, from the sum's values at its kinks in falling order."""
+    with np.errstate(all="ignore"):
+        kinks = np.concatenate([z / normal, (z - cap) / normal])
+    order = np.flatnonzero(np.isfinite(kinks))
+    if not order.size:
+        return 0.0
+    order = order[np.argsort(-kinks[order])]
+    kinks, slopes = kinks[order], np.concatenate([normal**2, -(normal**2)])[order].cumsum()
+    sums = np.concatenate([[0.0], (slopes[:-1] * (kinks[:-1] - kinks[1:])).cumsum()])
+    last = max(int(sums.searchsorted(total)) - 1, 0)
+    return float(kinks[last] - ((total - sums[last]) / slopes[last] if slopes[last] > 0 else 0.0))
+
+
 def examples() -> None:
     """Call each kernel once."""
     vector, simplices = np.zeros(2), np.ones((2, 1))

@@ -6,6 +6,7 @@ import numpy as np
 
 from pommel._base.arrays import Array
 from pommel.kernels.runtime import kernel
+from pommel.kernels.sparse import example_matrices
 from pommel.kernels.vectors import read_only
 
 
@@ -13,18 +14,27 @@ def moments_in_numpy(
     matrix: Array, shifts: Array, factor: float, weights: Array, of_columns: bool
 ) -> tuple[Array, Array, Array]:
     """Σw·e, Σw·e² and max w·e² along each line of e[i, j] = factor·(A[i, j] − shifts[i])."""
-    entries = (matrix - shifts[:, None]) * factor
+    entries = matrix - shifts[:, None]
+    entries *= factor
     lines = entries.T if of_columns else entries
-    squares = lines * lines * weights
-    return lines @ weights, squares.sum(axis=1), squares.max(axis=1)
+    sums = lines @ weights
+    squares = np.multiply(np.square(lines, out=lines), weights, out=lines)
+    return sums, squares.sum(axis=1), squares.max(axis=1)
 
 
 def moments(
     matrix: Any, shifts: Array, factor: float, weights: Array, of_columns: bool
 ) -> tuple[Array, Array, Array]:
     """The compiled twin. It leaves the rows' largest terms at 0, and a CSR matrix unshifted."""
+    dense = isinstance(matrix, np.ndarray)
+    if (_dense if dense else _sparse).spared(matrix.size, 15):
+        if dense:
+            return moments_in_numpy(matrix, shifts, factor, weights, of_columns)
+        lines = factor * (matrix.T if of_columns else matrix)
+        squares = lines.multiply(lines).multiply(weights).tocsr()
+        return lines @ weights, squares.sum(axis=1), squares.max(axis=1).toarray().ravel()
     out = np.zeros((3, matrix.shape[of_columns]))
-    if isinstance(matrix, np.ndarray):
+    if dense:
         _dense(read_only(matrix), shifts, factor, weights, of_columns, *out)
     else:
         arrays = map(read_only, (matrix.indptr, matrix.indices, matrix.data))
@@ -34,9 +44,19 @@ def moments(
 
 def column_peaks(matrix: Any, sign: float) -> Array:
     """The largest entry in each column of sign·A, for a CSR matrix. SciPy's `max` would copy it."""
+    if _peaks.spared(matrix.nnz, 20):
+        return np.ravel((sign * matrix).max(axis=0).toarray())
     peaks, counts = np.full(matrix.shape[1], -np.inf), np.zeros(matrix.shape[1], np.int64)
     _peaks(read_only(matrix.indices), read_only(matrix.data), sign, peaks, counts)
     return np.where(counts < matrix.shape[0], np.maximum(peaks, 0.0), peaks)
+
+
+def examples() -> None:
+    """Call each kernel once for each type of index."""
+    for matrix in example_matrices():
+        column_peaks(matrix, 1.0)
+    for matrix in (np.ones((1, 2)), *example_matrices()):
+        moments(matrix, np.ones(1), 1.0, np.ones(1), True)
 
 
 @kernel

@@ -12,7 +12,7 @@ def denoise_signal(signal: Array, weight: float, *, compiled: bool) -> tuple[Arr
     centred = signal - level
     x = np.zeros(signal.size)
     if weight < np.abs(centred.cumsum()).max():  # or else the answer is constant
-        if compiled:
+        if compiled and not _forward_and_back.spared(signal.size, 4000):
             _forward_and_back(centred, weight, x, *np.empty((4, 2 * signal.size)))
         else:  # Python is quicker on lists than on arrays
             answer, *room = ([0.0] * (n * signal.size) for n in (1, 2, 2, 2, 2))
@@ -54,3 +54,8 @@ def _forward_and_back(
         tail = weight
     for i in range(size - 2, -1, -1):
         x[i] = min(max(x[i + 1], x[i]), highs[i])
+
+
+def examples() -> None:
+    """Call each kernel once."""
+    denoise_signal(np.arange(3.0), 0.1, compiled=True)

@@ -14,7 +14,7 @@ def project_simplex(x: Array, total: float = 1.0) -> Array:
     It is max(x − t, 0) for one threshold t. The largest entry is subtracted first, so the sum is
     right to rounding of `total` however large x is.
     """
-    if x.size < COMPILED_FROM:
+    if x.size < COMPILED_FROM or project_in_place.spared(x.size, 50):
         return project_by_sorting(x, total)
     out = np.array(x, dtype=np.float64, order="C")
     project_in_place(out.reshape(-1), float(total))
@@ -50,3 +50,8 @@ def project_in_place(x: Array, total: float) -> None:
         threshold, before = (mass - total) / count, count
     for i in range(x.size):
         x[i] = 0.0 if x[i] < threshold else x[i] - threshold
+
+
+def examples() -> None:
+    """Call each kernel once."""
+    project_simplex(np.ones(COMPILED_FROM))

@@ -22,6 +22,7 @@ COMPILED_FROM = 40_000
 _PIECE = 128
 _PANEL = 1024
 _TILE = 12_000
+_SLOWER = 4  # SciPy's time for a nonzero, against BLAS's for an entry
 
 
 class Packed(NamedTuple):
@@ -40,6 +41,11 @@ class Packed(NamedTuple):
     """Group g holds the rows from groups[g] to groups[g + 1]."""
     width: int
     """The columns in a panel."""
+
+
+def spared(nonzeros: int, products: int = 1) -> bool:
+    """Whether SciPy is to make the next products, which leaves the matrix unpacked."""
+    return _fill.spared(nonzeros, products * _SLOWER)
 
 
 def pack(matrix: Any) -> Packed:
@@ -90,6 +96,9 @@ def multiply_transposed(packed: Packed, y: Array, columns: int) -> Array:
 
 def absolute_sums(matrix: Any) -> tuple[Array, Array]:
     """The sums of the rows and of the columns of |A| for a SciPy CSR matrix, in one pass."""
+    if _line_sums.spared(matrix.nnz, 3 * _SLOWER):
+        sizes = abs(matrix)
+        return sizes.sum(axis=1), sizes.sum(axis=0)
     rows, columns = map(np.zeros, matrix.shape)
     _line_sums(*map(read_only, (matrix.indptr, matrix.indices, matrix.data)), rows, columns)
     return rows, columns
@@ -98,9 +107,29 @@ def absolute_sums(matrix: Any) -> tuple[Array, Array]:
 def multiply_absolute(matrix: Any, x: Array, transposed: bool) -> Array:
     """|A||x| or |A|ᵀ|x| for a SciPy CSR matrix, with no copy of it."""
     out = np.zeros(matrix.shape[transposed])
+    if _absolute.spared(matrix.nnz, 2 * _SLOWER):
+        out += abs(matrix.T if transposed else matrix) @ np.abs(x)
+        return out
     arrays = map(read_only, (matrix.indptr, matrix.indices, matrix.data))
     _absolute(*arrays, flat(np.abs(x)), out, transposed)
     return out
+
+
+def example_matrices(columns: int = 2) -> list[Any]:
+    """A small CSR matrix with each type of index that SciPy uses."""
+    from scipy.sparse import csr_array
+
+    indices = (np.arange(2, dtype=kind) for kind in (np.int32, np.int64))
+    return [csr_array((np.ones(1), each[:1], each), shape=(1, columns)) for each in indices]
+
+
+def examples() -> None:
+    """Call each kernel once for each type of index."""
+    for matrix in example_matrices():
+        absolute_sums(matrix), multiply_absolute(matrix, np.ones(2), False)
+    for columns in (2, 1 << 17):
+        packed = pack(example_matrices(columns)[0])
+        multiply_transposed(packed, multiply(packed, np.ones(columns)), columns)
 
 
 @kernel(parallel=True)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from pommel._base.arrays import Array
 from pommel.kernels.runtime import kernel, prange
+from pommel.kernels.sparse import example_matrices
 from pommel.kernels.vectors import read_only
 
 _BANDS = 8
@@ -31,7 +32,16 @@ def fill(
     rounded to the nearest. If a CSR matrix's column is listed twice, only the last is right.
     """
     scaling = shifts, down, across, out.dtype.kind == "i"
-    if isinstance(matrix, np.ndarray):
+    dense = isinstance(matrix, np.ndarray)
+    if (_from_dense if dense else _from_sparse).spared(rows.size * columns.size, 12):
+        block = (
+            matrix.take(rows, 0).take(columns, 1) if dense else matrix[rows][:, columns].toarray()
+        )
+        block -= shifts[:, None]
+        block *= down[:, None]
+        block *= across
+        out[: rows.size, : columns.size] = np.rint(block) if scaling[-1] else block
+    elif dense:
         _from_dense(read_only(matrix), rows, columns.astype(np.uint32), scaling, out)
     else:
         _from_sparse(*_arrays(matrix), rows, _places(columns, matrix.shape[1]), scaling, out)
@@ -39,6 +49,8 @@ def fill(
 
 def sparse_block(matrix: Any, rows: NDArray[np.intp], columns: NDArray[np.intp]) -> Any:
     """A block of a CSR matrix, in CSR form. Its indices are sorted if `columns` rise."""
+    if _compress.spared(matrix.nnz, 20):
+        return matrix[rows][:, columns]
     (pointers, indices, data), place = _arrays(matrix), _places(columns, matrix.shape[1])
     # Room for whole rows. Pages that are never touched take no memory.
     room = int(np.diff(pointers)[rows].sum()) + 1
@@ -48,6 +60,16 @@ def sparse_block(matrix: Any, rows: NDArray[np.intp], columns: NDArray[np.intp])
     for array in (kept, values):
         array.resize(starts[-1], refcheck=False)
     return type(matrix)((values, kept, starts), shape=(rows.size, columns.size))
+
+
+def examples() -> None:
+    """Call each kernel once for each type of index and of block."""
+    first, one = np.arange(1), np.ones(1)
+    for matrix in example_matrices():
+        sparse_block(matrix, first, first)
+    for matrix in (np.ones((1, 1)), *example_matrices()):
+        for kind in (np.float64, np.int8):
+            fill(np.empty((1, 1), kind), matrix, first, first, one, one, one)
 
 
 def _places(columns: NDArray[np.intp], width: int) -> NDArray[np.uint32]:

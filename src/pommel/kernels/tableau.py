@@ -142,3 +142,8 @@ def pivot(
         tableau[row, column] = inverse
         basic[row], nonbasic[column] = nonbasic[column], basic[row]
         pivots, before = pivots + 1, level
+
+
+def examples() -> None:
+    """Call each kernel once."""
+    pivot(np.ones((3, 3)), np.arange(1), np.arange(1), (0.0, 0.0, 0.0), 0)

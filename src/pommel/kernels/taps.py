@@ -42,3 +42,8 @@ def _shifted_sum(x: Array, shifts: Any, weights: Array, reach: int, out: Array) 
             here, there, weight = np.uint64(first), np.uint64(first + shifts[t]), weights[t]
             for k in range(last - first):
                 out[here + np.uint64(k)] += weight * x[there + np.uint64(k)]
+
+
+def examples() -> None:
+    """Call each kernel once."""
+    shifted_sum(np.ones(2), np.arange(2), np.ones(2))

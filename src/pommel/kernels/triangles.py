@@ -15,7 +15,8 @@ def upper_triangles(matrices: Array) -> Array | None:
     count, side, _ = matrices.shape
     if not np.array_equal(matrices[0], matrices[0].T):
         return None
-    if matrices.size < 2 * COMPILED_FROM or not matrices.flags.c_contiguous:
+    small = matrices.size < 2 * COMPILED_FROM
+    if small or not matrices.flags.c_contiguous or _copy.spared(matrices.size, 10):
         if not all(np.array_equal(matrix, matrix.T) for matrix in matrices):
             return None
         return matrices.reshape(count, -1).take(np.flatnonzero(np.tri(side).T), axis=1)
@@ -38,3 +39,8 @@ def _copy(matrices: Array, rows: Array, faults: Any) -> None:
             for j in range(i):
                 unequal += matrices[k, i, j] != matrices[k, j, i]
         faults[k] = unequal
+
+
+def examples() -> None:
+    """Call each kernel once."""
+    upper_triangles(np.ones((2 * COMPILED_FROM, 1, 1)))

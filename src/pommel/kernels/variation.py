@@ -25,6 +25,7 @@ Pixels: TypeAlias = NDArray[np.floating[Any]]
 _DEPTH = 8  # steps in one wavefront
 _THREADED_FROM = 1 << 14
 _CACHE_LINE = 64
+_PASSES = 100_000  # NumPy's work on a whole solve, in matrix-vector products
 
 
 class Sums(NamedTuple):
@@ -51,6 +52,11 @@ def buffer(shape: Shape, dtype: DTypeLike) -> Pixels:
     memory = np.zeros(size + 2 * _CACHE_LINE // item, dtype)
     first = -memory.ctypes.data % _CACHE_LINE // item
     return memory[first : first + size].reshape(shape)
+
+
+def spared(entries: int) -> bool:
+    """Whether NumPy is to take all the steps of a solve on so many entries."""
+    return _advance.spared(entries, _PASSES)
 
 
 def far_edges(p: Pixels) -> list[Pixels]:
@@ -293,3 +299,12 @@ def _measure(
         band = np.int64(task)
         top, bottom = band * shape[2] // bands, (band + 1) * shape[2] // bands
         _measure_slabs((f, x, p), shape, numbers, isotropic, scratch[band], top, bottom, table)
+
+
+def examples() -> None:
+    """Call each kernel once in each precision."""
+    for dtype in (np.float32, np.float64):
+        f, x, ahead = (buffer((1, 2, 1, 2), dtype) for _ in range(3))
+        p, limits = buffer((2, *x.shape), dtype), np.ones(3, dtype)
+        advance(f, x, ahead, p, np.ones((1, 4), dtype), limits, True)
+        measure(f, x, p, 1.0, limits[1:], True)

@@ -40,7 +40,7 @@ def add_rows(partial: Array) -> Array:
 def halpern(z: Array, tz: Array, anchor: Array, k: int) -> None:
     """In place, z ← k/(k+1)·(2·tz − z) + anchor/(k+1)."""
     weight, pull = k / (k + 1), 1 / (k + 1)
-    if z.size < COMPILED_FROM or not z.flags.c_contiguous:
+    if z.size < COMPILED_FROM or not z.flags.c_contiguous or _halpern.spared(z.size, 8):
         z[...] = weight * (2 * tz - z) + pull * anchor
     else:
         run = _halpern if z.size >= _THREADED_FROM else _halpern.serial
@@ -49,7 +49,7 @@ def halpern(z: Array, tz: Array, anchor: Array, k: int) -> None:
 
 def combine(a: float, x: Array, b: float, y: Array) -> Array:
     """a·x + b·y, as a new array."""
-    if x.size < COMPILED_FROM or x.shape != y.shape:
+    if x.size < COMPILED_FROM or x.shape != y.shape or _combine.spared(x.size, 6):
         return a * x + b * y
     out = np.empty(x.shape)
     run = _combine if x.size >= _THREADED_FROM else _combine.serial
@@ -59,13 +59,20 @@ def combine(a: float, x: Array, b: float, y: Array) -> Array:
 
 def distance_squared(x: Array, y: Array) -> float:
     """‖x − y‖² over all entries."""
-    if x.size < COMPILED_FROM or x.shape != y.shape:
+    if x.size < COMPILED_FROM or x.shape != y.shape or _distances.spared(x.size, 3):
         difference = x - y
         return float(np.vdot(difference, difference))
     partial = np.empty(-(-x.size // _CHUNK))
     run = _distances if x.size >= _THREADED_FROM else _distances.serial
     run(flat(x), flat(y), partial)
     return float(partial.sum())
+
+
+def examples() -> None:
+    """Call each kernel once."""
+    x = np.ones(COMPILED_FROM)
+    halpern(combine(1.0, x, 1.0, x), x, x, 1)
+    distance_squared(x, x)
 
 
 @kernel(parallel=True)

@@ -142,7 +142,7 @@ class SparseMatrix(StoredMatrix):
         return sparse.pack(self._transpose.tocsr())
 
     def _product(self, x: Array, transposed: bool) -> Array:
-        if not self._compiled:
+        if not self._compiled or sparse.spared(self._rows.nnz):
             image: Array = (self._transpose if transposed else self._rows) @ x
             return image
         if transposed and self._one_packing:

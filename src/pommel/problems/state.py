@@ -16,7 +16,7 @@ class RunState:
         last_gap: The gap of the latest check.
         allowed_at: The gap that would count as solved if the optimum had a given value.
         best: Gives the best point that has been checked. Its arrays must not be changed.
-        deadline: The time limit, on the clock of `time.perf_counter`.
+        deadline: The time limit, on the clock of `work.clock`.
         engines: The names of the engines that have run, in order.
     """
 

@@ -3,9 +3,9 @@
 import contextlib
 import glob
 import os
-import time
 import warnings
 
+from pommel._base import work
 from pommel._base.errors import InputError
 from pommel.problems.model import Model
 from pommel.solver import storage
@@ -31,7 +31,7 @@ class Checkpoint:
                 "make the folder, or choose another"
             )
         self._problem = fingerprint(model.problem)
-        self._began = self._next_save = time.perf_counter()
+        self._began = self._next_save = work.clock()
         self._warned = False
 
     def resume(self) -> Result | None:
@@ -58,11 +58,11 @@ class Checkpoint:
 
     def due(self) -> bool:
         """Whether it is time to save."""
-        return time.perf_counter() >= self._next_save
+        return work.clock() >= self._next_save
 
     def save(self, result: Result) -> None:
         """Replace the file atomically. If that fails, warn once; the old file stays as it is."""
-        began = time.perf_counter()
+        began = work.clock()
         try:
             storage.save(result, self._path, self._problem)
         except OSError as error:
@@ -74,7 +74,7 @@ class Checkpoint:
                     RuntimeWarning,
                     stacklevel=2,
                 )
-        now = time.perf_counter()
+        now = work.clock()
         wait = min(max(0.1 * (now - self._began), _SHORTEST_WAIT), _LONGEST_WAIT)
         self._next_save = now + max(wait, (now - began) / _LARGEST_SHARE)
 

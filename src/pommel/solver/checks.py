@@ -4,7 +4,6 @@ All of it goes by counted work, never by the clock, so that runs repeat.
 """
 
 import math
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -78,13 +77,13 @@ class Checker:
     @contextmanager
     def working(self, *, optional: bool = False) -> Iterator[None]:
         """Count a block as certificate work. If `optional`, the deadline raises `OutOfTime`."""
-        began = time.perf_counter()
+        began = work.clock()
         self.meter.deadline = self._deadline if optional else math.inf
         try:
             with work.metered(self.meter):
                 yield
         finally:
-            self.seconds += time.perf_counter() - began
+            self.seconds += work.clock() - began
 
     def certify(self, iterate: Iterate) -> Proof:
         """The quick certificate of an iterate or of its alternative, whichever is better."""

@@ -1,7 +1,6 @@
 """The watch for a problem whose iterates run away, and the ray that says why."""
 
 import math
-import time
 from contextlib import suppress
 
 from pommel._base import work
@@ -100,7 +99,7 @@ def _feasibility(run: Run, cost: Cost) -> Result | None:
             sets.append(
                 domain if term.operator is None else Composed(domain, term.operator, term.offset)
             )
-    now = time.perf_counter()
+    now = work.clock()
     left = None if run.deadline == math.inf else max(run.deadline - now, 0.0)
     steps = int(min(20_000, max(run.limits.iterations - run.iterations, 0)))
     limits = Limits(rtol=1e-9, atol=0.0, max_iter=steps, time_limit=left)

@@ -3,7 +3,6 @@
 import inspect
 import math
 import os
-import time
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -11,8 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from pommel._base import work
 from pommel._base.errors import ConvergenceWarning, InputError
 from pommel.functions.base import Function
+from pommel.kernels.runtime import limited_to
 from pommel.methods.base import Method
 from pommel.operators.checks import check_adjoint
 from pommel.operators.resources import reserved
@@ -62,20 +63,21 @@ def solve(
     Raises:
         InputError: For a bad argument, or a method that does not take the problem.
     """
-    began = time.perf_counter()
+    began = work.clock()
     limits = Limits.checked(rtol, atol, max_iter, time_limit)
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function of one argument, not {callback!r}")
-    model, chosen = Model(problem), registry.resolve(method)
-    registry.require(chosen, model)
-    blocks = None if start is None else from_start(model, start)
-    run = Run(model, chosen, limits, began)
-    run.callback = callback
-    if isinstance(problem, Minimize | Saddle):
-        run.find_ray = DivergenceWatch()
-    with reserved(), np.errstate(all="ignore"), progress_bar(progress) as run.report:
-        prepare_operators(model)
-        result = run.go(blocks) if checkpoint is None else _go_saving(run, blocks, checkpoint)
+    with limited_to(limits.time_limit):
+        model, chosen = Model(problem), registry.resolve(method)
+        registry.require(chosen, model)
+        blocks = None if start is None else from_start(model, start)
+        run = Run(model, chosen, limits, began)
+        run.callback = callback
+        if isinstance(problem, Minimize | Saddle):
+            run.find_ray = DivergenceWatch()
+        with reserved(), np.errstate(all="ignore"), progress_bar(progress) as run.report:
+            prepare_operators(model)
+            result = run.go(blocks) if checkpoint is None else _go_saving(run, blocks, checkpoint)
     if not limits.asked_for(result.status):
         warnings.warn(result.message, ConvergenceWarning, stacklevel=_user_level())
     return result

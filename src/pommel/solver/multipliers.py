@@ -1,10 +1,10 @@
 """Multipliers for points that came without them, found by short runs."""
 
-import time
 from dataclasses import replace
 
 import numpy as np
 
+from pommel._base import work
 from pommel._base.arrays import Array
 from pommel.functions.calculus import Zero
 from pommel.methods.auto.plan import Auto
@@ -58,7 +58,7 @@ def _of_minimum(cost: Cost, slope: Array, start: Array) -> list[Array]:
 
 
 def _searched(model: Model, start: Iterate) -> Iterate:
-    found = Run(model, Auto(), _SEARCH, time.perf_counter()).go(start)._blocks
+    found = Run(model, Auto(), _SEARCH, work.clock()).go(start)._blocks
     assert found is not None
     return found
 

@@ -1,7 +1,6 @@
 """The one loop: it steps a method, has its iterates checked, and asks whether to stop."""
 
 import math
-import time
 import weakref
 from collections.abc import Callable
 
@@ -88,7 +87,7 @@ class Run:
             self.method.name,
             self.iterations,
             counts_of(self.meter, checker.meter),
-            time.perf_counter() - self._began,
+            work.clock() - self._began,
             checker.seconds,
             tuple(self._history),
             self.ray,
@@ -173,7 +172,7 @@ class Run:
 
     def _row(self, proof: Proof) -> Check:
         figures = proof.value, proof.lower, proof.upper, proof.gap, proof.residual, proof.epsilon
-        return Check(self.iterations, time.perf_counter() - self._began, self.meter.calls, *figures)
+        return Check(self.iterations, work.clock() - self._began, self.meter.calls, *figures)
 
     def _finish(self, status: Status) -> None:
         """Make the most of a run that fell short.
@@ -186,4 +185,4 @@ class Run:
         if self._unchecked is not None and (quick or not interrupted):
             checker.consider(checker.certify(self._unchecked), self.iterations)
         if not (checker.solved or interrupted):
-            checker.finish(max(self.deadline, time.perf_counter()) + self.limits.grace)
+            checker.finish(max(self.deadline, work.clock()) + self.limits.grace)

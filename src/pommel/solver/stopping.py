@@ -5,7 +5,6 @@ which the first that holds ends the run. What "solved" asks of a certificate is 
 """
 
 import math
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -76,7 +75,7 @@ class Stopping:
         """The limits."""
         if iterations >= self._most_iterations:
             return Status.ITERATION_LIMIT
-        if self._deadline < math.inf and time.perf_counter() > self._deadline:
+        if self._deadline < math.inf and work.clock() > self._deadline:
             return Status.TIME_LIMIT
         return Status.STALLED if method_ended else None
 

@@ -13,5 +13,16 @@ on any number of threads.
 from pommel.kernels.runtime.blas import quiet_blas
 from pommel.kernels.runtime.cores import one_thread, shared_cores
 from pommel.kernels.runtime.definition import Intrinsic, Kernel, kernel, prange
+from pommel.kernels.runtime.sparing import limited_to, one_job
 
-__all__ = ["Intrinsic", "Kernel", "kernel", "one_thread", "prange", "quiet_blas", "shared_cores"]
+__all__ = [
+    "Intrinsic",
+    "Kernel",
+    "kernel",
+    "limited_to",
+    "one_job",
+    "one_thread",
+    "prange",
+    "quiet_blas",
+    "shared_cores",
+]

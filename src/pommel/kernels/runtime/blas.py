@@ -6,11 +6,12 @@ restores it, whichever threads those are in.
 
 import functools
 import os
-import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any, NamedTuple
+
+from pommel.kernels import lapack
 
 
 class _Hold(NamedTuple):
@@ -80,18 +81,9 @@ def _limits_each_thread(library: Any) -> bool:
 @functools.cache
 def _libraries() -> list[Any]:
     """NumPy's BLAS and SciPy's, which must be held too if the run goes on to import it."""
-    import ctypes
-
     from threadpoolctl import ThreadpoolController
 
-    from pommel._base.lazy import extension_file
-
-    if "scipy.linalg" not in sys.modules:
-        # Opening one extension loads the library, in a tenth of the time that the import takes.
-        with suppress(ImportError, OSError):
-            if sys.platform == "win32":
-                import scipy  # noqa: F401 (it says where its libraries are)
-            ctypes.CDLL(extension_file("scipy.linalg.cython_blas"))
+    lapack.routines()
     return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 

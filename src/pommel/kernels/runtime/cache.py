@@ -28,6 +28,9 @@ _RUN_TIME_SETTINGS = ("NUMBA_CACHE", "NUMBA_NUM_THREADS", "NUMBA_THREADING", "NU
 # These files decide what code a kernel's source becomes.
 _RUNTIME = ("compiler", "linker", "loops", "native", "pool", "spread")
 
+failures: list[str] = []
+"""Why code could not be saved."""
+
 
 def load(kernel: Kernel, signature: str) -> linker.Code | None:
     """The code that `save` stored, if there is a sound copy."""
@@ -42,8 +45,9 @@ def load(kernel: Kernel, signature: str) -> linker.Code | None:
 def save(kernel: Kernel, signature: str, code: linker.Code) -> None:
     """Store the code in the first folder that takes it, in place of the kernel's older versions."""
     payload = pickle.dumps(tuple(code))
+    failure = None
     for folder in folders(kernel):
-        with suppress(OSError):
+        try:
             folder.mkdir(parents=True, exist_ok=True)
             for old in folder.glob(f"{_family(kernel)}-*{_SUFFIX}"):
                 if not old.name.startswith(_version(kernel)):
@@ -51,6 +55,10 @@ def save(kernel: Kernel, signature: str, code: linker.Code) -> None:
             with atomic_write(folder / _name(kernel, signature)) as file:
                 file.write(_digest(payload).encode() + payload)
             return
+        except OSError as error:
+            failure = f"{folder}: {error.strerror}"
+    if failure:
+        failures.append(failure)
 
 
 def folder_of(kernel: Kernel) -> Path | None:

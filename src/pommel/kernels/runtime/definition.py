@@ -6,7 +6,7 @@ from typing import Any, overload
 
 from numpy import ndarray
 
-from pommel.kernels.runtime import cores
+from pommel.kernels.runtime import cores, sparing
 
 prange = range
 """The loop that a parallel kernel spreads over threads: `prange(stop)` or `prange(start, stop)`."""
@@ -41,6 +41,15 @@ class Kernel:
         """Run in this thread alone, which is faster for less than some microseconds of work."""
         form = self.forms.get(_types(arguments)) or self._find(arguments)
         return form(0, *arguments) if self.threaded else form(*arguments)
+
+    def spared(self, entries: int, passes: int = 1) -> bool:
+        """Whether the caller should use NumPy this time, as compiling or loading would not pay.
+
+        Args:
+            entries: The size of the largest array.
+            passes: The stand-in's work, in matrix-vector products of that size.
+        """
+        return not self.forms and sparing.spares(self, entries, passes)
 
     @functools.cached_property
     def callees(self) -> dict[str, "Kernel"]:

@@ -18,7 +18,8 @@ NOTICE = "Pommel is compiling kernels, which takes a few seconds. They are kept 
 
 _lock = threading.RLock()
 _found: dict[tuple[Kernel, str], Callable[..., Any]] = {}
-_announced = False
+announced = False
+"""Whether this process has had its notice."""
 
 
 def form_for(kernel: Kernel, arguments: tuple[Any, ...]) -> Callable[..., Any]:
@@ -43,10 +44,10 @@ def _compile(kernel: Kernel, signature: str, arguments: tuple[Any, ...]) -> Call
 
 
 def _announce() -> None:
-    global _announced
-    if not _announced and sys.stderr is not None and sys.stderr.isatty():
+    global announced
+    if not announced and sys.stderr is not None and sys.stderr.isatty():
         print(NOTICE, file=sys.stderr, flush=True)
-    _announced = True
+    announced = True
 
 
 def _describe(value: Any) -> str:

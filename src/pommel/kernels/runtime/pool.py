@@ -46,7 +46,7 @@ def start(threads: int) -> int:
         offer = ctypes.CDLL(None).sched_yield
     functions = offer, python.PyThread_acquire_lock, python.PyThread_release_lock
     words[:4] = threads, *(ctypes.cast(f, ctypes.c_void_p).value for f in functions)
-    _serve(pool, 0)  # so that a helper never has to load or compile it
+    examples()  # so that a helper never has to load or compile its kernel
     for me in range(1, threads):
         words[_BED + me * _LINE] = bed = python.PyThread_allocate_lock()
         python.PyThread_acquire_lock(ctypes.c_void_p(bed), 1)
@@ -55,6 +55,11 @@ def start(threads: int) -> int:
         except RuntimeError:  # no more threads are allowed: the others take over this share
             break
     return pool
+
+
+def examples() -> None:
+    """Call the helpers' kernel, which returns at once in thread 0."""
+    _serve(0, 0)
 
 
 @kernel

@@ -1,12 +1,11 @@
 """The default method: the engine that is expected to be quickest, with a finisher behind it."""
 
 import importlib
-import time
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple, cast
 
-from pommel._base import costs
+from pommel._base import costs, work
 from pommel.methods.auto.engine import Engine, Estimate
 from pommel.methods.base import Method
 from pommel.methods.parts.hand_over import HandOver
@@ -106,4 +105,4 @@ def _has_time(offer: Offer, state: RunState) -> bool:
     step = offer.estimate.step
     if not offer.estimate.finisher or step <= costs.LONGEST_SILENCE:
         return True
-    return 1e-9 * (offer.estimate.setup + step) <= state.deadline - time.perf_counter()
+    return 1e-9 * (offer.estimate.setup + step) <= state.deadline - work.clock()

@@ -17,7 +17,7 @@ import numpy as np
 from pommel._base.arrays import EPS, Array
 from pommel._base.work import record
 from pommel.functions.base import Function
-from pommel.kernels.variation import Pixels, far_edges, measure
+from pommel.kernels.variation import Pixels, far_edges, measure, spared
 from pommel.problems.certificates.certificate import Proof
 from pommel.problems.classes import Minimize, Problem
 from pommel.problems.iterate import Iterate
@@ -94,7 +94,7 @@ def recognise(problem: Problem) -> Denoising | None:
     if not fit.curvature or fit.center is None or fit.linear is not None or fit.box is None:
         return None
     variation = variation_of(term.operator, term.function.conjugate())
-    if variation is None or not variation.fits_stencil:
+    if variation is None or not variation.fits_stencil or spared(cost.size):
         return None
     center = variation.as_stencil(fit.center)
     return Denoising(variation, fit, center, cost.simple.function, term.label)

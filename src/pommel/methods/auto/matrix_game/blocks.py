@@ -19,6 +19,7 @@ from pommel.methods.auto.matrix_game.strategy_set import Indices
 Product: TypeAlias = Callable[[Array], Array]
 
 _LARGEST_COPY = 0.55  # the share of a matrix above which a block of it is no saving
+_TYPICAL_PRODUCTS = 100  # with one block
 _BAND = 3_000_000  # stored entries of the matrix
 _FEW_ENTRIES = 1 << 22  # which may be stored as bytes however sparse they are
 
@@ -46,7 +47,7 @@ def cut(payoffs: Payoffs, scaling: Scaling, strategies: Indices, rounded: bool) 
     price = costs.product(payoffs.matrix) / (payoffs.height * payoffs.width)
     share = entries / (payoffs.height * payoffs.width)
     fits = entries < max(_FEW_ENTRIES, 2.5 * payoffs.matrix.size)
-    if rounded and price > BYTE_PRODUCT and fits:
+    if rounded and price > BYTE_PRODUCT and fits and not coarse.spared(entries):
         return _in_bytes(payoffs, scaling, strategies)
     if share > _LARGEST_COPY:
         strategies, share = np.arange(scaling.scale.size), 1.0
@@ -74,6 +75,9 @@ def cut(payoffs: Payoffs, scaling: Scaling, strategies: Indices, rounded: bool) 
 
 def _sparse_products(matrix: Any, rows: Indices, columns: Indices) -> tuple[Product, Product]:
     """Products with a block that is packed in bands of rows, so that it is never held twice."""
+    if sparse.spared(matrix.size, products=_TYPICAL_PRODUCTS):
+        block = submatrix.sparse_block(matrix, rows, columns)
+        return block.dot, block.T.dot
     count = min(1 + matrix.size // _BAND, rows.size)
     bands = [
         sparse.pack(submatrix.sparse_block(matrix, band, columns))

@@ -81,7 +81,8 @@ class Crossover:
         tableau = self._open() if self._tableau is None else self._tableau
         price = costs.pivot(tableau.size)
         most = max(1, int(min(most, (until - self.spent) / price)))
-        run = pivot_in_numpy if self._edge is None else pivot
+        in_numpy = self._edge is None or pivot.spared(tableau.size, 10 * min(most, len(tableau)))
+        run = pivot_in_numpy if in_numpy else pivot
         noise = tuple(self._tolerance * size for size in (*self._norms, _LEAST_LEVEL))
         pivots, self._level = run(tableau, self._basic, self._nonbasic, noise, most)
         self.spent += pivots * price

@@ -1,6 +1,7 @@
 """One epoch of the reflected Halpern iteration on a working set."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from pommel.kernels.game_step import (
     PROPOSAL,
     TOTAL,
     half_step,
+    half_step_in_numpy,
 )
 from pommel.methods.auto.matrix_game.blocks import Submatrix
 from pommel.methods.auto.matrix_game.payoffs import Payoffs, Profile
@@ -55,7 +57,9 @@ class Epoch:
 
     def advance(self, count: int, x_step: float, y_step: float) -> None:
         """Take `count` steps, with τ = `x_step` and σ = `y_step`."""
-        apply, adjoint, step = self._block.apply, self._block.adjoint, half_step.serial
+        apply, adjoint = self._block.apply, self._block.adjoint
+        spared = half_step.spared(sum(self._block.shape), 20 * count)
+        step: Callable[..., None] = half_step_in_numpy if spared else half_step
         (x, y), (x_edges, y_edges), (x_out, y_out) = self._states, self._edges, self._reflected
         x_simplices, y_simplices = self._simplices
         for k in range(self.steps + 1, self.steps + count + 1):

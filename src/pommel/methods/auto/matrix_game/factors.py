@@ -14,21 +14,12 @@ class LU:
     """Gaussian elimination with partial pivoting. It overwrites the matrix."""
 
     def __init__(self, matrix: Array) -> None:
-        from scipy.linalg import lapack
-
         # LAPACK reads a matrix stored by rows as its transpose.
-        if len(matrix) >= lu.THREADED_FROM:
-            self._lu, self._swaps = matrix.T, lu.factorise(matrix.T)
-        else:
-            self._lu, self._swaps, _ = lapack.dgetrf(matrix.T, overwrite_a=True)
-        self._solve = lapack.dgetrs
+        self._lu, self._swaps = matrix.T, lu.factorise(matrix.T)
 
     def solve(self, rhs: Array, transposed: bool = False) -> Array:
         """K⁻¹·rhs, or K⁻ᵀ·rhs. It may overwrite `rhs`."""
-        if rhs.ndim == 2 and len(rhs) >= lu.THREADED_FROM:
-            return lu.solve(self._lu, self._swaps, rhs, not transposed)
-        solution: Array = self._solve(self._lu, self._swaps, rhs, not transposed, True)[0]
-        return solution
+        return lu.solve(self._lu, self._swaps, rhs, not transposed)
 
     def independent(self, border: tuple[int, int]) -> tuple[Indices, Indices] | None:
         """The rows and columns whose pivots are sound, or None if all are."""

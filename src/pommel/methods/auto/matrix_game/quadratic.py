@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pommel._base.arrays import Array
+from pommel.kernels import lapack
 from pommel.methods.auto.matrix_game.payoffs import Payoffs
 from pommel.methods.auto.matrix_game.strategy_set import StrategySet
 from pommel.operators import Operator, Stack
@@ -63,12 +64,10 @@ def _root(term: Term) -> tuple[Operator, Array]:
         offset = centre if term.offset is None else centre + term.offset
         root = math.sqrt(weight)
         return term.operator if weight == 1 else root * term.operator, root * offset.ravel()
-    from scipy.linalg import lapack
-
     form = matrix_of(term.function)
     assert form is not None
     matrix = form[1]._explicit()
-    factor, order, rank, _ = lapack.dpstrf(
+    factor, order, rank, _ = lapack.routines().dpstrf(
         matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
     )
     rows = np.triu(factor[: max(rank, 1)]).take(order.argsort(), axis=1)

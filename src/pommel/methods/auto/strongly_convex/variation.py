@@ -37,6 +37,7 @@ def specialised(form: SaddleForm, compiled: bool) -> tuple[Variation | None, Fit
         core = unscaled(fit.core)[1]
         box = Fit(core.box).box if isinstance(core, BoxedL1) else fit.box
         return variation if box or isinstance(core, L1) else None, fit
+    compiled = compiled and not stencil.spared(math.prod(form.x_simple.shape))
     return variation if variation and variation.fits_stencil and compiled and fit.box else None, fit
 
 
