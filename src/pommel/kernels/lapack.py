@@ -39,6 +39,9 @@ def integer() -> type[np.signedinteger[Any]]:
 
 
 def _load(name: str) -> Any:
-    import scipy  # noqa: F401 (on Windows it says where the libraries are)
+    try:
+        return extension(f"scipy.linalg.{name}")
+    except ImportError:  # as on Windows, where the package says where its libraries are
+        import scipy  # noqa: F401
 
-    return extension(f"scipy.linalg.{name}")
+        return extension(f"scipy.linalg.{name}")

@@ -71,20 +71,17 @@ def _factorise(
         after = min(k + _PANEL, n)
         ahead = min(after + _PANEL, n)
         middle = ahead + max(n - ahead - _LEAD, 0) // 2
-        width, below, own = (
-            table + word * (after - k),
-            table + word * (n - after),
-            pivots + word * k,
-        )
+        width, below = table + word * (after - k), table + word * (n - after)
+        own = pivots + word * k
         for half in prange(2):
             first, last = (after, middle) if half == 0 else (middle, n)
             count, block = table + word * (last - first), a + 8 * (first * n + k)
             corner, down = a + 8 * (k * n + k), 8 * (after - k)
             if last > first:
                 call(laswp, (count, block, order, one, width, own, one))
-                call(
-                    trsm, (left, left, plain, unit, width, count, plus, corner, order, block, order)
-                )
+                call(trsm, (
+                    left, left, plain, unit, width, count, plus, corner, order, block, order,
+                ))  # fmt: skip
                 call(gemm, (
                     plain, plain, below, count, width,
                     minus, corner + down, order, block, order, plus, block + down, order,
@@ -97,10 +94,8 @@ def _factorise(
         for j in range(half * _PANEL, n, 2 * _PANEL):
             for i in range(j + _PANEL, n, _PANEL):
                 swapped, rows = table + word * min(_PANEL, n - i), a + 8 * (j * n + i)
-                call(
-                    laswp,
-                    (table + word * _PANEL, rows, order, one, swapped, pivots + word * i, one),
-                )
+                columns = table + word * _PANEL
+                call(laswp, (columns, rows, order, one, swapped, pivots + word * i, one))
 
 
 @kernel(parallel=True)

@@ -1,5 +1,6 @@
 """Weighted moments of the rows or the columns of a matrix stored by rows, in one pass."""
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,8 @@ from pommel._base.arrays import Array
 from pommel.kernels.runtime import kernel
 from pommel.kernels.sparse import example_matrices
 from pommel.kernels.vectors import read_only
+
+_BAND = 1 << 15  # entries
 
 
 def moments_in_numpy(
@@ -29,7 +32,7 @@ def moments(
     dense = isinstance(matrix, np.ndarray)
     if (_dense if dense else _sparse).spared(matrix.size, 15):
         if dense:
-            return moments_in_numpy(matrix, shifts, factor, weights, of_columns)
+            return _in_bands(matrix, shifts, factor, weights, of_columns)
         lines = factor * (matrix.T if of_columns else matrix)
         squares = lines.multiply(lines).multiply(weights).tocsr()
         return lines @ weights, squares.sum(axis=1), squares.max(axis=1).toarray().ravel()
@@ -40,6 +43,24 @@ def moments(
         arrays = map(read_only, (matrix.indptr, matrix.indices, matrix.data))
         _sparse(*arrays, factor, weights, of_columns, *out)
     return out[0], out[1], out[2]
+
+
+def _in_bands(
+    matrix: Array, shifts: Array, factor: float, weights: Array, of_columns: bool
+) -> tuple[Array, Array, Array]:
+    """NumPy's moments, from bands of rows whose copies stay in the cache."""
+    height = max(_BAND // matrix.shape[1], 1)
+    bands = (slice(top, top + height) for top in range(0, len(matrix), height))
+    parts = (
+        moments_in_numpy(
+            matrix[b], shifts[b], factor, weights[b] if of_columns else weights, of_columns
+        )
+        for b in bands
+    )
+    if of_columns:
+        return reduce(lambda a, b: (a[0] + b[0], a[1] + b[1], np.maximum(a[2], b[2])), parts)
+    sums, squares, peaks = map(np.concatenate, zip(*parts, strict=True))
+    return sums, squares, peaks
 
 
 def column_peaks(matrix: Any, sign: float) -> Array:

@@ -6,7 +6,7 @@ from typing import Any, overload
 
 from numpy import ndarray
 
-from pommel.kernels.runtime import cores, sparing
+from pommel.kernels.runtime import blas, cores, sparing
 
 prange = range
 """The loop that a parallel kernel spreads over threads: `prange(stop)` or `prange(start, stop)`."""
@@ -49,7 +49,11 @@ class Kernel:
             entries: The size of the largest array.
             passes: The stand-in's work, in matrix-vector products of that size.
         """
-        return not self.forms and sparing.spares(self, entries, passes)
+        if self.forms or not sparing.spares(self, entries, passes):
+            return False
+        if self.threaded:
+            blas.quiet_blas()
+        return True
 
     @functools.cached_property
     def callees(self) -> dict[str, "Kernel"]:
