@@ -1,3 +1,4 @@
+import ctypes
 from itertools import product
 
 import numpy as np
@@ -5,6 +6,7 @@ import pytest
 from scipy import sparse
 from scipy.linalg import lapack
 from scipy.optimize import brentq, linprog
+from threadpoolctl import ThreadpoolController
 
 from pommel.kernels import coarse, game_step, lu, moments, submatrix, tableau
 
@@ -115,8 +117,26 @@ def test_column_peaks_count_the_zeros_that_are_not_stored(sign):
     np.testing.assert_array_equal(peaks, (sign * array).max(axis=0))
 
 
+@pytest.fixture(params=["SciPy's integers", "64-bit integers"])
+def threaded(request, monkeypatch):
+    """Factorise by the kernels at any order. NumPy's wheels have a LAPACK with wide integers."""
+    monkeypatch.setattr(lu, "THREADED_FROM", 0)
+    if request.param == "64-bit integers":
+        pools = ThreadpoolController().lib_controllers
+        wide = [pool.dynlib for pool in pools if hasattr(pool.dynlib, "scipy_ilaver_64_")]
+        if not wide:
+            pytest.skip("no LAPACK with 64-bit integers is loaded")
+
+        def address(_, name):
+            return ctypes.cast(getattr(wide[0], f"scipy_{name}_64_"), ctypes.c_void_p).value
+
+        monkeypatch.setattr(lu.lapack, "address", address)
+        monkeypatch.setattr(lu.lapack, "integer", lu.lapack.integer.__wrapped__)
+        assert lu.lapack.integer() is np.int64
+
+
 @pytest.mark.parametrize("order", [1, 47, 48, 97, 301])
-def test_threaded_factors_match_lapack(order, random):
+def test_threaded_factors_match_lapack(order, random, threaded):
     matrix, rhs = random.normal(size=(order, order)), random.normal(size=(order, 5))
     factors = matrix.copy(order="F")
     swaps, twin = lu.factorise(factors), lapack.dgetrf(matrix)
@@ -129,7 +149,7 @@ def test_threaded_factors_match_lapack(order, random):
         )
 
 
-def test_threaded_factors_show_a_singular_matrix(random):
+def test_threaded_factors_show_a_singular_matrix(random, threaded):
     matrix = np.asfortranarray(random.normal(size=(120, 120)))
     matrix[:, 70] = 0.0
     lu.factorise(matrix)

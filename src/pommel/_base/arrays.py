@@ -21,7 +21,7 @@ def as_array(data: object, name: str, *, copy: bool = False, infinite: bool = Fa
     It shares memory with `data` where it can, unless `copy` is set. Infinite entries are
     refused unless `infinite` is set.
     """
-    if np.ma.is_masked(data):
+    if hasattr(data, "_mask") and np.ma.is_masked(data):  # `np.ma` takes 10 ms to import
         raise InputError(f"{name} has masked entries; fill or drop them")
     try:
         given = np.asarray(data)

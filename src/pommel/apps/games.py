@@ -16,6 +16,7 @@ from pommel._base.errors import InputError
 from pommel.apps.games_pairs import aligned, dense, losses_and_gain
 from pommel.apps.games_plot import draw_game
 from pommel.functions.simplex import Simplex
+from pommel.kernels.runtime import limited_to
 from pommel.operators.base import Operator
 from pommel.operators.convert import as_operator
 from pommel.operators.resources import reserved
@@ -131,7 +132,7 @@ def solve_matrix_game(
         return _solve_pair(payoff, operator, column_payoff, rtol, atol, options)
     problem = Saddle(operator, Simplex(), Simplex())
     start = _as_start(options.pop("start", None), operator.shape)
-    with reserved():
+    with reserved(), limited_to(options.get("time_limit")):
         atol += rtol * _spread(operator)
         result = solve(problem, rtol=0.0, atol=atol, start=start, **options)
         assert result.y is not None

@@ -7,7 +7,8 @@ A kernel's wrapper opts in by asking `Kernel.spared`.
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from numbers import Real
 from typing import TYPE_CHECKING
 
 from pommel._base import work
@@ -30,13 +31,9 @@ class _Allowance:
     entries: int = _ALLOWANCE
 
 
-@dataclass
-class _Hurry:
-    uncompiled: dict["Kernel", bool] = field(default_factory=dict)
-
-
 _allowance: ContextVar[_Allowance | None] = ContextVar("pommel_allowance", default=None)
-_hurry: ContextVar[_Hurry | None] = ContextVar("pommel_hurry", default=None)
+_hurry: ContextVar[dict["Kernel", bool] | None] = ContextVar("pommel_hurry", default=None)
+"""Under a short time limit: for each kernel that was asked about, whether it is uncompiled."""
 
 
 @contextmanager
@@ -53,9 +50,10 @@ def one_job() -> Iterator[None]:
 
 
 @contextmanager
-def limited_to(seconds: float | None) -> Iterator[None]:
+def limited_to(seconds: object) -> Iterator[None]:
     """For a run with this time limit: if it is short, do without kernels that are not cached."""
-    token = _hurry.set(_Hurry() if seconds is not None and seconds < SHORT_LIMIT else _hurry.get())
+    short = isinstance(seconds, Real) and float(seconds) < SHORT_LIMIT
+    token = _hurry.set({} if short else _hurry.get())
     try:
         yield
     finally:
@@ -73,10 +71,10 @@ def spares(kernel: "Kernel", entries: int, passes: int) -> bool:
             return True
     if hurry is None or entries > _LARGEST:
         return False
-    if kernel not in hurry.uncompiled:
+    if kernel not in hurry:
         from pommel.kernels.runtime import cache
 
-        hurry.uncompiled[kernel] = cache.folder_of(kernel) is None
-    if hurry.uncompiled[kernel]:
+        hurry[kernel] = cache.folder_of(kernel) is None
+    if hurry[kernel]:
         work.advise(_ADVICE, unless_advised=True)
-    return hurry.uncompiled[kernel]
+    return hurry[kernel]
