@@ -66,7 +66,7 @@ def test_saving_changes_no_bit_and_no_count(path, monkeypatch):
 
 def test_it_saves_during_a_run_at_growing_intervals(path, monkeypatch):
     now = [0.0]
-    monkeypatch.setattr(checkpoint, "time", type("Clock", (), {"perf_counter": lambda: now[0]}))
+    monkeypatch.setattr(checkpoint, "work", type("Clock", (), {"clock": lambda: now[0]}))
     seen = []
 
     def tick(state):

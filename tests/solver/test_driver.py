@@ -2,7 +2,6 @@ import math
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from itertools import count
-from types import SimpleNamespace
 
 import joblib
 import numpy as np
@@ -10,7 +9,7 @@ import pytest
 
 import pommel as pm
 from pommel._base import work
-from pommel.solver import checks, driver, run, stopping
+from pommel.solver import stopping
 from tests.problems.gallery import GALLERY, TALL, A, G, b, optimum
 
 GAME = GALLERY["quadratic game"][0](1.0)
@@ -135,8 +134,7 @@ def test_the_time_limit_holds_inside_inner_loops_and_norm_estimates(monkeypatch,
         now[0] += 1
         return 1e4 * A.T @ (A @ x - b)
 
-    for module in (work, checks, driver, run, stopping):
-        monkeypatch.setattr(module, "time", SimpleNamespace(perf_counter=lambda: now[0]))
+    monkeypatch.setattr(work, "clock", lambda: now[0])
     problem = pm.Saddle(G, pm.Smooth(1e4 * TALL, gradient) + pm.Box(-1, 1), pm.Simplex())
     result = pm.solve(problem, method, rtol=1e-15, time_limit=limit)
     assert result.status == "time_limit"

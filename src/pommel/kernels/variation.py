@@ -305,6 +305,6 @@ def examples() -> None:
     """Call each kernel once in each precision."""
     for dtype in (np.float32, np.float64):
         f, x, ahead = (buffer((1, 2, 1, 2), dtype) for _ in range(3))
-        p, limits = buffer((2, *x.shape), dtype), np.ones(3, dtype)
-        advance(f, x, ahead, p, np.ones((1, 4), dtype), limits, True)
+        p, limits = buffer((2, *x.shape), dtype), buffer((3,), dtype)
+        advance(f, x, ahead, p, buffer((1, 4), dtype), limits, True)
         measure(f, x, p, 1.0, limits[1:], True)

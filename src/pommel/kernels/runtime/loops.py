@@ -30,7 +30,7 @@ def cut_out(kernel: Kernel) -> tuple[CodeType, dict[str, CodeType]]:
         node
         for node in ast.walk(ast.parse(kernel.source))
         if isinstance(node, ast.FunctionDef)
-        and (node.decorator_list or [node])[0].lineno == original.co_firstlineno
+        and min([node.lineno, *(d.lineno for d in node.decorator_list)]) == original.co_firstlineno
     )
     cutter = _Cutter(kernel, function)
     function.decorator_list = []

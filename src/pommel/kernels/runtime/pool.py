@@ -45,7 +45,7 @@ def start(threads: int) -> int:
     else:
         offer = ctypes.CDLL(None).sched_yield
     functions = offer, python.PyThread_acquire_lock, python.PyThread_release_lock
-    words[:4] = threads, *(ctypes.cast(f, ctypes.c_void_p).value for f in functions)
+    words[:4] = [threads, *(ctypes.cast(f, ctypes.c_void_p).value or 0 for f in functions)]
     examples()  # so that a helper never has to load or compile its kernel
     for me in range(1, threads):
         words[_BED + me * _LINE] = bed = python.PyThread_allocate_lock()
