@@ -9,7 +9,7 @@ import dask
 import dask.array as da
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Variable
 from scipy import sparse
 
 import pommel as pm
@@ -60,7 +60,7 @@ def trips(monkeypatch):
 
 
 def stored(dask_worker):
-    return len(dask_worker.data) + len(dask_worker.state.actors)
+    return len(dask_worker.data)
 
 
 def lasso(matrix):
@@ -143,6 +143,43 @@ def test_a_killed_worker_costs_time_and_not_the_answer(client):
     assert killed and result.converged and len(result.history) > 1
     np.testing.assert_array_equal(result.x, expected.x)
     client.wait_for_workers(2)
+
+
+def test_solves_within_tasks_leave_the_workers_threads_to_their_blocks(client):
+    def solve_in_task(weight):
+        Variable(f"started-{weight}").set(True)
+        Variable(f"started-{3 - weight}").get(timeout=60)  # so that both threads are taken
+        return pm.minimize(
+            pm.LeastSquares(da.from_array(data, (15, -1)), target) + weight * pm.L1()
+        )
+
+    data, target = A, b
+    workers = zip((1, 2), client.nthreads(), strict=True)
+    tasks = [client.submit(solve_in_task, weight, workers=[worker]) for weight, worker in workers]
+    results = [task.result(timeout=120) for task in tasks]
+    assert all(result.converged for result in results)
+    assert results[1].value == pytest.approx(pm.solve(lasso(A)).value, rel=1e-5)
+    client.cancel(tasks)
+
+
+def test_a_worker_can_retire_during_a_solve(client, cluster):
+    expected = pm.solve(lasso(DENSE), rtol=1e-10)
+    retired = []
+
+    def retire_once(_):
+        if not retired:
+            loads = client.run(stored)
+            retired.append(max(loads, key=loads.get))
+            assert list(client.retire_workers(retired)) == retired
+
+    result = pm.solve(lasso(DENSE), rtol=1e-10, callback=retire_once)
+    assert retired[0] not in client.nthreads() and len(result.history) > 1
+    np.testing.assert_array_equal(result.x, expected.x)
+
+
+def test_a_restart_is_named_as_the_cause(client):
+    with pytest.raises(ClusterError, match="restarted"):
+        pm.solve(lasso(DENSE), rtol=1e-12, callback=lambda _: client.restart(60, False))
 
 
 def test_with_no_workers_left_the_error_is_clear_and_the_checkpoint_resumes(

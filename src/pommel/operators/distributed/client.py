@@ -4,7 +4,7 @@ import sys
 import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from pommel._base import work
@@ -47,6 +47,18 @@ def connect(address: str) -> Iterator[Any]:
         yield client
 
 
+@contextmanager
+def seceded() -> Iterator[None]:
+    """Within a task, give up its thread of the worker, which the tasks waited for may need."""
+    from distributed import get_worker, worker_client
+
+    with ExitStack() as stack:
+        with suppress(ValueError):  # not on a worker
+            get_worker()
+            stack.enter_context(worker_client())
+        yield
+
+
 def locate(client: Any, futures: Sequence[Any]) -> list[Sequence[str]]:
     """Wait until all `futures` are in memory, and return the workers that hold each.
 
@@ -68,6 +80,11 @@ def locate(client: Any, futures: Sequence[Any]) -> list[Sequence[str]]:
         for future in futures:
             if future.status == "error" and not isinstance(future.exception(), KilledWorker):
                 future.result()
+            if future.status == "cancelled" and _cancelled_by_restart(future):
+                raise ClusterError(
+                    "the Dask cluster was restarted, which cancels all work; run again, which "
+                    "resumes from the checkpoint if one was given"
+                )
             if future.status in ("error", "cancelled"):
                 raise ClusterError(
                     "a block of the matrix was lost and Dask could not make it again; give the "
@@ -82,6 +99,14 @@ def locate(client: Any, futures: Sequence[Any]) -> list[Sequence[str]]:
         work.poll()
         time.sleep(pause)
         pause = min(1.5 * pause, 0.1)
+
+
+def _cancelled_by_restart(future: Any) -> bool:
+    try:
+        future.result()
+    except CancelledError as error:
+        return getattr(error, "reason", None) == "scheduler-restart"
+    return False
 
 
 def live_workers(client: Any) -> dict[str, int]:

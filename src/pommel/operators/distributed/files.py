@@ -14,7 +14,7 @@ import numpy as np
 
 from pommel._base.errors import InputError
 from pommel.operators.convert import require_matrix
-from pommel.operators.distributed.client import current_client, locate
+from pommel.operators.distributed.client import current_client, locate, seceded
 
 _BLOCK_ENTRIES = 1 << 24
 _LEAST_BLOCKS = 8
@@ -44,7 +44,8 @@ def open_blocks(path: str | os.PathLike[str]) -> Any:
         files = survey()
     else:
         future = client.submit(survey, pure=False)
-        locate(client, [future])
+        with seceded():
+            locate(client, [future])
         files = future.result()
     if isinstance(files, str):
         raise InputError(files)

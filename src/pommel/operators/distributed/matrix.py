@@ -15,7 +15,7 @@ from pommel._base.errors import InputError
 from pommel.operators.base import Operator, Outer
 from pommel.operators.convert import require_matrix
 from pommel.operators.distributed import tiles
-from pommel.operators.distributed.client import current_client, is_persisted
+from pommel.operators.distributed.client import current_client, is_persisted, seceded
 from pommel.operators.distributed.cluster import ClusterTiles
 from pommel.operators.distributed.local import LocalTiles
 from pommel.operators.distributed.tiles import Job, Place, Request, Span
@@ -131,7 +131,10 @@ class RemoteMatrix(Operator):
                     partial(tiles.Tile, place, self._name, persisted), name="tile", pure=False
                 )
                 recipes[place] = make(*parts, dask_key_name=f"pommel-tile-{uuid.uuid4().hex}")
-        return LocalTiles(recipes) if client is None else ClusterTiles(client, recipes)
+        if client is None:
+            return LocalTiles(recipes)
+        hold(seceded, seceded)
+        return ClusterTiles(client, recipes)
 
 
 class _Loss:
