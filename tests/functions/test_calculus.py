@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose
 from pommel import functions as fn
 from pommel._base import work
 from pommel._base.errors import UnsupportedError
-from pommel.functions.composed import Composed
+from pommel.functions.calculus import Composition, usable_atoms
+from pommel.functions.public.function import bind
 from pommel.operators import Diagonal, Identity, MatrixStack
 
 A = np.array([[1.0, 2, 0], [0, 1, -1]])
@@ -40,7 +41,7 @@ def test_arithmetic():
 def test_a_zero_weight_drops_a_term_but_keeps_sets_and_shapes():
     f = 0 * (fn.LeastSquares(A) + fn.Entropy() + fn.Ball(9) + fn.TotalVariation())
     assert (f(x), f(10 * x), f._shape) == (0, math.inf, (3,))
-    assert [atom._label for atom in f._bind((3,))._terms()] == ["Ball"]
+    assert [atom.label for atom in usable_atoms(bind(f, (3,)))] == ["Ball"]
 
 
 def test_the_data_imply_the_shape():
@@ -57,14 +58,14 @@ def test_box_bounds_broadcast():
 
 def test_nested_compositions_are_multiplied_out():
     f = (2 * (fn.L1().of([[1, -1]], [3]) + fn.Huber(1))).of(A, [1, 1])
-    atoms = f._bind((3,))._terms()
-    assert [type(atom) for atom in atoms] == [Composed, Composed]
-    assert [atom._value(x) for atom in atoms] == [2 * abs(-4 + 6 - 3), 2 * (3.5 + 5.5)]
+    atoms = usable_atoms(bind(f, (3,)))
+    assert [type(atom) for atom in atoms] == [Composition, Composition]
+    assert [atom.value(x) for atom in atoms] == [2 * abs(-4 + 6 - 3), 2 * (3.5 + 5.5)]
 
 
 def test_a_diagonal_substitution_stays_direct():
     for f in (fn.L2().of(Identity(3), x), fn.L1().of(Diagonal(x)), fn.LeastSquares(Identity(3), x)):
-        assert [atom._proximable for atom in f._bind((3,))._terms()] == [True]
+        assert [atom.proximable for atom in usable_atoms(bind(f, (3,)))] == [True]
     assert fn.L1().of(Diagonal([1, 0, 2])).prox(x, 1) == pytest.approx([0, -2, 1])
 
 
@@ -88,7 +89,7 @@ def test_conjugates_that_have_no_formula_here():
     exponential = fn.Smooth(lambda x: np.exp(x).sum(), np.exp).conjugate()
     assert exponential([2, 3]) == pytest.approx(2 * math.log(2) + 3 * math.log(3) - 5, rel=1e-8)
     with pytest.raises(UnsupportedError, match="Saddle"):
-        fn.TotalVariation().conjugate()._bind((3,))._terms()
+        usable_atoms(fn.TotalVariation().conjugate()._bind((3,)))
 
 
 def test_the_conjugate_of_a_conjugate_is_the_function():
@@ -132,7 +133,7 @@ def test_a_subclass_keeps_its_own_state():
 
     own = Counted()
     assert (2 * own).gradient(x).tolist() == (2 * x).tolist()
-    assert (own.calls, own(x), (2 * own)._bind((3,))._lipschitz) == (1, 7, 2)
+    assert (own.calls, own(x), (2 * own)._bind((3,)).lipschitz) == (1, 7, 2)
 
 
 def test_a_composition_prints_its_outer_function_in_brackets():

@@ -13,8 +13,10 @@ import pytest
 from numpy.linalg import norm
 
 from pommel import functions as fn
-from pommel.functions.composed import Composed
+from pommel.functions.calculus import Composition, usable_atoms
+from pommel.functions.conjugate import conjugate
 from pommel.functions.joint import simplified
+from pommel.functions.public.function import AlreadyBound
 from tests.functions import catalogue
 from tests.functions.catalogue import MAKERS, blockwise, positive_point, reference, shifted
 
@@ -88,7 +90,7 @@ def test_the_catalogue_has_every_public_function():
 @pytest.mark.parametrize("name", JOINT)
 def test_recognised_sums_have_a_direct_prox_and_a_conjugate(name):
     joint = case(name)[1]
-    assert joint._proximable and joint._has_conjugate
+    assert joint.proximable and joint.has_conjugate
 
 
 @everything
@@ -113,7 +115,7 @@ def test_prox_meets_its_optimality_condition(name):
             assert math.inf > value >= f(u) + np.vdot(x - u, rival - u) / step - 1e-9
 
 
-@having("_proximable")
+@having("proximable")
 @pytest.mark.parametrize("unit", [1e-8, 1e8])
 def test_units_change_nothing(name, unit):
     (twin, _, points), (scaled, _, _) = case(name), case(name, unit)
@@ -123,10 +125,12 @@ def test_units_change_nothing(name, unit):
         assert scaled.function(moved) == pytest.approx(twin.function(moved / unit), abs=1e-11)
 
 
-@having("_proximable")
+@having("proximable")
 def test_any_prox_output_has_a_finite_value(name):
     twin, direct, points = case(name)
-    functions = [twin.function, direct] + [direct.conjugate()] * direct._has_conjugate
+    functions = [twin.function, AlreadyBound(direct)] + [
+        AlreadyBound(conjugate(direct))
+    ] * direct.has_conjugate
     for f in functions:
         for size in (0.0, 1e-12, 1.0, 1e6, 1e14):
             for step in (1e-9, 1.0, 1e9):
@@ -134,101 +138,100 @@ def test_any_prox_output_has_a_finite_value(name):
                     assert math.isfinite(f(f.prox(x, step))), (f, size, step)
 
 
-@having("_has_conjugate")
+@having("has_conjugate")
 def test_conjugate_by_fenchel_young(name):
     _, f, points = case(name)
-    dual = f.conjugate()
+    dual = conjugate(f)
     for x in points:
-        u = f._nearest(f._prox(x, 0.7))
+        u = f.nearest(f.prox(x, 0.7))
         v = (x - u) / 0.7
-        np.testing.assert_allclose(dual._prox(x / 0.7, 1 / 0.7), v, atol=1e-11)
-        np.testing.assert_allclose(f._nearest_dual(v), v, atol=1e-11)
-        v = f._nearest_dual(v)
-        assert f._value(u) + f._conjugate_value(v) == pytest.approx(np.vdot(u, v), abs=1e-10)
-        assert dual._value(v) + dual._conjugate_value(u) == pytest.approx(np.vdot(u, v), abs=1e-10)
+        np.testing.assert_allclose(dual.prox(x / 0.7, 1 / 0.7), v, atol=1e-11)
+        np.testing.assert_allclose(f.nearest_dual(v), v, atol=1e-11)
+        v = f.nearest_dual(v)
+        assert f.value(u) + f.conjugate_value(v) == pytest.approx(np.vdot(u, v), abs=1e-10)
+        assert dual.value(v) + dual.conjugate_value(u) == pytest.approx(np.vdot(u, v), abs=1e-10)
 
 
-@having("_has_conjugate")
+@having("has_conjugate")
 def test_conjugate_value_is_the_supremum_by_cvxpy(name):
     twin, f, points = case(name)
-    v = f._conjugate_prox(points[0], 0.5)
+    v = f.conjugate_prox(points[0], 0.5)
     z = cp.Variable(v.shape)
     best = reference(twin.cost(z) - cp.sum(cp.multiply(v, z)), twin.constraints(z))
-    assert f._conjugate_value(f._nearest_dual(v)) == pytest.approx(-best, abs=2e-6)
+    assert f.conjugate_value(f.nearest_dual(v)) == pytest.approx(-best, abs=2e-6)
 
 
-@having("_has_conjugate")
+@having("has_conjugate")
 def test_dual_domain_hooks(name):
     _, primal, points = case(name)
-    for f in (primal, primal.conjugate()):
-        for v in (*points, *(1e7 * x for x in points[:1] if not f._conjugate_finite)):
-            inside = f._nearest_dual(v)
-            assert math.isfinite(f._conjugate_value(inside))
+    for f in (primal, conjugate(primal)):
+        for v in (*points, *(1e7 * x for x in points[:1] if not f.conjugate_finite)):
+            inside = f.nearest_dual(v)
+            assert math.isfinite(f.conjugate_value(inside))
             for other in points:  # a projection makes an obtuse angle with the rest of the domain
                 assert (
-                    np.vdot(v - inside, f._nearest_dual(other) - inside)
-                    <= 1e-9 * (1 + norm(v)) ** 2
+                    np.vdot(v - inside, f.nearest_dual(other) - inside) <= 1e-9 * (1 + norm(v)) ** 2
                 )
             if norm(inside - v) > 1e-9 * norm(v):
-                assert not f._conjugate_finite
-                assert f._conjugate_value(inside + 1e-6 * (v - inside)) == math.inf
+                assert not f.conjugate_finite
+                assert f.conjugate_value(inside + 1e-6 * (v - inside)) == math.inf
             for w in (v, 3 * inside):
-                scale = f._dual_scale(w)
+                scale = f.dual_scale(w)
                 assert 0 <= scale <= 1
-                assert scale == 0 or math.isfinite(f._conjugate_value(scale * w))
-                assert not 0 < scale < 0.99 or f._conjugate_value(1.01 * scale * w) == math.inf
+                assert scale == 0 or math.isfinite(f.conjugate_value(scale * w))
+                assert not 0 < scale < 0.99 or f.conjugate_value(1.01 * scale * w) == math.inf
 
 
-@having("_smooth")
+@having("smooth")
 def test_gradient_by_differences_and_its_constants(name):
     twin, bound, points = case(name)
     for x, y in pairwise(points):
         gradient, direction = twin.function.gradient(x), y / norm(y)
         slope = (twin.function(x + 1e-5 * direction) - twin.function(x - 1e-5 * direction)) / 2e-5
         assert np.vdot(gradient, direction) == pytest.approx(slope, abs=1e-7 * (1 + norm(gradient)))
-        value, together = bound._value_and_gradient(x)
+        value, together = bound.value_and_gradient(x)
         assert value == pytest.approx(twin.function(x))
         np.testing.assert_allclose(together, gradient, atol=1e-12)
-        if bound._lipschitz is not None:
-            change = norm(bound._gradient(y) - gradient)
-            assert change <= bound._lipschitz * norm(x - y) * (1 + 1e-12)
-        if bound._quadratic:
-            middle = bound._gradient((x + y) / 2)
-            np.testing.assert_allclose(2 * middle, gradient + bound._gradient(y), atol=1e-10)
+        if bound.lipschitz is not None:
+            change = norm(bound.gradient(y) - gradient)
+            assert change <= bound.lipschitz * norm(x - y) * (1 + 1e-12)
+        if bound.quadratic:
+            middle = bound.gradient((x + y) / 2)
+            np.testing.assert_allclose(2 * middle, gradient + bound.gradient(y), atol=1e-10)
 
 
-@having("_proximable")
+@having("proximable")
 def test_declared_traits(name):
     _, primal, points = case(name)
-    for f in [primal] + [primal.conjugate()] * primal._has_conjugate:
-        start = f._start()
-        assert math.isfinite(f._value(start))
+    for f in [primal] + [conjugate(primal)] * primal.has_conjugate:
+        start = f.start()
+        assert math.isfinite(f.value(start))
         for x, y in [*pairwise(points), (30 * points[0], -30 * points[0])]:
-            u, w = f._prox(x, 1.0), f._prox(y, 1.0)
+            u, w = f.prox(x, 1.0), f.prox(y, 1.0)
             apart = norm(u - w)
-            assert np.vdot(x - y, u - w) >= (1 + f._strong_convexity) * apart**2 - 1e-9
-            assert apart <= f._diameter * (1 + 1e-12) + 1e-12
-            np.testing.assert_allclose(f._tangent(u - start), u - start, atol=1e-11)
-            np.testing.assert_allclose(f._nearest(u), u, atol=1e-12)
-            assert math.isfinite(f._value(f._nearest(x)))
-            assert not f._indicator or f._value(u) == 0
-            assert not f._homogeneous or f._value(3 * u) == pytest.approx(3 * f._value(u))
-            if f._smooth:
-                np.testing.assert_allclose(f._gradient(u), x - u, atol=1e-10)
-        assert not f._finite or all(math.isfinite(f._value(x)) for x in points)
-        if f._separable:
+            assert np.vdot(x - y, u - w) >= (1 + f.strong_convexity) * apart**2 - 1e-9
+            assert apart <= f.diameter * (1 + 1e-12) + 1e-12
+            np.testing.assert_allclose(f.tangent(u - start), u - start, atol=1e-11)
+            np.testing.assert_allclose(f.nearest(u), u, atol=1e-12)
+            assert math.isfinite(f.value(f.nearest(x)))
+            assert not f.indicator or f.value(u) == 0
+            assert not f.homogeneous or f.value(3 * u) == pytest.approx(3 * f.value(u))
+            if f.smooth:
+                np.testing.assert_allclose(f.gradient(u), x - u, atol=1e-10)
+        assert not f.finite or all(math.isfinite(f.value(x)) for x in points)
+        if f.separable:
             x, early = points[0], points[1] > 0
-            each = np.where(early, f._prox(x, 0.3), f._prox(x, 2.0))
-            np.testing.assert_allclose(f._prox(x, np.where(early, 0.3, 2.0)), each, atol=1e-12)
+            each = np.where(early, f.prox(x, 0.3), f.prox(x, 2.0))
+            np.testing.assert_allclose(f.prox(x, np.where(early, 0.3, 2.0)), each, atol=1e-12)
 
 
-@having("_proximable")
+@having("proximable")
 def test_hooks_return_new_arrays(name):
     _, primal, points = case(name)
-    for f in [primal] + [primal.conjugate()] * primal._has_conjugate:
-        for x in (points[0], f._start()):
-            hooks = [f._nearest, f._nearest_dual, lambda x, f=f: f._prox(x, 1.0)]
-            for hook in hooks + [f._gradient] * f._smooth:
+    for f in [primal] + [conjugate(primal)] * primal.has_conjugate:
+        for x in (points[0], f.start()):
+            hooks = [f.nearest, f.nearest_dual, lambda x, f=f: f.prox(x, 1.0)]
+            for hook in hooks + [f.gradient] * f.smooth:
                 first, second = hook(x), hook(x)
                 assert first.flags.writeable and first.shape == x.shape
                 assert not np.shares_memory(first, x) and not np.shares_memory(first, second)
@@ -238,9 +241,9 @@ def test_hooks_return_new_arrays(name):
 def test_terms_are_atoms_that_add_up(name):
     twin, _, (x, *_) = case(name)
     u = twin.function.prox(x)
-    atoms = pickle.loads(pickle.dumps(twin.function))._bind(x.shape)._terms()
-    assert sum(atom._value(u) for atom in atoms) == pytest.approx(twin.function(u), abs=1e-12)
+    atoms = usable_atoms(pickle.loads(pickle.dumps(twin.function))._bind(x.shape))
+    assert sum(atom.value(u) for atom in atoms) == pytest.approx(twin.function(u), abs=1e-12)
     for atom in atoms:
-        core = atom.outer if isinstance(atom, Composed) else atom
-        assert atom._shape == x.shape
-        assert not isinstance(core, Composed) and (core._smooth or core._proximable)
+        core = atom.outer if isinstance(atom, Composition) else atom
+        assert atom.shape == x.shape
+        assert not isinstance(core, Composition) and (core.smooth or core.proximable)

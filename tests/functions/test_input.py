@@ -100,7 +100,7 @@ def test_quadratic_takes_exactly_the_semidefinite_matrices(kind, scale):
     Q = scale * make()
     order = Q.shape[0]
     eye = sp.eye_array if sp.issparse(Q) else np.eye
-    assert fn.Quadratic(Q)._strong_convexity == 0
+    assert fn.Quadratic(Q)._bind((order,)).strong_convexity == 0
     with pytest.raises(InputError, match="Q is not positive semidefinite"):
         fn.Quadratic(Q - shift * Q.max() * eye(order))
     with pytest.raises(InputError, match="Q is not symmetric"):

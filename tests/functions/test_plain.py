@@ -7,7 +7,7 @@ import pytest
 from tests.functions.catalogue import reference
 from tests.functions.test_conformance import NAMES, case
 
-PIECEWISE = [name for name in NAMES if case(name)[1]._piecewise()]
+PIECEWISE = [name for name in NAMES if case(name)[1].piecewise()]
 
 
 def model(entries, z):
@@ -31,7 +31,7 @@ def between(lower, z, upper):
 @pytest.mark.parametrize("name", PIECEWISE)
 def test_the_piecewise_form_has_the_same_prox(name):
     twin, f, (x, *_) = case(name)
-    form = f._piecewise()
+    form = f.piecewise()
     z = cp.Variable(x.size + form.extra)
     cost, constraints = model(form.entries, z)
     if form.matrix is not None:
@@ -50,7 +50,7 @@ def test_the_piecewise_form_has_the_same_prox(name):
 @pytest.mark.parametrize("name", ["l2", "l21", "disjoint_groups", "l1 + disjoint_groups"])
 def test_the_groups_have_the_same_value(name):
     twin, f, (x, *_) = case(name)
-    members, starts, weights, entries = f._groups()
+    members, starts, weights, entries = f.groups()
     lengths = [np.linalg.norm(x.take(group)) for group in np.split(members, starts[1:])]
     assert weights @ lengths + entries.value(x.ravel()) == pytest.approx(twin.function(x))
 
@@ -61,9 +61,9 @@ def test_the_groups_have_the_same_value(name):
 def test_derivatives_by_differences(name):
     _, f, (x, *_) = case(name)
     f = f.outer if name == "logistic" else f
-    z = f._prox(np.resize(x, f._shape) / 3 + 2 * (name == "poisson") + 0.0, 0.5)
+    z = f.prox(np.resize(x, f.shape) / 3 + 2 * (name == "poisson") + 0.0, 0.5)
     z = z + (name == "poisson")
-    slopes = (f._gradient(z + 1e-7) - f._gradient(z - 1e-7)) / 2e-7
-    np.testing.assert_allclose(f._second_derivative(z), slopes, rtol=1e-4, atol=1e-6)
-    rise = (f._value(z + 1e-7) - f._value(z - 1e-7)) / 2e-7
-    assert f._gradient(z).sum() == pytest.approx(rise, abs=1e-5)
+    slopes = (f.gradient(z + 1e-7) - f.gradient(z - 1e-7)) / 2e-7
+    np.testing.assert_allclose(f.second_derivative(z), slopes, rtol=1e-4, atol=1e-6)
+    rise = (f.value(z + 1e-7) - f.value(z - 1e-7)) / 2e-7
+    assert f.gradient(z).sum() == pytest.approx(rise, abs=1e-5)

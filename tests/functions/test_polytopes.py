@@ -44,17 +44,17 @@ def test_cut_simplex(seed):
     f = joined([Simplex(), Box(lower, upper), Halfspace(a, b)], size)
     for scale in (1e-3, 1.0, 1e4, 1e12):
         v = draw(rng, size)
-        x = f._prox(scale * v, 1.0)
+        x = f.prox(scale * v, 1.0)
         assert (lower <= x).all() and (x <= upper).all() and abs(x.sum() - 1) < 1e-14
         assert a @ x <= b + (0 if b - least > 1e-12 else 2e-14 * np.abs(a) @ x)
-        assert np.array_equal(f._nearest(x), x)
-        support = f._conjugate_value(v)
+        assert np.array_equal(f.nearest(x), x)
+        support = f.conjugate_value(v)
         assert support >= v @ x - 1e-14
         if scale == 1:
             assert support == pytest.approx(highest(v, lower, upper, 1, a, b), abs=1e-6)
         normal = v - x / scale  # x is the projection if it maximises ⟨normal, ·⟩
         assert (
-            f._conjugate_value(normal) <= normal @ x + (1e-9 + 1e-14 * scale) * np.abs(normal).max()
+            f.conjugate_value(normal) <= normal @ x + (1e-9 + 1e-14 * scale) * np.abs(normal).max()
         )
 
 
@@ -68,20 +68,20 @@ def test_cut_box(seed):
     f = joined([Halfspace(a, b), Box(lower, upper)], size)
     for scale in (1e-3, 1.0, 1e8):
         v = scale * draw(rng, size)
-        x = f._prox(v, 1.0)
+        x = f.prox(v, 1.0)
         assert (lower <= x).all() and (x <= upper).all()
         assert a @ x <= b + 1e-15 * np.abs(a) @ np.abs(x)
-        normal = f._nearest_dual(v - x)
+        normal = f.nearest_dual(v - x)
         np.testing.assert_allclose(normal, v - x, atol=1e-12 * scale)
-        assert f._conjugate_value(normal) == pytest.approx(normal @ x, abs=1e-11 * scale**2)
+        assert f.conjugate_value(normal) == pytest.approx(normal @ x, abs=1e-11 * scale**2)
         expected = highest(v / scale, lower, upper, None, a, b)
-        assert f._conjugate_value(v) / scale == pytest.approx(expected, abs=1e-7)
+        assert f.conjugate_value(v) / scale == pytest.approx(expected, abs=1e-7)
 
 
 def test_the_order_of_the_sets_does_not_matter():
     parts = [Simplex(), Box(0, 0.6), Halfspace([1, 2, 3], 1.9), NonNegative()]
     for order in permutations(parts):
-        projection = joined(order, 3)._prox(np.array([1.0, -2, 3]), 1.0)
+        projection = joined(order, 3).prox(np.array([1.0, -2, 3]), 1.0)
         np.testing.assert_allclose(projection, [0.55, 0, 0.45], atol=1e-14)
         assert projection[1] == 0
 
@@ -91,7 +91,7 @@ def test_a_large_projection_takes_few_passes(monkeypatch):
     f = joined([Simplex(), Box(0, 0.01), Halfspace(-rng.random(2000), -0.8)], 2000)
     passes, clip = [], polytopes.clip
     monkeypatch.setattr(polytopes, "clip", lambda *given: passes.append(1) or clip(*given))
-    f._prox(0.01 * rng.standard_normal(2000), 1.0)
+    f.prox(0.01 * rng.standard_normal(2000), 1.0)
     assert 0 < len(passes) <= 25
 
 

@@ -88,7 +88,7 @@ class Player:
         outer = self.atom(names, inside, unit)
         self.words[-1] += f"({name})"
         offset = (matrix @ self.inside.ravel()).reshape(shape) - inside
-        if outer.function._finite and rng.random() < 0.4:
+        if outer.function._bind(shape).finite and rng.random() < 0.4:
             offset = np.zeros(shape)
 
         def image(z):

@@ -15,7 +15,7 @@ from pommel._base.bimatrix import as_zero_sum
 from pommel._base.errors import InputError
 from pommel.apps.games_pairs import aligned, dense, losses_and_gain
 from pommel.apps.games_plot import draw_game
-from pommel.functions.simplex import Simplex
+from pommel.functions import Simplex
 from pommel.kernels.runtime import limited_to
 from pommel.operators.base import Operator
 from pommel.operators.convert import as_operator

@@ -18,8 +18,7 @@ from pommel._base.extras import require
 from pommel.formats.mps import MpsText
 from pommel.formats.source import Source
 from pommel.formats.text import decode, quoted, shortened
-from pommel.functions import Box, Linear, Quadratic
-from pommel.functions.base import Function
+from pommel.functions import Box, Function, Linear, Quadratic
 from pommel.problems.classes import Minimize
 
 _LP_START = re.compile(r"^\s*(min|max)(imi[sz]e|imum)?\b", re.IGNORECASE | re.MULTILINE)

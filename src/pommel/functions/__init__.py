@@ -1,15 +1,26 @@
-"""Convex functions and sets, one family a file, and the calculus that builds more from them."""
+"""Convex functions and sets, in two layers.
 
-from pommel.functions.base import Function
-from pommel.functions.groups import L21, GroupL2, TotalVariation
-from pommel.functions.losses import Entropy, Hinge, Huber, Logistic, LogSumExp, Pinball, Poisson
-from pommel.functions.norms import L1, L2, Ball, L1Ball, LInf
-from pommel.functions.quadratic import LeastSquares, Linear, Quadratic, SquaredL2
-from pommel.functions.separable import SeparableSum
-from pommel.functions.sets import Box, Halfspace, NonNegative
-from pommel.functions.simplex import Max, Simplex
-from pommel.functions.spectral import MaxEigenvalue, Nuclear, PSDCone, Spectraplex
-from pommel.functions.user import Proximable, Smooth
+`public` holds the classes that users write, which only record their arguments. Binding one to a
+shape gives a `base.Bound`, made of the classes in the other files, on which the solvers work.
+"""
+
+from pommel.functions.public.function import Function
+from pommel.functions.public.groups import L21, GroupL2, TotalVariation
+from pommel.functions.public.losses import (
+    Entropy,
+    Hinge,
+    Huber,
+    Logistic,
+    LogSumExp,
+    Pinball,
+    Poisson,
+)
+from pommel.functions.public.norms import L1, L2, Ball, L1Ball, LInf, Max, Simplex
+from pommel.functions.public.quadratic import LeastSquares, Linear, Quadratic, SquaredL2
+from pommel.functions.public.separable import SeparableSum
+from pommel.functions.public.sets import Box, Halfspace, NonNegative
+from pommel.functions.public.spectral import MaxEigenvalue, Nuclear, PSDCone, Spectraplex
+from pommel.functions.public.user import Proximable, Smooth
 
 __all__ = [
     "L1",

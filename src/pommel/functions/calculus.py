@@ -1,248 +1,143 @@
-"""Constants, multiples and sums."""
+"""Sums and compositions, kept flat: a sum of atoms, each perhaps behind one affine map.
 
-import math
-from collections.abc import Sequence
-from contextlib import suppress
-from typing import Any
+An atom is smooth, or has a direct prox.
+"""
+
+from collections.abc import Iterable
 
 import numpy as np
 
 from pommel._base.arrays import Array, Shape
-from pommel._base.errors import InputError
-from pommel.functions.base import ULPS, Function
-from pommel.functions.entrywise import Entrywise
-from pommel.functions.kinds import BoxedDual, Norm
-from pommel.functions.plain import Groups, Piecewise
-
-#: The traits that a positive multiple or a shift keeps, and that a sum has if every term does.
-TRAITS = ("_smooth", "_indicator", "_separable", "_quadratic", "_finite", "_trusted")
-#: The traits that a multiple or a shift keeps, and a sum does not.
-ORACLES = ("_proximable", "_has_conjugate", "_conjugate_finite")
+from pommel._base.errors import UnsupportedError
+from pommel.functions.base import ROOM, SUM_TRAITS, Bound, inherit
+from pommel.functions.data import Numbers, compact, present
+from pommel.functions.entrywise import BOX, TILT, Entrywise, constant
+from pommel.functions.tilted import multiple
+from pommel.functions.wrappers import shifted
+from pommel.operators import Diagonal, Identity, Operator, Product
 
 
-def inherit(heir: Function, parts: Sequence[Function], traits: Sequence[str]) -> None:
-    """Give `heir` each of the `traits` that all the `parts` have."""
-    for trait in traits:
-        setattr(heir, trait, all(getattr(part, trait) for part in parts))
+class Atoms(Bound):
+    """The sum of two or more `parts`."""
+
+    def __init__(self, parts: list[Bound]) -> None:
+        super().__init__(parts[0].shape)
+        self.parts, self.label = parts, " + ".join(part.label for part in parts)
+        inherit(self, parts, SUM_TRAITS)
+        self.strong_convexity = sum(part.strong_convexity for part in parts)
+        constants = [part.lipschitz for part in parts if part.lipschitz is not None]
+        self.lipschitz = sum(constants) if len(constants) == len(parts) else None
+        self.diameter = min(part.diameter for part in parts)
+
+    def value(self, x: Array) -> float:
+        return sum(part.value(x) for part in self.parts)
+
+    def gradient(self, x: Array) -> Array:
+        gradient = self.parts[0].gradient(x)
+        for part in self.parts[1:]:
+            gradient += part.gradient(x)
+        return gradient
 
 
-class Constant(BoxedDual):
-    """The function x ↦ constant."""
+class Composition(Bound):
+    """outer(operator·x − offset)."""
 
-    _smooth = _quadratic = True
-    _lipschitz = 0.0
-    _dual_lower = _dual_upper = 0.0
+    def __init__(self, outer: Bound, operator: Operator, offset: Array | None = None) -> None:
+        super().__init__(operator.input_shape)
+        self.outer, self.operator, self.offset, self.label = outer, operator, offset, outer.label
+        inherit(self, [outer], ("smooth", "indicator", "quadratic", "finite"))
+        self.trusted = outer.trusted and operator._trusted
+        self.homogeneous = outer.homogeneous and offset is None
+        if outer.lipschitz is not None and operator._known_norm is not None:
+            self.lipschitz = outer.lipschitz * operator._known_norm**2
 
-    def __init__(self, constant: float) -> None:
-        self.constant = constant
+    def image(self, x: Array) -> Array:
+        """operator·x − offset."""
+        image = self.operator._apply(x)
+        if self.offset is not None:
+            image -= self.offset
+        return image
 
-    def __repr__(self) -> str:
-        return f"{self.constant:g}"
+    def value(self, x: Array) -> float:
+        slack = 0.0 if self.finite else ROOM * self.operator._absolute(x)
+        return self.outer.value_near(self.image(x), slack)
 
-    def _terms(self) -> list[Function]:
-        return [self] if self.constant else []
-
-    def _times(self, weight: float) -> Function:
-        return self._with(constant=weight * self.constant)
-
-    def _value(self, x: Array) -> float:
-        return self.constant
-
-    def _gradient(self, x: Array) -> Array:
-        return np.zeros(x.shape)
-
-    def _prox(self, x: Array, step: Any) -> Array:
-        return x.copy()
-
-    def _conjugate_value(self, v: Array) -> float:
-        return math.inf if v.any() else -self.constant
-
-    def _conjugate_prox(self, v: Array, step: Any) -> Array:
-        return np.zeros(v.shape)
-
-    def _piecewise(self) -> Piecewise | None:
-        return Piecewise(Entrywise((self._size,), constant=self.constant))
+    def gradient(self, x: Array) -> Array:
+        return self.operator._gradient_through(self.outer, x, self.offset)[1]
 
 
-class Zero(Constant):
-    """The function x ↦ 0. As 0·f, it still takes only the shapes that f takes."""
-
-    _homogeneous = True
-
-    def __init__(self, muted: Function | None = None) -> None:
-        super().__init__(0.0)
-        self._muted = muted
-        self._shape = None if muted is None else muted._shape
-
-    def _bind(self, shape: Shape) -> Function:
-        if self._muted is not None:
-            self._muted._bind(shape)
-        return self._with(_shape=shape, _muted=None)
+def atoms_of(function: Bound) -> list[Bound]:
+    """The terms of a function: none if it is zero."""
+    if isinstance(function, Atoms):
+        return function.parts
+    return [] if constant_of(function) == 0 else [function]
 
 
-class Scaled(Function):
+def usable_atoms(function: Bound) -> list[Bound]:
+    """The terms of a function, for a method that needs a gradient or a prox of each."""
+    for atom in atoms_of(function):
+        core = atom.outer if isinstance(atom, Composition) else atom
+        if not (core.smooth or core.proximable):
+            raise UnsupportedError(
+                f"the conjugate of {core.label.removesuffix('*')} has no direct prox or gradient; "
+                "write the problem as a Saddle, with that function as a cost"
+            )
+    return atoms_of(function)
+
+
+def constant_of(function: Bound) -> float | None:
+    """The value of a function that was written as a constant."""
+    return function.constant if isinstance(function, Entrywise) and not function.origins else None
+
+
+def total(terms: Iterable[Bound], shape: Shape) -> Bound:
+    """The sum of functions of arrays of `shape`."""
+    atoms = [atom for term in terms for atom in atoms_of(term)]
+    return Atoms(atoms) if len(atoms) > 1 else atoms[0] if atoms else constant(shape)
+
+
+def scaled(weight: float, function: Bound) -> Bound:
     """weight·function, for a positive weight."""
-
-    def __init__(self, weight: float, function: Function) -> None:
-        self.weight, self.function = weight, function
-        inherit(self, [function], (*TRAITS, *ORACLES, "_homogeneous"))
-        self._shape, self._label = function._shape, function._label
-        self._strong_convexity = weight * function._strong_convexity
-        if function._lipschitz is not None:
-            self._lipschitz = weight * function._lipschitz
-
-    def __repr__(self) -> str:
-        return f"{self.weight:g} * {self.function!r}"
-
-    def _bind(self, shape: Shape) -> Function:
-        return Scaled(self.weight, self.function._bind(shape))
-
-    def _terms(self) -> list[Function]:
-        return [term._weighted_atom(self.weight) for term in self.function._terms()]
-
-    def _times(self, weight: float) -> Function:
-        return self.function * (weight * self.weight)
-
-    def _known_conjugate(self, weight: float) -> Function | None:
-        return self.function._known_conjugate(weight * self.weight)
-
-    def _rows(self, span: slice) -> Function | None:
-        share = self.function._rows(span)
-        return None if share is None else Scaled(self.weight, share)
-
-    @property
-    def _diameter(self) -> float:
-        return self.function._diameter
-
-    @property
-    def _dual_diameter(self) -> float:
-        return self.weight * self.function._dual_diameter
-
-    @property
-    def _prox_cost(self) -> float:
-        return self.function._prox_cost
-
-    @property
-    def _gradient_cost(self) -> float:
-        return self.function._gradient_cost
-
-    def _value(self, x: Array) -> float:
-        return self.weight * self.function._value(x)
-
-    def _gradient(self, x: Array) -> Array:
-        gradient = self.function._gradient(x)
-        gradient *= self.weight
-        return gradient
-
-    def _value_and_gradient(self, x: Array) -> tuple[float, Array]:
-        value, gradient = self.function._value_and_gradient(x)
-        gradient *= self.weight
-        return self.weight * value, gradient
-
-    def _prox(self, x: Array, step: Any) -> Array:
-        return self.function._prox(x, step * self.weight)
-
-    def _magnitude(self, x: Array) -> float:
-        return self.weight * self.function._magnitude(x)
-
-    def _nearest(self, x: Array) -> Array:
-        return self.function._nearest(x)
-
-    def _tangent(self, v: Array) -> Array:
-        return self.function._tangent(v)
-
-    def _start(self) -> Array:
-        return self.function._start()
-
-    def _conjugate_value(self, v: Array) -> float:
-        u = v / self.weight
-        return self.weight * self.function._conjugate_near(u, ULPS * np.abs(u))
-
-    def _conjugate_prox(self, v: Array, step: Any) -> Array:
-        if isinstance(self.function, Norm):
-            return self.function._project_dual(v, self.weight)
-        return self.weight * self.function._conjugate_prox(v / self.weight, step / self.weight)
-
-    def _conjugate_gradient(self, v: Array) -> Array | None:
-        return self.function._conjugate_gradient(v / self.weight)
-
-    def _nearest_dual(self, v: Array) -> Array:
-        return self.weight * self.function._nearest_dual(v / self.weight)
-
-    def _dual_scale(self, v: Array) -> float:
-        return self.function._dual_scale(v / self.weight)
-
-    def _piecewise(self) -> Piecewise | None:
-        form = self.function._piecewise()
-        return form and form.times(self.weight)
-
-    def _groups(self) -> Groups | None:
-        form = self.function._groups()
-        return form and form.times(self.weight)
-
-    def _second_derivative(self, z: Array) -> Array | None:
-        second = self.function._second_derivative(z)
-        return None if second is None else self.weight * second
+    if isinstance(function, Atoms):
+        return Atoms([scaled(weight, atom) for atom in function.parts])
+    if isinstance(function, Composition):
+        outer = multiple(weight, function.outer)
+        return Composition(outer, function.operator, function.offset).marked(function.label)
+    return multiple(weight, function)
 
 
-def unscaled(function: Function) -> tuple[float, Function]:
-    """The weight and the core of a function that may be a multiple of another."""
-    if isinstance(function, Scaled):
-        return function.weight, function.function
-    return 1.0, function
+def composed(function: Bound, operator: Operator, offset: Array | None = None) -> Bound:
+    """x ↦ function(operator·x − offset). Behind a diagonal, an atom keeps its prox."""
+    atoms = [_substituted(atom, operator, offset).marked(atom.label) for atom in atoms_of(function)]
+    return total(atoms, operator.input_shape)
 
 
-class Sum(Function):
-    """The sum of `terms`."""
+def _substituted(atom: Bound, operator: Operator, offset: Array | None) -> Bound:
+    if (value := constant_of(atom)) is not None:
+        return constant(operator.input_shape, value)
+    factor = diagonal_of(operator)
+    uniform = isinstance(factor, float)
+    identity = uniform and factor == 1
+    if isinstance(atom, Composition):
+        if offset is not None:
+            offset = atom.operator._apply(offset)
+        if atom.offset is not None:
+            offset = atom.offset if offset is None else offset + atom.offset
+        product = atom.operator if identity else Product(atom.operator, operator)
+        return Composition(atom.outer, product._bind(operator.input_shape), offset)
+    if identity and offset is None:
+        return atom
+    direct = atom.proximable and (uniform or atom.separable)
+    if factor is None or not (direct and np.all(factor)):
+        return Composition(atom, operator, offset)
+    # A box is still a box, and ½‖±x − b‖² is a `SquaredL2`. Nothing else keeps its origins.
+    square = isinstance(atom, Entrywise) and atom.curved and not present(atom.center)
+    kept = atom.origins == BOX or (atom.origins == TILT and square and uniform and abs(factor) == 1)
+    return shifted(atom, factor, offset).marked(origins=None if kept else Bound.origins)
 
-    def __init__(self, terms: Sequence[Function]) -> None:
-        self.terms: tuple[Function, ...] = tuple(
-            part for term in terms for part in (term.terms if isinstance(term, Sum) else [term])
-        )
-        inherit(self, self.terms, (*TRAITS, "_homogeneous"))
-        self._label = " + ".join(term._label for term in self.terms)
-        self._strong_convexity = sum(term._strong_convexity for term in self.terms)
-        constants = [term._lipschitz for term in self.terms if term._lipschitz is not None]
-        if len(constants) == len(self.terms):
-            self._lipschitz = sum(constants)
-        self._shape = self._agreed_shape()
 
-    def __repr__(self) -> str:
-        return " + ".join(map(repr, self.terms))
-
-    def _agreed_shape(self) -> Shape | None:
-        """The shape with most axes that all terms take. If there is none, binding says why."""
-        implied = {term._shape for term in self.terms if term._shape is not None}
-        candidates = sorted(implied, key=lambda s: (len(s), math.prod(s), s), reverse=True)
-        for shape in candidates if len(candidates) > 1 else []:
-            with suppress(InputError):
-                for term in self.terms:
-                    term._bind(shape)
-                return shape
-        return candidates[0] if candidates else None
-
-    def _bind(self, shape: Shape) -> Function:
-        return Sum([term._bind(shape) for term in self.terms])
-
-    def _terms(self) -> list[Function]:
-        return [atom for term in self.terms for atom in term._terms()]
-
-    def _times(self, weight: float) -> Function:
-        return Sum([weight * term for term in self.terms])
-
-    @property
-    def _diameter(self) -> float:
-        return min(term._diameter for term in self.terms)
-
-    @property
-    def _gradient_cost(self) -> float:
-        return sum(term._gradient_cost for term in self.terms)
-
-    def _value(self, x: Array) -> float:
-        return sum(term._value(x) for term in self.terms)
-
-    def _gradient(self, x: Array) -> Array:
-        gradient = self.terms[0]._gradient(x)
-        for term in self.terms[1:]:
-            gradient += term._gradient(x)
-        return gradient
+def diagonal_of(operator: Operator) -> Numbers | None:
+    """The diagonal of an identity or diagonal operator."""
+    if isinstance(operator, Diagonal):
+        return compact(operator._apply(np.ones(operator.input_shape)))
+    return 1.0 if isinstance(operator, Identity) else None

@@ -6,118 +6,92 @@ from typing import Any
 import numpy as np
 
 from pommel._base import work
-from pommel._base.arrays import Array, Shape, all_finite, dot, norm
-from pommel._base.errors import UnsupportedError
-from pommel.functions.base import ROOM, ULPS, Function
-from pommel.functions.calculus import unscaled
-from pommel.functions.kinds import Norm
+from pommel._base.arrays import Array, all_finite, dot, norm
+from pommel.functions.base import ROOM, ULPS, Bound
+from pommel.functions.blocks import Blocks, side_by_side
+from pommel.functions.calculus import total
+from pommel.functions.describe import entrywise_of
+from pommel.functions.entrywise import TILT, Entrywise
+from pommel.functions.inner import any_prox
 from pommel.functions.plain import Piecewise
-from pommel.functions.quadratic import Linear
 
 
-class Conjugate(Function):
-    """v ↦ sup over x of ⟨v, x⟩ − function(x). Each hook is the function's own, or its twin."""
+def conjugate(function: Bound) -> Bound:
+    """v ↦ sup over x of ⟨v, x⟩ − function(x)."""
+    if isinstance(function, Dual):
+        return function.function
+    if isinstance(function, Blocks):
+        return side_by_side([conjugate(part) for part in function.parts])
+    return function.known_conjugate(1.0) or Dual(function)
 
-    def __init__(self, function: Function) -> None:
+
+class Dual(Bound):
+    """The conjugate of `function`. Each method is that function's twin of it."""
+
+    def __init__(self, function: Bound) -> None:
+        super().__init__(function.shape, function.prox_cost / function.size)
         self.function = f = function
-        self._shape, self._label = f._shape, f"{f._label}*"
-        self._proximable = f._proximable or f._quadratic  # a linear solve is as good as direct
-        self._separable, self._trusted = f._separable, f._trusted
-        self._indicator, self._homogeneous = f._homogeneous, f._indicator
-        self._finite, self._conjugate_finite = f._conjugate_finite, f._finite
-        self._has_conjugate = f._proximable or f._finite
-        if f._trusted and f._lipschitz:
-            self._strong_convexity = 1 / f._lipschitz
-        if f._strong_convexity and f._proximable and f._has_conjugate:
-            self._smooth, self._quadratic = True, f._quadratic
-            self._lipschitz = 1 / f._strong_convexity
+        self.label, self.separable, self.trusted = f"{f.label}*", f.separable, f.trusted
+        self.proximable = f.proximable or f.quadratic  # a linear solve is as good as direct
+        self.indicator, self.homogeneous = f.homogeneous, f.indicator
+        self.finite, self.conjugate_finite = f.conjugate_finite, f.finite
+        self.diameter, self.dual_diameter = f.dual_diameter, f.diameter
+        self.has_conjugate = f.proximable or f.finite
+        if f.trusted and f.lipschitz:
+            self.strong_convexity = 1 / f.lipschitz
+        if f.strong_convexity and f.proximable and f.has_conjugate:
+            self.smooth, self.quadratic, self.lipschitz = True, f.quadratic, 1 / f.strong_convexity
 
-    def __repr__(self) -> str:
-        return f"({self.function!r}).conjugate()"
-
-    def conjugate(self) -> Function:
-        return self.function
-
-    def _bind(self, shape: Shape) -> Function:
-        from pommel.functions.joint import simplified
-
-        return simplified(self.function._bind(shape)).conjugate()
-
-    def _terms(self) -> list[Function]:
-        if not self._proximable:
-            raise UnsupportedError(
-                f"the conjugate of {self.function._label} has no direct prox or gradient; "
-                "write the problem as a Saddle, with that function as a cost"
-            )
-        return [self]
-
-    @property
-    def _diameter(self) -> float:
-        return self.function._dual_diameter
-
-    @property
-    def _dual_diameter(self) -> float:
-        return self.function._diameter
-
-    @property
-    def _prox_cost(self) -> float:
-        return self.function._prox_cost
-
-    def _value(self, x: Array) -> float:
-        if not self.function._has_conjugate:
+    def value(self, x: Array) -> float:
+        if not self.function.has_conjugate:
             return _supremum(self.function, x)
-        value = self.function._conjugate_value(x)
-        if value < math.inf:
-            return value
-        return self.function._conjugate_near(x, ROOM * np.abs(x))
+        value = self.function.conjugate_value(x)
+        return value if value < math.inf else self.function.conjugate_near(x, ROOM * np.abs(x))
 
-    def _gradient(self, x: Array) -> Array:
-        gradient = self.function._conjugate_gradient(x)
-        return super()._gradient(x) if gradient is None else gradient
+    def gradient(self, x: Array) -> Array:
+        gradient = self.function.conjugate_gradient(x)
+        assert gradient is not None  # the function is strongly convex
+        return gradient
 
-    def _prox(self, x: Array, step: Any) -> Array:
-        return self.function._conjugate_prox(x, step)
+    def prox(self, x: Array, step: Any) -> Array:
+        if self.function.proximable:
+            return self.function.conjugate_prox(x, step)
+        moved: Array = x - step * any_prox(self.function, x / step, 1 / step)
+        return moved
 
-    def _magnitude(self, x: Array) -> float:
-        return self._sensitivity(x, np.abs(x))
+    def magnitude(self, x: Array) -> float:
+        return self.sensitivity(x, np.abs(x))
 
-    def _nearest(self, x: Array) -> Array:
-        if self.function._has_conjugate or self._value(x) < math.inf:
-            return self.function._nearest_dual(x)
-        return self._prox(x, 1.0)
+    def nearest(self, x: Array) -> Array:
+        if self.function.has_conjugate or self.value(x) < math.inf:
+            return self.function.nearest_dual(x)
+        return self.prox(x, 1.0)
 
-    def _start(self) -> Array:
-        if isinstance(unscaled(self.function)[1], Norm):
-            return np.zeros(self._shape or ())
-        return super()._start()
-
-    def _conjugate_value(self, v: Array) -> float:
+    def conjugate_value(self, v: Array) -> float:
         f = self.function
-        if f._finite:
-            return f._value(v)
+        if f.finite:
+            return f.value(v)
         # f's own value leaves more room outside its domain than a certificate may.
-        inside = f._nearest(v)
-        slack = ULPS * (1.0 if f._separable else math.sqrt(v.size)) * np.abs(v)
-        return (
-            f._value(inside) if self._has_conjugate and f._within(inside - v, slack) else math.inf
-        )
+        inside = f.nearest(v)
+        slack = ULPS * (1.0 if f.separable else math.sqrt(v.size)) * np.abs(v)
+        return f.value(inside) if self.has_conjugate and f.within(inside - v, slack) else math.inf
 
-    def _conjugate_prox(self, v: Array, step: Any) -> Array:
-        return self.function._prox(v, step)
+    def conjugate_prox(self, v: Array, step: Any) -> Array:
+        f = self.function
+        return f.prox(v, step) if f.proximable else any_prox(f, v, step)
 
-    def _conjugate_gradient(self, v: Array) -> Array | None:
-        return self.function._gradient(v) if self.function._smooth else None
+    def conjugate_gradient(self, v: Array) -> Array | None:
+        return self.function.gradient(v) if self.function.smooth else None
 
-    def _nearest_dual(self, v: Array) -> Array:
-        return self.function._nearest(v)
+    def nearest_dual(self, v: Array) -> Array:
+        return self.function.nearest(v)
 
-    def _piecewise(self) -> Piecewise | None:
-        form = self.function._piecewise() if self._separable else None
-        dual = form and form.entries.dual
-        return Piecewise(dual) if dual else None
+    def piecewise(self) -> Piecewise | None:
+        entries = entrywise_of(self.function)
+        return entries.dual.piecewise() if entries and entries.dual else None
 
 
-def _supremum(function: Function, v: Array) -> float:
+def _supremum(function: Bound, v: Array) -> float:
     """f*(v) without a formula, by proximal steps of growing length on f(x) − ⟨v, x⟩.
 
     Each step finds an x at which f has the subgradient v − (x − previous) / step. Once that is v up
@@ -125,20 +99,23 @@ def _supremum(function: Function, v: Array) -> float:
     """
     if not all_finite(v):
         return math.nan
-    room = ROOM if function._proximable or function._quadratic else math.sqrt(ROOM)
-    x, tilted = np.zeros(v.shape), function + Linear(-v)
+    room = ROOM if function.proximable or function.quadratic else math.sqrt(ROOM)
+    x, tilted = (
+        np.zeros(v.shape),
+        total([function, Entrywise(v.shape, linear=-v, origins=TILT)], v.shape),
+    )
     step, size, last, stuck, patience = 1.0, norm(v), math.inf, 0, 40
-    if function._quadratic:  # its curvature gives the first step, and longer ones are costly
-        size = max(size, norm(function._gradient(x)))
+    if function.quadratic:  # its curvature gives the first step, and longer ones are costly
+        size = max(size, norm(function.gradient(x)))
         probe = 2.0**100 * np.random.default_rng(0).standard_normal(v.shape)
-        step, patience = norm(probe) / (norm(function._gradient(probe)) or 1.0), 12
+        step, patience = norm(probe) / (norm(function.gradient(probe)) or 1.0), 12
     for _ in range(200):
         work.poll()
-        previous, x = x, tilted._prox(x, step)
+        previous, x = x, any_prox(tilted, x, step)
         miss = norm(x - previous) / step
         size = size or miss
         if miss <= room * size:
-            return dot(v, x) - function._value(x)
+            return dot(v, x) - function.value(x)
         stuck = stuck + 1 if miss > 0.9 * last else 0
         if stuck > patience:
             break

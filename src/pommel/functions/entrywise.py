@@ -2,168 +2,128 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from pommel._base.arrays import Array, Shape, dot
-from pommel._base.errors import InputError
-from pommel.functions.base import ROOM, ULPS
-from pommel.functions.data import clip, peak
-
-#: A float that holds for every entry, or an array with one number for each.
-Numbers: TypeAlias = Any
-
-NUMBERS = ("lower", "upper", "curvature", "center", "linear", "left", "right", "knot", "softness")
-
-
-def compact(numbers: Numbers) -> Numbers:
-    """One float if all the numbers are equal."""
-    if not isinstance(numbers, np.ndarray):
-        return float(numbers)
-    first = numbers.flat[0] if numbers.size else 0.0
-    alike = numbers.size < 2 or (first == numbers.flat[-1] and (numbers == first).all())
-    return float(first) if alike else numbers
+from pommel.functions.base import ROOM, ULPS, Bound
+from pommel.functions.data import (
+    anywhere,
+    box_diameter,
+    box_scale,
+    clip,
+    half_square,
+    in_box,
+    peak,
+    present,
+    weighted,
+)
+from pommel.functions.entries import NUMBERS, Entries
+from pommel.functions.plain import Piecewise
 
 
-def present(numbers: Numbers, default: float = 0.0) -> bool:
-    """Whether compact numbers differ anywhere from `default`."""
-    return isinstance(numbers, np.ndarray) or numbers != default
-
-
-def weighted(weights: Numbers, x: Array) -> float:
-    """Σ weightsᵢ·xᵢ."""
-    return dot(weights, x) if isinstance(weights, np.ndarray) else float(weights * x.sum())
-
-
-def _half_square(weights: Numbers, x: Array) -> float:
-    return 0.5 * (dot(weights * x, x) if isinstance(weights, np.ndarray) else weights * dot(x, x))
-
-
-@dataclass(eq=False)
-class Entrywise:
+class Entrywise(Entries):
     """`constant` plus the sum over the entries of
 
         indicator(lower ≤ x ≤ upper) + ½·curvature·(x − center)² + linear·x
           + max over left ≤ u ≤ right of [u·(x − knot) − ½·softness·u²].
 
     The last term has the finite slopes left ≤ 0 ≤ right far from the knot, with a corner there
-    or, if softness > 0, a parabola. Numbers that are equal in all entries are held as one float.
+    or, if softness > 0, a parabola. Numbers that are equal in all entries are held as one float,
+    and a term that is absent costs nothing.
     """
 
-    shape: Shape
-    lower: Numbers = -math.inf
-    upper: Numbers = math.inf
-    curvature: Numbers = 0.0
-    center: Numbers = 0.0
-    linear: Numbers = 0.0
-    left: Numbers = 0.0
-    right: Numbers = 0.0
-    knot: Numbers = 0.0
-    softness: Numbers = 0.0
-    constant: float = 0.0
+    separable = proximable = has_conjugate = True
 
     def __post_init__(self) -> None:
-        for name in NUMBERS:
-            setattr(self, name, compact(getattr(self, name)))
-        self.size = math.prod(self.shape)
-        self.boxed = present(self.lower, -math.inf) or present(self.upper, math.inf)
-        self.curved = present(self.curvature)
-        self.knotted = present(self.left) or present(self.right)
+        super().__post_init__()
+        self._soft = self.knotted and present(self.softness)
+        self._cornered = self.knotted and anywhere((self.softness == 0) & (self.left != self.right))
+        self._even = not anywhere(self.left != -self.right)
+        self._off_center, self._off_knot = present(self.center), present(self.knot)
+        self._floored, self._capped = present(self.lower, -math.inf), present(self.upper, math.inf)
+        nonlinear = self.curved or self._soft or (self.knotted and self._off_knot)
+        self.finite, self.smooth = not self.boxed, not (self.boxed or self._cornered)
+        self.quadratic = self.smooth and not self.knotted
+        self.homogeneous = not (self.boxed or nonlinear or self.constant)
+        self.indicator = self.boxed and not (self.curved or self.knotted or self.tilted)
+        self.indicator &= not self.constant
+        least, most = self.slopes
+        self.conjugate_finite = not anywhere((least > -math.inf) | (most < math.inf))
+        self.diameter = box_diameter(self.lower, self.upper, self.size) if self.boxed else math.inf
+        self.dual_diameter = box_diameter(least, most, self.size)
+        self.strong_convexity = float(np.min(self.curvature)) if self.curved else 0.0
+        if self.smooth:
+            bend = (
+                1 / np.where(self.left != self.right, self.softness, math.inf) if self._soft else 0
+            )
+            self.lipschitz = float(np.max(self.curvature + bend))
 
-    def take(self, indices: Any) -> "Entrywise":
-        """The function of these entries of the flattened x, without the constant."""
-        arrays = {n: a for n in NUMBERS if isinstance(a := getattr(self, n), np.ndarray)}
-        count = np.broadcast_to(0, self.size)[indices].shape
-        taken = {name: array.reshape(-1)[indices] for name, array in arrays.items()}
-        return replace(self, shape=count, constant=0.0, **taken)
+    def piecewise(self) -> Piecewise:
+        return Piecewise(self.reshaped((self.size,)))
 
-    def reshaped(self, shape: Shape) -> "Entrywise":
-        """The same function of an array of another shape."""
-        arrays = {n: a for n in NUMBERS if isinstance(a := getattr(self, n), np.ndarray)}
-        return replace(self, shape=shape, **{n: a.reshape(shape) for n, a in arrays.items()})
+    def known_conjugate(self, weight: float) -> Bound | None:
+        # Those of bounds and squares would round the data, so they stay wrapped in a `Dual`.
+        dual = None if self.boxed or self.curved else self.times(weight).dual
+        return dual and dual.marked(origins=BOX if self.origins == ABSOLUTE else None)
 
-    def times(self, weight: float) -> "Entrywise":
-        """weight·f, for a positive weight."""
-        names = ("curvature", "linear", "left", "right", "constant")
-        scaled = {name: weight * getattr(self, name) for name in names}
-        return replace(self, softness=self.softness / weight, **scaled)
-
-    def shifted(self, factor: Numbers, shift: Numbers) -> "Entrywise":
-        """x ↦ f(factor·x − shift), for a factor without zeros."""
-        ends = (self.lower + shift) / factor, (self.upper + shift) / factor
-        slopes = factor * self.left, factor * self.right
-        return Entrywise(
-            self.shape,
-            np.minimum(*ends),
-            np.maximum(*ends),
-            self.curvature * factor**2,
-            (self.center + shift) / factor,
-            self.linear * factor,
-            np.minimum(*slopes),
-            np.maximum(*slopes),
-            (self.knot + shift) / factor,
-            self.softness / factor**2,
-            self.constant - weighted(self.linear, np.broadcast_to(shift, self.shape)),
-        )
-
-    def plus(self, other: "Entrywise") -> "Entrywise | None":
-        """The sum, unless some entry would have two different knots."""
-        mine, theirs = self.left != self.right, other.left != other.right
-        corners = (self.knot == other.knot) & (self.softness == 0) & (other.softness == 0)
-        if np.any(mine & theirs & np.logical_not(corners)):
-            return None
-        lower, upper = np.maximum(self.lower, other.lower), np.minimum(self.upper, other.upper)
-        if np.any(lower > upper):
-            raise InputError("the box is empty: lower must be at most upper")
-        curvature = self.curvature + other.curvature
-        share = other.curvature / np.where(curvature > 0, curvature, 1.0)
-        apart = np.broadcast_to(other.center - self.center, self.shape)
-        return Entrywise(
-            self.shape,
-            lower,
-            upper,
-            curvature,
-            np.where(share == 1, other.center, self.center + share * apart),
-            self.linear + other.linear,
-            self.left + other.left,
-            self.right + other.right,
-            np.where(mine, self.knot, other.knot),
-            np.where(mine, self.softness, other.softness),
-            self.constant + other.constant + _half_square(self.curvature * share, apart),
-        )
-
-    @cached_property
-    def smooth(self) -> bool:
-        return not self.boxed and bool(np.all((self.softness > 0) | (self.left == self.right)))
+    def contains(self, x: Array, room: float) -> bool:
+        """Whether x is within the bounds, up to the relative error `room`."""
+        if in_box(x, self.lower, self.upper):
+            return True
+        return bool((np.abs(self.nearest(x) - x) <= room * np.abs(x) + ULPS * peak(x)).all())
 
     def _knot_slope(self, away: Array) -> Array:
-        """The u that attains the maximum, at `away` = x − knot."""
+        """The u that attains the maximum, at `away` = x − knot. It is 0 at a corner."""
+        if not self._cornered and not isinstance(self.softness, np.ndarray):
+            return clip(away if self.softness == 1 else away / self.softness, self.left, self.right)
         with np.errstate(over="ignore"):
-            return clip(away / np.maximum(self.softness, 5e-324), self.left, self.right)
+            return clip(away / np.maximum(self.softness, math.ulp(0.0)), self.left, self.right)
 
     def value(self, x: Array) -> float:
-        miss = np.abs(self.nearest(x) - x)
-        if not (miss <= ROOM * np.abs(x) + ULPS * peak(x)).all():
+        if self.boxed and not self.contains(x, ROOM):
             return math.inf
-        return weighted(self.linear, x) + self._nonlinear(x)
-
-    def _nonlinear(self, x: Array) -> float:
-        away = x - self.knot
-        slope = self._knot_slope(away)
-        value = self.constant + dot(slope, away) - _half_square(self.softness, slope)
-        return value + _half_square(self.curvature, x - self.center)
+        value = self.constant + weighted(self.linear, x)
+        if self.curved:
+            value += half_square(self.curvature, x - self.center if self._off_center else x)
+        if not self.knotted:
+            return value
+        away = x - self.knot if self._off_knot else x
+        if self._soft:
+            slope = self._knot_slope(away)
+            return value + (dot(slope, away) - half_square(self.softness, slope))
+        if self._even:
+            return value + weighted(self.right, np.abs(away))
+        below, above = weighted(self.left, np.minimum(away, 0)), np.maximum(away, 0)
+        return value + below + weighted(self.right, above)
 
     def gradient(self, x: Array) -> Array:
         """The derivative inside the bounds. A corner's own term has the slope 0 at its knot."""
-        slope = self._knot_slope(x - self.knot)
-        slope += self.curvature * (x - self.center) + self.linear
+        if self.curved:
+            slope: Array = x - self.center
+            if present(self.curvature, 1.0):
+                slope *= self.curvature
+        if self.knotted:
+            bent = self._knot_slope(x - self.knot if self._off_knot else x)
+            slope = slope + bent if self.curved else bent
+        if not (self.curved or self.knotted):
+            return np.full(x.shape, self.linear)
+        if self.tilted:
+            slope += self.linear
         return slope
 
-    def second_derivative(self, z: Array) -> Array:
-        """The second derivative, away from bounds and corners."""
+    def value_and_gradient(self, x: Array) -> tuple[float, Array]:
+        slope = self.gradient(x)
+        if self.strong_convexity == self.lipschitz != 0 and not self.tilted:
+            return self.constant + 0.5 * dot(slope, slope) / self.strong_convexity, slope
+        return self.value(x), slope
+
+    def second_derivative(self, z: Array) -> Array | None:
+        if self._cornered:
+            return None
         away = z - self.knot
         bent = (away > self.softness * self.left) & (away < self.softness * self.right)
         second: Array = np.divide(1.0, self.softness, out=np.zeros(z.shape), where=bent)
@@ -171,74 +131,130 @@ class Entrywise:
         return second
 
     def nearest(self, x: Array) -> Array:
-        return clip(x, self.lower, self.upper)
+        return self._clipped(x, None) if self._floored or self._capped else x.copy()
+
+    def _clipped(self, x: Array, out: Array | None) -> Array:
+        if self._floored:
+            x = out = np.maximum(x, self.lower, out=out)
+        return np.minimum(x, self.upper, out=out) if self._capped else x
+
+    @cached_property
+    def descent(self) -> Any:
+        """Minus the gradient at 0 of the square and the linear term."""
+        return self.curvature * self.center - self.linear if self.curved else -self.linear
 
     def prox(self, x: Array, step: Any) -> Array:
-        shrink = 1 / (1 + step * self.curvature)
-        x, step = shrink * (x + step * (self.curvature * self.center - self.linear)), shrink * step
-        near = self.knot + (x - self.knot) * (self.softness / (self.softness + step))
-        return self.nearest(clip(near, x - step * self.right, x - step * self.left))
+        u = x
+        if self.tilted or (self.curved and self._off_center):
+            u = x + step * self.descent
+        if self.curved:
+            growth = 1 + step * self.curvature
+            u, step = np.divide(u, growth, out=None if u is x else u), step / growth
+        if self.knotted:
+            u = self._knot_prox(u, step)
+        return self.nearest(x) if u is x else self._clipped(u, u)
 
-    @cached_property
-    def _slopes(self) -> tuple[Numbers, Numbers]:
-        """The range of the slopes, apart from `linear`."""
-        flat = self.curvature == 0
-        return (
-            compact(np.where(flat & (self.lower == -math.inf), self.left, -math.inf)),
-            compact(np.where(flat & (self.upper == math.inf), self.right, math.inf)),
-        )
+    def _knot_prox(self, x: Array, step: Any) -> Array:
+        """The prox of the knot's term: exactly the knot at a corner, and exactly a shift afar."""
+        if not (self._soft or self._off_knot):
+            inside = clip(x, step * self.left, step * self.right)
+            np.subtract(x, inside, out=inside)
+            return inside
+        near = self.knot
+        if self._soft:
+            near = near + (x - near) * (self.softness / (self.softness + step))
+        return clip(near, x - step * self.right, x - step * self.left)
 
-    def nearest_dual(self, v: Array) -> Array:
-        least, most = self._slopes
-        return clip(v, least + self.linear, most + self.linear)
+    def maximiser(self, slope: Array) -> Array:
+        """An x that maximises ⟨slope + linear, x⟩ − f(x). It is infinite where none does."""
+        if not self.strong_convexity:
+            flat = self.knot + self.softness * slope if self._soft else self.knot
+            far = np.where(
+                slope > self.right, math.inf, np.where(slope < self.left, -math.inf, flat)
+            )
+            if not self.curved:
+                return self._clipped(far, far)
+        step = 1 / np.where(self.curvature > 0, self.curvature, 1.0)
+        best: Array = self.center + step * slope
+        best = self._knot_prox(best, step) if self.knotted else best
+        best = best if self.strong_convexity else np.where(self.curvature > 0, best, far)
+        return self._clipped(best, best)
+
+    def conjugate_gradient(self, v: Array) -> Array | None:
+        return self.maximiser(v - self.linear) if self.strong_convexity else None
 
     def conjugate_value(self, v: Array) -> float:
-        if (np.abs(self.nearest_dual(v) - v) > ULPS * np.abs(self.linear)).any():
-            return math.inf
-        slope = clip(v - self.linear, *self._slopes)
-        beyond = np.where(slope > self.right, math.inf, -math.inf)
-        inner = (slope >= self.left) & (slope <= self.right)
-        best = np.where(inner, self.knot + self.softness * slope, beyond)
-        step = 1 / np.where(self.curvature > 0, self.curvature, 1.0)
-        rest = replace(self, curvature=0.0, linear=0.0)
-        curved = rest.prox(self.center + step * slope, step)
-        best = np.where(self.curvature > 0, curved, self.nearest(best))
-        return dot(slope, best) - self._nonlinear(best)
+        slope = v - self.linear if self.tilted else v
+        if not (self.conjugate_finite or in_box(slope, *self.slopes)):
+            given, slope = slope, clip(slope, *self.slopes)
+            slack = ULPS * (np.abs(v) + abs(self.linear)) * (self.linear != 0)
+            if not self.within(slope - given, slack):
+                return math.inf
+        if not (self.boxed or self.curved):
+            return weighted(self.knot, slope) + half_square(self.softness, slope) - self.constant
+        if self.quadratic and self.strong_convexity:
+            value = weighted(self.center, slope) + half_square(1 / self.curvature, slope)
+            return value - self.constant
+        x, value = self.maximiser(slope), -self.constant
+        if self.knotted:  # its slope is taken off first, so that nothing cancels at a far bound
+            bent = self._knot_slope(x - self.knot)
+            value += weighted(self.knot, bent) + half_square(self.softness, bent)
+            slope = slope - bent
+        if self.curved:
+            value -= half_square(self.curvature, x - self.center)
+        return value + dot(slope, x)
+
+    def conjugate_prox(self, v: Array, step: Any) -> Array:
+        if self.boxed and not (self.curved or self.knotted or self.tilted):
+            return v - clip(v, step * self.lower, step * self.upper)
+        return super().conjugate_prox(v, step) if self.dual is None else self.dual.prox(v, step)
 
     @cached_property
-    def dual(self) -> "Entrywise | None":
-        """The conjugate, if it has this form too."""
-        below, above = self.lower > -math.inf, self.upper < math.inf
-        curved, knotted = self.curvature > 0, self.left != self.right
-        if np.any((knotted & (curved | below | above)) | (curved & (below != above))):
-            return None
-        middle = np.where(knotted, self.knot, np.clip(self.center, self.lower, self.upper))
-        slope = self.linear + self.curvature * (middle - self.center)
-        least, most = self._slopes
-        free = curved & np.logical_not(below)
-        return Entrywise(
-            self.shape,
-            slope + least,
-            slope + most,
-            np.where(free, 1 / np.where(free, self.curvature, 1.0), self.softness * knotted),
-            slope,
-            middle,
-            np.where(below, self.lower - middle, 0.0),
-            np.where(above, self.upper - middle, 0.0),
-            slope,
-            self.curvature,
-            -self.value(np.broadcast_to(middle, self.shape)),
-        )
+    def _dual_box(self) -> tuple[Any, Any]:
+        least, most = self.slopes
+        return (least + self.linear, most + self.linear) if self.tilted else (least, most)
+
+    def nearest_dual(self, v: Array) -> Array:
+        return v.copy() if self.conjugate_finite else clip(v, *self._dual_box)
+
+    def dual_scale(self, v: Array) -> float:
+        if self.conjugate_finite or (self.tilted and self.conjugate_value(v) < math.inf):
+            return 1.0
+        scale = box_scale(v, *self._dual_box)
+        return scale if not self.tilted or self.conjugate_value(scale * v) < math.inf else 0.0
+
+
+#: Origins: ℓ₁ norms, boxes, and terms that join any prox. A constant has none.
+ABSOLUTE, BOX, TILT = (frozenset({name}) for name in ("absolute", "box", "tilt"))
+
+
+def constant(shape: Shape, value: float = 0.0) -> Entrywise:
+    """The function x ↦ value."""
+    label = "Constant" if value else "Zero"
+    return Entrywise(shape, constant=value, label=label, origins=frozenset())
+
+
+def box(shape: Shape, lower: Any = -math.inf, upper: Any = math.inf) -> Entrywise:
+    """The set lower ≤ x ≤ upper, for bounds that are numbers or have this shape."""
+    return Entrywise(shape, lower, upper, boxed=True, label="Box", origins=BOX)
 
 
 def end_to_end(parts: Sequence[Entrywise]) -> Entrywise:
     """The sum of the parts, each of its own stretch of one flat variable."""
-    joined = {}
+    joined: dict[str, Any] = {}
     for name in NUMBERS:
         numbers = [getattr(part, name) for part in parts]
-        joined[name] = numbers[0]
         if any(present(n, numbers[0]) for n in numbers):
             full = [np.broadcast_to(n, p.shape) for n, p in zip(numbers, parts, strict=True)]
             joined[name] = np.concatenate(full, axis=None)
-    constant = sum(part.constant for part in parts)
-    return Entrywise((sum(part.size for part in parts),), constant=constant, **joined)
+    total = sum(part.constant for part in parts)
+    return replace(
+        parts[0],
+        shape=(sum(part.size for part in parts),),
+        constant=total,
+        origins=Bound.origins,
+        boxed=any(part.boxed for part in parts),
+        cancelled_constant=sum(p.cancelled_constant + abs(p.constant) for p in parts) - abs(total),
+        rounded=any(part.rounded for part in parts),
+        **joined,
+    )

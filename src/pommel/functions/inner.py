@@ -12,9 +12,9 @@ import numpy as np
 from pommel._base import work
 from pommel._base.arrays import EPS, Array, dot, norm
 from pommel._base.errors import ConvergenceWarning
-from pommel.functions.base import Function
-from pommel.functions.calculus import Sum, Zero
-from pommel.functions.composed import Composed
+from pommel.functions.base import Bound
+from pommel.functions.calculus import Composition, atoms_of, total, usable_atoms
+from pommel.functions.entrywise import constant
 from pommel.functions.joint import merged
 from pommel.operators import Identity
 from pommel.operators.norms import largest_eigenvalue
@@ -25,30 +25,29 @@ _ENOUGH = 1e-7  # the residual above which running out of iterations is worth a 
 
 
 @reserved()
-def iterative_prox(function: Function, x: Array, step: float) -> Array:
-    """The prox of a bound function."""
-    atoms = merged(function._terms())
-    direct = atoms.pop(0) if atoms and atoms[0]._proximable else Zero()
+def any_prox(function: Bound, x: Array, step: float) -> Array:
+    """The prox of a function, direct or not."""
+    atoms = merged(usable_atoms(function))
+    direct = atoms.pop(0) if atoms and atoms[0].proximable else constant(x.shape)
     if not atoms:
-        return direct._prox(x, step)
-    if direct._quadratic and all(atom._quadratic for atom in atoms):
+        return direct.prox(x, step)
+    if direct.quadratic and all(atom.quadratic for atom in atoms):
         return _linear_solve(function, x, step)
-    smooth = [atom for atom in atoms if atom._smooth]
-    if len(smooth) == len(atoms):
-        return _primal_descent(Sum(smooth), direct, x, step)
+    if all(atom.smooth for atom in atoms):
+        return _primal_descent(total(atoms, x.shape), direct, x, step)
     return _dual_ascent(atoms, direct, x, step)
 
 
-def _linear_solve(function: Function, x: Array, step: float) -> Array:
+def _linear_solve(function: Bound, x: Array, step: float) -> Array:
     """Solve u + step·∇f(u) = x for a quadratic f, by conjugate gradients with refinement."""
-    terms = function._terms()
+    terms = atoms_of(function)
 
     def curvature(direction: Array) -> Array:
         return direction + step * sum(_hessian(term, direction) for term in terms)
 
     u, last = x.copy(), math.inf
     while True:
-        residual = x - u - step * function._gradient(u)
+        residual = x - u - step * function.gradient(u)
         squared = dot(residual, residual)
         if not 0 < squared < last / 4:
             return u
@@ -65,18 +64,18 @@ def _linear_solve(function: Function, x: Array, step: float) -> Array:
             direction = residual + squared / previous * direction
 
 
-def _hessian(atom: Function, direction: Array) -> Array:
+def _hessian(atom: Bound, direction: Array) -> Array:
     """The Hessian of a quadratic atom times a direction."""
-    if isinstance(atom, Composed):
+    if isinstance(atom, Composition):
         return atom.operator._adjoint(_hessian(atom.outer, atom.operator._apply(direction)))
     if not direction.any():
         return direction
     # The gradient's constant part cancels, so stretch the direction until that part is rounding.
-    constant = atom._gradient(np.zeros(direction.shape))
+    constant = atom.gradient(np.zeros(direction.shape))
     if not constant.any():
-        return atom._gradient(direction)
+        return atom.gradient(direction)
     stretch = 2.0**100 / norm(direction)
-    return (atom._gradient(stretch * direction) - constant) / stretch
+    return (atom.gradient(stretch * direction) - constant) / stretch
 
 
 def _accelerate(advance: Callable[[Array], tuple[Array, float]], start: Array) -> Array:
@@ -103,21 +102,21 @@ def _accelerate(advance: Callable[[Array], tuple[Array, float]], start: Array) -
     return current
 
 
-def _primal_descent(smooth: Function, direct: Function, x: Array, step: float) -> Array:
+def _primal_descent(smooth: Bound, direct: Bound, x: Array, step: float) -> Array:
     """Gradient steps on the smooth terms, and prox steps on `direct` and the distance to x."""
     rate = step
 
     def advance(u: Array) -> tuple[Array, float]:
         nonlocal rate
-        gradient = smooth._gradient(u)
+        gradient = smooth.gradient(u)
         rate *= 1.02
         for _ in range(2000):
             shrink = step / (step + rate)
             target = shrink * (u - rate * gradient + rate / step * x)
-            following = direct._prox(target, shrink * rate)
+            following = direct.prox(target, shrink * rate)
             move = norm(following - u)
             with np.errstate(all="ignore"):
-                bend = norm(smooth._gradient(following) - gradient)
+                bend = norm(smooth.gradient(following) - gradient)
             if rate * bend <= move or move <= EPS * norm(u):
                 break
             rate /= 2
@@ -125,15 +124,15 @@ def _primal_descent(smooth: Function, direct: Function, x: Array, step: float) -
         size = max(norm(x) / (1 + step / rate), norm(following), norm(u))
         return following, move / size if move else 0.0
 
-    return _accelerate(advance, direct._nearest(x))
+    return _accelerate(advance, direct.nearest(x))
 
 
-def _dual_ascent(atoms: list[Function], direct: Function, x: Array, step: float) -> Array:
+def _dual_ascent(atoms: list[Bound], direct: Bound, x: Array, step: float) -> Array:
     """Ascend the dual, with a multiplier uᵢ for each term hᵢ(Kᵢ· − bᵢ) except `direct`."""
-    terms = [a if isinstance(a, Composed) else Composed(a, Identity(x.shape)) for a in atoms]
+    terms = [a if isinstance(a, Composition) else Composition(a, Identity(x.shape)) for a in atoms]
     ends = np.cumsum([term.operator.shape[0] for term in terms])
 
-    def curvature(term: Composed) -> float:
+    def curvature(term: Composition) -> float:
         operator = term.operator
         if operator._known_norm is not None:
             return operator._known_norm**2
@@ -148,14 +147,14 @@ def _dual_ascent(atoms: list[Function], direct: Function, x: Array, step: float)
 
     def primal(multipliers: list[Array]) -> Array:
         pull = sum(term.operator._adjoint(u) for term, u in zip(terms, multipliers, strict=True))
-        return direct._prox(x - step * pull, step)
+        return direct.prox(x - step * pull, step)
 
     def advance(scaled: Array) -> tuple[Array, float]:
         multipliers, pieces = split(scaled), []
         point = primal(multipliers)
         for term, u, n in zip(terms, multipliers, norms, strict=True):
             rate = 1 / (step * len(terms) * n**2)
-            moved = term.outer._conjugate_prox(u + rate * term._image(point), rate)
+            moved = term.outer.conjugate_prox(u + rate * term.image(point), rate)
             pieces.append(step * n * moved.ravel())
         following = np.concatenate(pieces)
         move = norm(following - scaled)

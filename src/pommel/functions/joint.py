@@ -1,59 +1,74 @@
-"""Recognising the sums that have one fast prox."""
+"""The sums that have one direct prox."""
 
 import math
-from typing import Any, TypeAlias
+from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
-from pommel._base.arrays import Array, Shape, dot
-from pommel.functions.base import ULPS, Function
-from pommel.functions.calculus import ORACLES, TRAITS, Constant, Sum, Zero, inherit, unscaled
-from pommel.functions.entrywise import Entrywise
-from pommel.functions.intersections import intersect
-from pommel.functions.penalties import join_penalties
-from pommel.functions.plain import Groups, Piecewise
-from pommel.functions.quadratic import Linear, SquaredL2
+from pommel._base.errors import InputError
+from pommel.functions.base import ULPS, Bound
+from pommel.functions.blocks import Blocks, side_by_side
+from pommel.functions.calculus import atoms_of, constant_of, total
+from pommel.functions.cut_box import CutBox
+from pommel.functions.data import anywhere, present
+from pommel.functions.describe import entrywise_of, is_zero
+from pommel.functions.entrywise import ABSOLUTE, BOX, TILT, Entrywise, box
+from pommel.functions.halfspace import HalfspaceSet
+from pommel.functions.norms import AxisNorm, EuclideanNorm, GroupNorm, SparseGroups
+from pommel.functions.polytopes import CutSimplex, Polytope
+from pommel.functions.simplex import SimplexSet
+from pommel.functions.tilted import Tilted, multiple, split_tilt
+from pommel.functions.wrappers import unscaled
 
-_Tilt: TypeAlias = tuple[Array | None, float, Array | None, float]
+_FAMILIES = (
+    BOX | SimplexSet.origins | HalfspaceSet.origins,
+    ABSOLUTE | BOX,
+    ABSOLUTE | GroupNorm.origins,
+)
 
 
-def combine(f: Function, g: Function) -> Function | None:
-    """f + g as one proximable function, if that sum of bound functions is recognised.
+def combine(f: Bound, g: Bound) -> Bound | None:
+    """`join`, for the sums that the manual lists as having one prox.
+
+    These decide which terms get a multiplier in `Result.y`, so the list cannot grow: linear terms
+    and squares with anything, and the members of one of `_FAMILIES` with each other.
+    """
+    first, second = f.origins - TILT, g.origins - TILT
+    listed = not (first and second) or any(first | second <= family for family in _FAMILIES)
+    return join(f, g) if listed else None
+
+
+def join(f: Bound, g: Bound) -> Bound | None:
+    """f + g as one function with a direct prox, or None if none is known.
 
     Raises:
         InputError: Their domains do not meet.
     """
-    if not (f._proximable and g._proximable):
+    if not (f.proximable and g.proximable):
         return None
-    if isinstance(f, Zero) or isinstance(g, Zero):
-        return g if isinstance(f, Zero) else f
-    a, b = _as_tilted(f), _as_tilted(g)
-    if a.function is f and b.function is g:
-        return intersect(f, g) or join_penalties(f, g)
-    core = combine(a.function, b.function)
-    if core is None:
-        return None
-    curvature, constant = a.curvature + b.curvature, a.constant + b.constant
-    center = a.center if a.curvature else b.center
-    if a.curvature and b.curvature and not (a.center is None and b.center is None):
-        first, second = (np.zeros(t._shape or ()) if t.center is None else t.center for t in (a, b))
-        apart, share = second - first, b.curvature / curvature
-        center = first + share * apart
-        constant += 0.5 * a.curvature * share * dot(apart, apart)
-    linear = a.linear if b.linear is None else b.linear if a.linear is None else a.linear + b.linear
-    label = f"{f._label} + {g._label}" if isinstance(core, Zero) else core._label
-    return Tilted(core, linear, curvature, center, constant)._with(
-        _label=label, _tilts=(*a._tilts, *b._tilts)
-    )
+    if constant_of(f) == 0 or constant_of(g) == 0:
+        return g if constant_of(f) == 0 else f
+    both: Bound | None
+    if isinstance(f, Entrywise) and isinstance(g, Entrywise):
+        both = f.plus(g)
+    else:
+        (f_core, f_tilt), (g_core, g_tilt) = split_tilt(f), split_tilt(g)
+        core = g_core if is_zero(f_core) else f_core if is_zero(g_core) else None
+        core = core or _join_cores(f_core, g_core) or _join_cores(g_core, f_core)
+        tilt = f_tilt.plus(g_tilt)
+        assert tilt is not None  # a tilt has no knot
+        both = core and _with_tilt(core, tilt)
+    named = [h.label for h in (f, g) if not h.origins <= TILT] or [f.label, g.label]
+    return both and both.marked(" + ".join(named), f.origins | g.origins)
 
 
-def merged(atoms: list[Function]) -> list[Function]:
-    """The same sum with every recognised pair combined: sets first, then other direct proxes."""
-    done: list[Function] = []
-    for atom in sorted(atoms, key=lambda f: (not f._proximable, f._finite, f._smooth)):
+def merged(atoms: list[Bound]) -> list[Bound]:
+    """The same sum with every listed pair combined: sets first, then other direct proxes."""
+    done: list[Bound] = []
+    for atom in sorted(atoms, key=lambda f: (not f.proximable, f.finite, f.smooth)):
         for index, earlier in enumerate(done):
-            both = combine(earlier, atom)
-            if both is not None:
+            if (both := combine(earlier, atom)) is not None:
                 done[index] = both
                 break
         else:
@@ -61,180 +76,77 @@ def merged(atoms: list[Function]) -> list[Function]:
     return done
 
 
-def simplified(function: Function) -> Function:
-    """A bound function in a form with a direct prox, if it has one."""
-    atoms = merged(function._terms()) or [Zero()._bind(function._shape or ())]
-    return atoms[0] if len(atoms) == 1 else Sum(atoms)
+def simplified(function: Bound) -> Bound:
+    """A function in a form with a direct prox, if it has one."""
+    return total(merged(atoms_of(function)), function.shape)
 
 
-def _as_tilted(f: Function) -> "Tilted":
+def _with_tilt(function: Bound, tilt: Entrywise) -> Bound | None:
+    if is_zero(tilt):
+        return function
+    if isinstance(function, Entrywise):
+        return function.plus(tilt)
+    core, own = split_tilt(function)
+    return Tilted(core, own.plus(tilt) or tilt)
+
+
+def _join_cores(f: Bound, g: Bound) -> Bound | None:
+    """The sum of two functions without tilts. Each rule is written for one order of them."""
+    if (both := _intersection(f, g)) is not None:
+        return both
     weight, core = unscaled(f)
-    zero = Zero()._bind(f._shape or ())
-    if isinstance(core, Tilted):
-        return core._times_tilt(weight)
-    if isinstance(core, Linear):
-        return Tilted(zero, linear=weight * core.c)
-    if isinstance(core, SquaredL2):
-        return Tilted(zero, curvature=weight, center=core.center)
-    if isinstance(core, Constant):
-        return Tilted(zero, constant=weight * core.constant)
-    return Tilted(f)
-
-
-class Tilted(Function):
-    """function(x) + ⟨linear, x⟩ + curvature·½‖x − center‖² + constant. None stands for zeros."""
-
-    def __init__(
-        self,
-        function: Function,
-        linear: Array | None = None,
-        curvature: float = 0.0,
-        center: Array | None = None,
-        constant: float = 0.0,
-    ) -> None:
-        self.function, self.linear, self.constant = function, linear, constant
-        self.curvature, self.center = curvature, center
-        inherit(self, [function], (*TRAITS, *ORACLES))
-        self._shape, self._label, self._indicator = function._shape, function._label, False
-        self._conjugate_finite |= curvature > 0
-        self._strong_convexity = function._strong_convexity + curvature
-        if function._lipschitz is not None:
-            self._lipschitz = function._lipschitz + curvature
-        self._tilts: tuple[_Tilt, ...] = (
-            (linear, curvature, center, constant),
-        )  # the terms that were added up
-        self._pull = None if linear is None else -linear  # minus the gradient of the tilt at 0
-        if curvature and center is not None:
-            self._pull = curvature * center - (0.0 if linear is None else linear)
-
-    def _bind(self, shape: Shape) -> Function:
-        return self
-
-    def _times_tilt(self, weight: float) -> "Tilted":
-        if weight == 1:
-            return self
-        linear = None if self.linear is None else weight * self.linear
-        core, curvature = weight * self.function, weight * self.curvature
-        return Tilted(core, linear, curvature, self.center, weight * self.constant)
-
-    @property
-    def _diameter(self) -> float:
-        return self.function._diameter
-
-    @property
-    def _dual_diameter(self) -> float:
-        return math.inf if self.curvature else self.function._dual_diameter
-
-    @property
-    def _prox_cost(self) -> float:
-        return self.function._prox_cost + 2 * self._size
-
-    def _from_center(self, x: Array) -> Array:
-        return x if self.center is None else x - self.center
-
-    def _less_linear(self, v: Array) -> Array:
-        return v if self.linear is None else v - self.linear
-
-    def _bowl(self, x: Array) -> float:
-        """Everything but the linear term."""
-        value = self.function._value(x) + self.constant
-        if self.curvature:
-            away = self._from_center(x)
-            value += 0.5 * self.curvature * dot(away, away)
-        return value
-
-    def _value(self, x: Array) -> float:
-        return self._bowl(x) + (0.0 if self.linear is None else dot(self.linear, x))
-
-    def _gradient(self, x: Array) -> Array:
-        gradient = self.function._gradient(x)
-        if self.curvature:
-            gradient += self.curvature * self._from_center(x)
-        if self.linear is not None:
-            gradient += self.linear
-        return gradient
-
-    def _prox(self, x: Array, step: Any) -> Array:
-        if self._pull is not None:
-            x = x + step * self._pull
-        if not self.curvature:
-            return self.function._prox(x, step)
-        shrink = 1 / (1 + step * self.curvature)
-        return self.function._prox(shrink * x, shrink * step)
-
-    def _magnitude(self, x: Array) -> float:
-        total = self.function._magnitude(x)
-        blended = sum(curvature > 0 for _, curvature, _, _ in self._tilts) > 1
-        for linear, curvature, center, constant in self._tilts:
-            total += abs(constant) + (0.0 if linear is None else dot(np.abs(linear), np.abs(x)))
-            if blended and center is not None:  # the joint centre was rounded
-                total += curvature * dot(np.abs(self._from_center(x)), np.abs(center))
-        return total
-
-    def _nearest(self, x: Array) -> Array:
-        return self.function._nearest(x)
-
-    def _tangent(self, v: Array) -> Array:
-        return self.function._tangent(v)
-
-    def _start(self) -> Array:
-        return self.function._start()
-
-    def _conjugate_value(self, v: Array) -> float:
-        if not self._has_conjugate:
-            return math.inf
-        if self.curvature:
-            x = self._maximiser(v)
-            return dot(self._less_linear(v), x) - self._bowl(x)
-        slack = 0.0 if self.linear is None else ULPS * (np.abs(v) + np.abs(self.linear))
-        return self.function._conjugate_near(self._less_linear(v), slack) - self.constant
-
-    def _maximiser(self, v: Array) -> Array:
-        target = self._less_linear(v) / self.curvature
-        if self.center is not None:
-            target += self.center
-        return self.function._prox(target, 1 / self.curvature)
-
-    def _conjugate_gradient(self, v: Array) -> Array | None:
-        if self.curvature:
-            return self._maximiser(v)
-        return self.function._conjugate_gradient(self._less_linear(v))
-
-    def _conjugate_prox(self, v: Array, step: Any) -> Array:
-        if self.curvature:
-            return super()._conjugate_prox(v, step)
-        u = self.function._conjugate_prox(self._less_linear(v), step)
-        return u if self.linear is None else u + self.linear
-
-    def _nearest_dual(self, v: Array) -> Array:
-        if self._conjugate_finite:
-            return v.copy()
-        u = self.function._nearest_dual(self._less_linear(v))
-        return u if self.linear is None else u + self.linear
-
-    def _dual_scale(self, v: Array) -> float:
-        if self.linear is None and not self.curvature:
-            return self.function._dual_scale(v)
-        return super()._dual_scale(v)
-
-    def _tilt(self) -> Entrywise:
-        center, linear = (0.0 if a is None else a.ravel() for a in (self.center, self.linear))
-        return Entrywise(
-            (self._size,),
-            curvature=self.curvature,
-            center=center,
-            linear=linear,
-            constant=self.constant,
+    entries = entrywise_of(g)
+    if entries is not None and (own := entrywise_of(f)) is not None:
+        return own.plus(entries)
+    if isinstance(core, Blocks):
+        return _blockwise([multiple(weight, part) for part in core.parts], core, entries or g)
+    if entries is None or entries.curved or entries.tilted or present(entries.softness):
+        return None
+    if isinstance(core, SimplexSet | CutSimplex) and entries.knotted:
+        # On x ≥ 0, a corner at or below 0 is a linear term.
+        if anywhere(entries.knot > 0):
+            return None
+        level = entries.constant - float(
+            np.sum(np.broadcast_to(entries.right * entries.knot, g.shape))
         )
+        return join(f, replace(entries, left=0.0, right=0.0, linear=entries.right, constant=level))
+    at_zero = np.isin(entries.lower, (0, -math.inf)) & np.isin(entries.upper, (0, math.inf))
+    if present(entries.knot) or entries.constant or not at_zero.all():
+        return None
+    if isinstance(core, SparseGroups):
+        beside = core.entries.times(weight).plus(entries)
+        return beside and SparseGroups(multiple(weight, core.norms), beside)
+    grouped = isinstance(core, GroupNorm | AxisNorm | EuclideanNorm)
+    return SparseGroups(f, entries) if grouped else None
 
-    def _piecewise(self) -> Piecewise | None:
-        form = self.function._piecewise()
-        return form and form.plus(self._tilt())
 
-    def _groups(self) -> Groups | None:
-        form = self.function._groups()
-        return form and form.plus(self._tilt())
+def _blockwise(parts: list[Bound], whole: Blocks, other: Bound) -> Bound | None:
+    """The sum of the blocks `parts` and a function that can be cut in the same places."""
+    if isinstance(other, Entrywise) and not other.constant:
+        shapes = zip(whole.spans, parts, strict=True)
+        pieces: list[Bound] = [other.take(span).reshaped(part.shape) for span, part in shapes]
+    elif isinstance(other, Blocks) and [p.shape for p in other.parts] == [p.shape for p in parts]:
+        pieces = list(other.parts)
+    else:
+        return None
+    joined = [both for pair in zip(parts, pieces, strict=True) if (both := join(*pair))]
+    return side_by_side(joined) if len(joined) == len(parts) else None
 
-    def _second_derivative(self, z: Array) -> Array | None:
-        second = self.function._second_derivative(z)
-        return None if second is None else second + self.curvature
+
+def _intersection(f: Bound, g: Bound) -> Bound | None:
+    """The intersection of two sets made of boxes, simplices and at most one halfspace."""
+    parts = [part for s in (f, g) for part in (s.parts if isinstance(s, Polytope) else [s])]
+    boxes = [part for part in parts if isinstance(part, Entrywise) and part.indicator]
+    simplices = [part for part in parts if isinstance(part, SimplexSet)]
+    cuts = [part for part in parts if isinstance(part, HalfspaceSet)]
+    if len(boxes) + len(simplices) + len(cuts) < len(parts) or len(cuts) > 1:
+        return None
+    bounds = reduce(lambda a, b: a.plus(b) or a, boxes or [box(f.shape)])
+    if not simplices:
+        return CutBox(bounds, cuts[0]) if cuts else bounds
+    simplex = simplices[0]
+    if any(abs(other.total - simplex.total) > ULPS * simplex.total for other in simplices):
+        raise InputError("the feasible set is empty: the simplices differ in total; keep one")
+    if cuts or anywhere((bounds.lower > 0) | (bounds.upper < simplex.total)):
+        return CutSimplex(simplex, bounds, cuts[0] if cuts else None)
+    return simplex

@@ -1,4 +1,4 @@
-"""Three kinds of function whose hooks follow from a few primitives."""
+"""Kinds of function whose methods follow from a few primitives."""
 
 import math
 from abc import ABC, abstractmethod
@@ -7,92 +7,115 @@ from typing import Any
 import numpy as np
 
 from pommel._base.arrays import Array
-from pommel.functions.base import ROOM, ULPS, Function
-from pommel.functions.data import clip
+from pommel.functions.base import ROOM, ULPS, Bound
+from pommel.functions.data import Numbers, box_scale, clip
+from pommel.functions.plain import Piecewise
+from pommel.functions.tilted import multiple
 
 
-class ConvexSet(Function, ABC):
-    """The indicator of a set. `_nearest` is the projection, `_conjugate_value` the support."""
+class ConvexSet(Bound, ABC):
+    """The indicator of a set. `nearest` is the projection, `conjugate_value` the support."""
 
-    _proximable = _indicator = _has_conjugate = True
-    _finite = False
+    proximable = indicator = has_conjugate = True
+    finite = False
 
     @abstractmethod
-    def _contains(self, x: Array, room: float) -> bool:
+    def contains(self, x: Array, room: float) -> bool:
         """Whether x is in the set, up to the relative error `room`."""
 
-    def _value(self, x: Array) -> float:
-        return 0.0 if self._contains(x, ROOM) else math.inf
+    def value(self, x: Array) -> float:
+        return 0.0 if self.contains(x, ROOM) else math.inf
 
-    def _prox(self, x: Array, step: Any) -> Array:
-        return self._nearest(x)
+    def prox(self, x: Array, step: Any) -> Array:
+        return self.nearest(x)
 
 
-class Norm(Function, ABC):
+class Norm(Bound, ABC):
     """A norm or seminorm: the support function of its dual ball."""
 
-    _proximable = _homogeneous = _has_conjugate = True
+    proximable = homogeneous = has_conjugate = True
 
     @abstractmethod
-    def _dual_norm(self, v: Array) -> float:
+    def dual_norm(self, v: Array) -> float:
         """The least radius of a dual ball that holds v."""
 
     @abstractmethod
-    def _project_dual(self, v: Array, radius: Any) -> Array:
+    def project_dual(self, v: Array, radius: float) -> Array:
         """The projection on the dual ball of this radius."""
 
-    def _prox(self, x: Array, step: Any) -> Array:
-        inside = self._project_dual(x, step)
+    def dual_ball_pieces(self, radius: float) -> Piecewise | None:
+        """The dual ball as entrywise terms and rows, if it is a polytope."""
+        return None
+
+    def prox(self, x: Array, step: Any) -> Array:
+        inside = self.project_dual(x, step)
         np.subtract(x, inside, out=inside)
         return inside
 
-    def _conjugate_value(self, v: Array) -> float:
-        return 0.0 if self._dual_norm(v) <= 1 else math.inf
+    def conjugate_value(self, v: Array) -> float:
+        return 0.0 if self.dual_norm(v) <= 1 else math.inf
 
-    def _conjugate_prox(self, v: Array, step: Any) -> Array:
-        return self._project_dual(v, 1.0)
+    def conjugate_prox(self, v: Array, step: Any) -> Array:
+        return self.project_dual(v, 1.0)
 
-    def _nearest_dual(self, v: Array) -> Array:
-        inside = self._project_dual(v, 1.0)
-        inside *= self._dual_scale(inside)
+    def nearest_dual(self, v: Array) -> Array:
+        inside = self.project_dual(v, 1.0)
+        inside *= self.dual_scale(inside)
         return inside
 
-    def _dual_scale(self, v: Array) -> float:
-        size = self._dual_norm(v)
+    def dual_scale(self, v: Array) -> float:
+        size = self.dual_norm(v)
         # The margin covers the rounding of s·v, of a division by a weight, and of the norm itself.
         margin = 1 - ULPS * (1 + math.log(v.size))
-        if size <= margin or (self._separable and size <= 1):
-            return 1.0
-        return margin / size if size < math.inf else 0.0
+        return 1.0 if size <= margin else margin / size if size < math.inf else 0.0
+
+    def known_conjugate(self, weight: float) -> Bound:
+        return DualBall(self, weight, strict=True)
 
 
-class BoxedDual(Function):
+class DualBall(ConvexSet):
+    """The points whose dual norm is at most `radius`. Its support function is radius·norm."""
+
+    conjugate_finite = True
+
+    def __init__(self, norm: Norm, radius: float, strict: bool = False) -> None:
+        """With `strict`, `nearest` ends so far inside that the norm's conjugate is finite there."""
+        super().__init__(norm.shape, norm.prox_cost / norm.size)
+        self.norm, self.radius, self.label = norm, radius, f"{norm.label}*"
+        self.diameter, self._strict = radius * norm.dual_diameter, strict
+
+    def contains(self, x: Array, room: float) -> bool:
+        return self.norm.dual_norm(x) <= self.radius * (1 + room)
+
+    def prox(self, x: Array, step: Any) -> Array:
+        return self.norm.project_dual(x, self.radius)
+
+    def nearest(self, x: Array) -> Array:
+        if self._strict:
+            return self.radius * self.norm.nearest_dual(x / self.radius)
+        return self.norm.project_dual(x, self.radius)
+
+    def start(self) -> Array:
+        return np.zeros(self.shape)
+
+    def conjugate_value(self, v: Array) -> float:
+        return self.radius * self.norm.value(v)
+
+    def known_conjugate(self, weight: float) -> Bound:
+        return multiple(self.radius, self.norm)
+
+    def piecewise(self) -> Piecewise | None:
+        return self.norm.dual_ball_pieces(self.radius)
+
+
+class BoxedDual(Bound):
     """A separable function whose conjugate is finite exactly on a box that holds the origin."""
 
-    _separable = _proximable = _has_conjugate = True
-    _dual_lower: Array | float
-    _dual_upper: Array | float
+    separable = proximable = has_conjugate = True
+    slopes: tuple[Numbers, Numbers]
 
-    @property
-    def _dual_diameter(self) -> float:
-        return box_diameter(self._dual_lower, self._dual_upper, self._size)
+    def nearest_dual(self, v: Array) -> Array:
+        return clip(v, *self.slopes)
 
-    def _in_dual_box(self, v: Array) -> bool:
-        return bool((v >= self._dual_lower).all() and (v <= self._dual_upper).all())
-
-    def _nearest_dual(self, v: Array) -> Array:
-        return clip(v, self._dual_lower, self._dual_upper)
-
-    def _dual_scale(self, v: Array) -> float:
-        inside = self._nearest_dual(v)
-        moved = inside != v
-        if not moved.any():
-            return 1.0
-        scale = float((inside[moved] / v[moved]).min())
-        return scale * (1 - ULPS) if scale > 0 else 0.0
-
-
-def box_diameter(lower: Array | float, upper: Array | float, size: int) -> float:
-    """The diameter of a box of `size` entries, whose bounds may be numbers."""
-    width = np.asarray(upper - lower)
-    return float(np.linalg.norm(width.ravel())) * math.sqrt(max(size / width.size, 1))
+    def dual_scale(self, v: Array) -> float:
+        return box_scale(v, *self.slopes)

@@ -4,21 +4,16 @@ import math
 
 import numpy as np
 
-from pommel._base.arrays import EPS, Array, Shape, dot
+from pommel._base.arrays import EPS, Array, dot, norm
 from pommel._base.errors import InputError
-from pommel.functions.base import ULPS, Function
-from pommel.functions.data import clip, peak
-from pommel.functions.entrywise import Entrywise
+from pommel.functions.base import ULPS
+from pommel.functions.data import anywhere, clip, peak
+from pommel.functions.entrywise import Entrywise, box
+from pommel.functions.halfspace import HalfspaceSet
 from pommel.functions.kinds import ConvexSet
 from pommel.functions.plain import Piecewise
 from pommel.functions.roots import falling_root
-from pommel.functions.sets import Box, Halfspace
-from pommel.functions.simplex import Simplex, onto_simplex, sum_rounding
-
-
-def shaped_box(lower: object, upper: object, shape: Shape | None) -> Box:
-    """A bound box, from bounds that are numbers or have `shape`."""
-    return Box(lower, upper)._with(_shape=shape)
+from pommel.functions.simplex import SimplexSet, onto_simplex, sum_rounding
 
 
 class Polytope(ConvexSet):
@@ -27,24 +22,19 @@ class Polytope(ConvexSet):
     The halfspace is ⟨normal, x⟩ ≤ bound. With none, `normal` is None.
     """
 
-    def __init__(self, parts: list[ConvexSet], box: Box, cut: Halfspace | None) -> None:
+    def __init__(
+        self, parts: list[ConvexSet | Entrywise], bounds: Entrywise, cut: HalfspaceSet | None
+    ) -> None:
+        super().__init__(shape := bounds.shape, prox_work=100.0)
         self.parts = parts
-        self._shape = shape = box._shape or ()
-        self._label = " + ".join(part._label for part in parts)
-        self.lower = np.broadcast_to(box.lower, shape).flatten()
-        self.upper = np.broadcast_to(box.upper, shape).flatten()
+        self.label = " + ".join(part.label for part in parts)
+        self.lower = np.broadcast_to(bounds.lower, shape).flatten()
+        self.upper = np.broadcast_to(bounds.upper, shape).flatten()
         self.normal = None if cut is None else cut.a.ravel()
         self.bound = 0.0 if cut is None else cut.b
 
-    def _bind(self, shape: Shape) -> Function:
-        return self
-
-    @property
-    def _prox_cost(self) -> float:
-        return 100.0 * self._size
-
-    def _contains(self, x: Array, room: float) -> bool:
-        return all(part._contains(x, room) for part in self.parts)
+    def contains(self, x: Array, room: float) -> bool:
+        return all(part.contains(x, room) for part in self.parts)
 
     def _free(self, x: Array) -> Array:
         """One where x is strictly between its bounds, zero elsewhere."""
@@ -57,15 +47,15 @@ class Polytope(ConvexSet):
         rounding = sum_rounding(deepest.size) * dot(np.abs(self.normal), np.abs(deepest))
         if least > self.bound + rounding:
             raise InputError(
-                f"the feasible set {self._label} is empty: ⟨a, x⟩ is at least {least:.10g} on the "
+                f"the feasible set {self.label} is empty: ⟨a, x⟩ is at least {least:.10g} on the "
                 f"other sets, and b is {self.bound:.10g}; raise b"
             )
         return least
 
-    def _piecewise(self) -> Piecewise | None:
-        rows = [p._piecewise() for p in self.parts if not isinstance(p, Box)]
+    def piecewise(self) -> Piecewise | None:
+        rows = [p.piecewise() for p in self.parts if not isinstance(p, Entrywise)]
         matrix, lower, upper = (np.concatenate([r[i] for r in rows if r]) for i in (1, 2, 3))
-        return Piecewise(Entrywise((self._size,), self.lower, self.upper), matrix, lower, upper)
+        return Piecewise(Entrywise((self.size,), self.lower, self.upper), matrix, lower, upper)
 
 
 class CutSimplex(Polytope):
@@ -75,25 +65,24 @@ class CutSimplex(Polytope):
     halfspace, and for each μ the level λ that gives the total.
     """
 
-    def __init__(self, simplex: Simplex, box: Box, cut: Halfspace | None) -> None:
+    def __init__(self, simplex: SimplexSet, bounds: Entrywise, cut: HalfspaceSet | None) -> None:
         self.total = total = simplex.total
-        capped = bool((box.lower > 0).any() or (box.upper < total).any())
-        parts: list[ConvexSet] = [simplex, box] if capped else [simplex]
-        lower, upper = np.maximum(box.lower, 0), np.minimum(box.upper, total)
-        shape, slack = simplex._shape or (), ULPS * total
+        capped = anywhere((bounds.lower > 0) | (bounds.upper < total))
+        parts: list[ConvexSet | Entrywise] = [simplex, bounds] if capped else [simplex]
+        lower, upper = np.maximum(bounds.lower, 0), np.minimum(bounds.upper, total)
+        shape, slack = simplex.shape, ULPS * total
         least, most = (float(np.broadcast_to(end, shape).sum()) for end in (lower, upper))
-        if (lower > upper).any() or least > total + slack or most < total - slack:
+        if anywhere(lower > upper) or least > total + slack or most < total - slack:
             raise InputError(
                 f"the feasible set is empty: no x ≥ 0 between lower and upper sums to {total:g}; "
                 "widen the box"
             )
-        super().__init__(
-            parts if cut is None else [*parts, cut], shaped_box(lower, upper, shape), cut
-        )
-        self._capped, self._conjugate_finite = capped, True
+        super().__init__(parts if cut is None else [*parts, cut], box(shape, lower, upper), cut)
+        self.capped, self.conjugate_finite = capped, True
         self._spare, self._widths = max(total - least, 0.0), self.upper - self.lower
+        self.diameter = min(math.sqrt(2) * self._spare, norm(self._widths))
         narrowest = np.sort(self._widths).cumsum()
-        self._most_filled = min(int(np.searchsorted(narrowest, self._spare)) + 2, self._size)
+        self._most_filled = min(int(np.searchsorted(narrowest, self._spare)) + 2, self.size)
         if self.normal is not None:
             self._deepest = self._vertex(-self.normal)
             self._least = self._least_bound(self._deepest)
@@ -103,17 +92,13 @@ class CutSimplex(Polytope):
             self._middle = float(self.normal.mean())
             self._centred = self.normal - self._middle
 
-    @property
-    def _diameter(self) -> float:
-        return min(math.sqrt(2) * self._spare, math.sqrt(dot(self._widths, self._widths)))
-
-    def _tangent(self, v: Array) -> Array:
-        return self.parts[0]._tangent(v)
+    def tangent(self, v: Array) -> Array:
+        return self.parts[0].tangent(v)
 
     def _vertex(self, v: Array) -> Array:
         """A maximiser of ⟨v, x⟩ on the simplex and the box: fill the largest entries first."""
         x = self.lower.copy()
-        if not self._capped:
+        if not self.capped:
             x[v.argmax()] = self.total
             return x
         leading = np.argpartition(v, -self._most_filled)[-self._most_filled :]
@@ -125,9 +110,9 @@ class CutSimplex(Polytope):
 
     def _level(self, v: Array, guess: float | None = None) -> tuple[float, Array]:
         """The level λ and the projection on the simplex and the box."""
-        if guess is None or not self._capped:
+        if guess is None or not self.capped:
             x = onto_simplex(v, self.total)
-            if not self._capped:
+            if not self.capped:
                 return 0.0, x
             guess = float(v.max() - x.max())
 
@@ -191,7 +176,7 @@ class CutSimplex(Polytope):
         assert self.normal is not None
         return max(self.bound, dot(self.normal, x)) <= self._least + self._thickness
 
-    def _nearest(self, x: Array) -> Array:
+    def nearest(self, x: Array) -> Array:
         v = x.ravel()
         if (v >= self.lower).all() and (v <= self.upper).all() and self._holds(v):
             return x.copy()
@@ -210,7 +195,7 @@ class CutSimplex(Polytope):
             return v.reshape(x.shape)
         return self._deepest.reshape(x.shape).copy()  # the cut is within rounding of a vertex
 
-    def _conjugate_value(self, v: Array) -> float:
+    def conjugate_value(self, v: Array) -> float:
         # The least, over μ ≥ 0, of μ·bound + the support of the other parts at v − μ·normal. Any μ
         # gives an upper bound. Each vertex gives a line below it, and the next μ is where the
         # last falling line meets the last rising one.

@@ -1,15 +1,17 @@
 """The simplex, and the largest entry, which is its support function."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from pommel._base.arrays import Array, as_number
-from pommel.functions.base import ULPS, Function
-from pommel.functions.entrywise import Entrywise
+from pommel._base.arrays import Array, Shape
+from pommel.functions.base import ULPS, Bound
+from pommel.functions.entrywise import Entrywise, end_to_end
 from pommel.functions.kinds import ConvexSet
-from pommel.functions.plain import Piecewise, largest_of
+from pommel.functions.plain import Piecewise
+from pommel.functions.tilted import multiple
 from pommel.kernels.simplex import project_simplex
 
 
@@ -23,95 +25,95 @@ def sum_rounding(size: int) -> float:
     return ULPS * math.sqrt(size)
 
 
-class Simplex(ConvexSet):
+class SimplexSet(ConvexSet):
     """The set x ≥ 0, Σxᵢ = total, over all entries of x."""
 
-    _conjugate_finite = True
+    label, origins, conjugate_finite = "Simplex", frozenset({"simplex"}), True
 
-    def __init__(self, total: float = 1.0) -> None:
-        self.total = as_number(total, "total", at_least=0)
+    def __init__(self, shape: Shape, total: float) -> None:
+        super().__init__(shape, prox_work=8.0)
+        self.total, self.diameter = total, math.sqrt(2) * total
 
-    def _known_conjugate(self, weight: float) -> Function:
-        return self.total * Max()
+    def known_conjugate(self, weight: float) -> Bound:
+        return multiple(self.total, LargestEntry(self.shape))
 
-    @property
-    def _diameter(self) -> float:
-        return math.sqrt(2) * self.total
-
-    @property
-    def _prox_cost(self) -> float:
-        return 8.0 * self._size
-
-    def _contains(self, x: Array, room: float) -> bool:
+    def contains(self, x: Array, room: float) -> bool:
         slack = room * self.total
         return bool(x.min() >= -slack and abs(x.sum() - self.total) <= slack)
 
-    def _prox(self, x: Array, step: Any) -> Array:
+    def prox(self, x: Array, step: Any) -> Array:
         return onto_simplex(x, self.total)
 
-    def _nearest(self, x: Array) -> Array:
+    def nearest(self, x: Array) -> Array:
         # Projecting a point that is off by rounding would spread that over its zeros.
-        if x.min() >= 0 and self._contains(x, sum_rounding(x.size)):
+        if x.min() >= 0 and self.contains(x, sum_rounding(x.size)):
             return x.copy()
         return onto_simplex(x, self.total)
 
-    def _tangent(self, v: Array) -> Array:
+    def tangent(self, v: Array) -> Array:
         return v - float(v.sum()) / v.size
 
-    def _start(self) -> Array:
-        return np.full(self._shape or (), self.total / self._size)
+    def start(self) -> Array:
+        return np.full(self.shape, self.total / self.size)
 
-    def _conjugate_value(self, v: Array) -> float:
+    def conjugate_value(self, v: Array) -> float:
         return self.total * float(v.max())
 
-    def _piecewise(self) -> Piecewise | None:
+    def piecewise(self) -> Piecewise | None:
         total = np.array([self.total])
-        return Piecewise(Entrywise((self._size,), 0.0), np.ones((1, self._size)), total, total)
+        return Piecewise(Entrywise((self.size,), 0.0), np.ones((1, self.size)), total, total)
 
 
-class SimplexDual(Function):
+class SimplexDual(Bound):
     """A function whose conjugate is finite exactly on the unit simplex."""
 
-    _proximable = _has_conjugate = True
+    proximable = has_conjugate = True
+    dual_diameter = math.sqrt(2)
 
-    @property
-    def _dual_diameter(self) -> float:
-        return math.sqrt(2)
-
-    def _conjugate_value(self, v: Array) -> float:
+    def conjugate_value(self, v: Array) -> float:
         return 0.0 if v.min() >= 0 and abs(v.sum() - 1) <= sum_rounding(v.size) else math.inf
 
-    def _nearest_dual(self, v: Array) -> Array:
-        inside = v if self._conjugate_value(v) < math.inf else onto_simplex(v, 1.0)
+    def nearest_dual(self, v: Array) -> Array:
+        inside = v if self.conjugate_value(v) < math.inf else onto_simplex(v, 1.0)
         return inside / float(inside.sum())
 
-    def _dual_scale(self, v: Array) -> float:
-        if self._conjugate_value(v) < math.inf:
+    def dual_scale(self, v: Array) -> float:
+        if self.conjugate_value(v) < math.inf:
             return 1.0
         total = float(v.sum())
         return 1 / total if total > 1 and v.min() >= 0 else 0.0
 
 
-class Max(SimplexDual):
+class LargestEntry(SimplexDual):
     """The largest of all entries of x."""
 
-    _homogeneous = True
+    label, homogeneous = "Max", True
 
-    def _known_conjugate(self, weight: float) -> Function:
-        return Simplex(weight)
+    def __init__(self, shape: Shape) -> None:
+        super().__init__(shape, prox_work=8.0)
 
-    @property
-    def _prox_cost(self) -> float:
-        return 8.0 * self._size
+    def known_conjugate(self, weight: float) -> Bound:
+        return SimplexSet(self.shape, weight)
 
-    def _value(self, x: Array) -> float:
+    def value(self, x: Array) -> float:
         return float(x.max())
 
-    def _prox(self, x: Array, step: Any) -> Array:
+    def prox(self, x: Array, step: Any) -> Array:
         return x - onto_simplex(x, step)
 
-    def _conjugate_prox(self, v: Array, step: Any) -> Array:
+    def conjugate_prox(self, v: Array, step: Any) -> Array:
         return onto_simplex(v, 1.0)
 
-    def _piecewise(self) -> Piecewise | None:
-        return largest_of(self._size, (1.0,))
+    def piecewise(self) -> Piecewise | None:
+        return largest_of(self.size, (1.0,))
+
+
+def largest_of(size: int, signs: Sequence[float]) -> Piecewise:
+    """The largest sign·xᵢ over the signs and entries: the least t that is above them all."""
+    from scipy import sparse
+
+    column = sparse.csr_array(np.full((size, 1), -1.0))
+    matrix = sparse.block_array([[s * sparse.eye_array(size), column] for s in signs], format="csr")
+    entries = end_to_end([Entrywise((size,)), Entrywise((1,), linear=1.0)])
+    rows = size * len(signs)
+    return Piecewise(entries, matrix, np.full(rows, -np.inf), np.zeros(rows), 1)

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from pommel._base.arrays import Array, Shape, as_number, norm
-from pommel._base.errors import InputError
-from pommel.functions.base import ULPS, Function
+from pommel._base.arrays import Array, Shape, norm
+from pommel.functions.base import ULPS, Bound
 from pommel.functions.kinds import ConvexSet, Norm
 from pommel.functions.simplex import onto_simplex
+from pommel.functions.tilted import multiple
 from pommel.kernels.runtime import quiet_blas
 
 
@@ -69,143 +69,113 @@ def _rounding(x: Array) -> float:
     return ULPS * len(x)
 
 
-class Spectral(Function):
+class Spectral(Bound):
     """A function of a square matrix, whose prox is an eigendecomposition."""
 
-    def _bind(self, shape: Shape) -> Function:
-        if len(shape) != 2 or shape[0] != shape[1]:
-            raise InputError(
-                f"{self._label} takes a square matrix, not shape {shape}; give shape=(n, n)"
-            )
-        return super()._bind(shape)
-
-    @property
-    def _prox_cost(self) -> float:
-        return 10 * math.pow(self._size, 1.5) + 400.0 * self._size
+    def __init__(self, shape: Shape) -> None:
+        super().__init__(shape, prox_work=10.0 * shape[0] + 400.0)
 
 
-class Spectraplex(Spectral, ConvexSet):
-    """The symmetric positive semidefinite matrices whose trace is `total`.
+class SpectraplexSet(Spectral, ConvexSet):
+    """The symmetric positive semidefinite matrices whose trace is `total`."""
 
-    An unsymmetric matrix is outside the set, and is projected as its symmetric part is.
-    """
+    label, conjugate_finite = "Spectraplex", True
 
-    _conjugate_finite = True
+    def __init__(self, shape: Shape, total: float) -> None:
+        super().__init__(shape)
+        self.total, self.diameter = total, math.sqrt(2) * total
 
-    def __init__(self, total: float = 1.0) -> None:
-        self.total = as_number(total, "total", at_least=0)
+    def known_conjugate(self, weight: float) -> Bound:
+        return multiple(self.total, LargestEigenvalue(self.shape))
 
-    def _known_conjugate(self, weight: float) -> Function:
-        return self.total * MaxEigenvalue()
-
-    @property
-    def _diameter(self) -> float:
-        return math.sqrt(2) * self.total
-
-    def _contains(self, x: Array, room: float) -> bool:
+    def contains(self, x: Array, room: float) -> bool:
         return _in_spectraplex(x, self.total, room)
 
-    def _nearest(self, x: Array) -> Array:
+    def nearest(self, x: Array) -> Array:
         return _onto_spectraplex(x, self.total)
 
-    def _tangent(self, v: Array) -> Array:
+    def tangent(self, v: Array) -> Array:
         return symmetric_part(v) - float(np.trace(v)) / len(v) * np.eye(len(v))
 
-    def _start(self) -> Array:
-        order = math.isqrt(self._size)
-        return np.eye(order) * (self.total / order)
+    def start(self) -> Array:
+        return np.eye(self.shape[0]) * (self.total / self.shape[0])
 
-    def _conjugate_value(self, v: Array) -> float:
+    def conjugate_value(self, v: Array) -> float:
         return self.total * float(eigenvalues(v)[-1])
 
 
-class MaxEigenvalue(Spectral):
-    """The largest eigenvalue of a symmetric matrix. Of any other, that of ½(X + Xᵀ)."""
+class LargestEigenvalue(Spectral):
+    """The largest eigenvalue of ½(X + Xᵀ)."""
 
-    _proximable = _homogeneous = _has_conjugate = True
+    proximable = homogeneous = has_conjugate = True
+    label, dual_diameter = "MaxEigenvalue", math.sqrt(2)
 
-    def _known_conjugate(self, weight: float) -> Function:
-        return Spectraplex(weight)
+    def known_conjugate(self, weight: float) -> Bound:
+        return SpectraplexSet(self.shape, weight)
 
-    @property
-    def _dual_diameter(self) -> float:
-        return math.sqrt(2)
-
-    def _value(self, x: Array) -> float:
+    def value(self, x: Array) -> float:
         return float(eigenvalues(x)[-1])
 
-    def _prox(self, x: Array, step: Any) -> Array:
+    def prox(self, x: Array, step: Any) -> Array:
         return x - _onto_spectraplex(x, step)
 
-    def _conjugate_value(self, v: Array) -> float:
+    def conjugate_value(self, v: Array) -> float:
         return 0.0 if _in_spectraplex(v, 1.0, _rounding(v)) else math.inf
 
-    def _conjugate_prox(self, v: Array, step: Any) -> Array:
+    def conjugate_prox(self, v: Array, step: Any) -> Array:
         return _onto_spectraplex(v, 1.0)
 
-    def _nearest_dual(self, v: Array) -> Array:
+    def nearest_dual(self, v: Array) -> Array:
         inside = _onto_spectraplex(v, 1.0)
         return inside / float(np.trace(inside))
 
-    def _dual_scale(self, v: Array) -> float:
+    def dual_scale(self, v: Array) -> float:
         scale = 1 / max(float(np.trace(v)), 1.0)
-        return scale if self._conjugate_value(scale * v) == 0 else 0.0
+        return scale if self.conjugate_value(scale * v) == 0 else 0.0
 
 
-class PSDCone(Spectral, ConvexSet):
-    """The symmetric positive semidefinite matrices.
+class SemidefiniteCone(Spectral, ConvexSet):
+    """The symmetric positive semidefinite matrices."""
 
-    An unsymmetric matrix is outside the set, and is projected as its symmetric part is.
-    """
+    homogeneous = True
 
-    _homogeneous = True
-
-    def _contains(self, x: Array, room: float) -> bool:
+    def contains(self, x: Array, room: float) -> bool:
         return _semidefinite(x, room)
 
-    def _nearest(self, x: Array) -> Array:
+    def nearest(self, x: Array) -> Array:
         values, vectors = _eigenpairs(x)
         if values[0] >= _rounding(x) * values[-1] >= 0:
             return symmetric_part(x)
         return _assemble(np.maximum(values, 0), vectors)
 
-    def _tangent(self, v: Array) -> Array:
+    def tangent(self, v: Array) -> Array:
         return symmetric_part(v)
 
-    def _conjugate_value(self, v: Array) -> float:
+    def conjugate_value(self, v: Array) -> float:
         return 0.0 if eigenvalues(v)[-1] <= 0 else math.inf
 
-    def _conjugate_prox(self, v: Array, step: Any) -> Array:
-        return 0.5 * (v - v.T) - self._nearest(-v)
+    def conjugate_prox(self, v: Array, step: Any) -> Array:
+        return 0.5 * (v - v.T) - self.nearest(-v)
 
-    def _nearest_dual(self, v: Array) -> Array:
-        inside = self._conjugate_prox(v, 1.0)
+    def nearest_dual(self, v: Array) -> Array:
+        inside = self.conjugate_prox(v, 1.0)
         return inside - _rounding(v) / 2 * norm(inside) * np.eye(len(v))
 
 
-class Nuclear(Norm):
+class NuclearNorm(Norm):
     """The sum of a matrix's singular values."""
 
-    def _bind(self, shape: Shape) -> Function:
-        if len(shape) != 2:
-            raise InputError(f"Nuclear takes a matrix, not shape {shape}; give shape=(m, n)")
-        return super()._bind(shape)
+    def __init__(self, shape: Shape) -> None:
+        super().__init__(shape, prox_work=20.0 * min(shape) + 800.0)
+        self.dual_diameter = 2 * math.sqrt(min(shape))
 
-    @property
-    def _dual_diameter(self) -> float:
-        return 2 * math.sqrt(min(self._shape or (1,)))
-
-    @property
-    def _prox_cost(self) -> float:
-        return (20.0 * min(self._shape or (1,)) + 800.0) * self._size
-
-    def _value(self, x: Array) -> float:
+    def value(self, x: Array) -> float:
         return float(np.linalg.norm(x, "nuc")) if _decomposable(x) else math.nan
 
-    def _dual_norm(self, v: Array) -> float:
+    def dual_norm(self, v: Array) -> float:
         return float(np.linalg.norm(v, 2)) if _decomposable(v) else math.inf
 
-    def _prox(self, x: Array, step: Any) -> Array:
+    def prox(self, x: Array, step: Any) -> Array:
         if not _decomposable(x):
             return np.full(x.shape, math.nan)
         left, values, right = np.linalg.svd(x, full_matrices=False)
@@ -213,7 +183,7 @@ class Nuclear(Norm):
         shrunk: Array = (left[:, :rank] * (values[:rank] - step)) @ right[:rank]
         return shrunk
 
-    def _project_dual(self, v: Array, radius: float) -> Array:
+    def project_dual(self, v: Array, radius: float) -> Array:
         if not _decomposable(v):
             return np.full(v.shape, math.nan)
         left, values, right = np.linalg.svd(v, full_matrices=False)

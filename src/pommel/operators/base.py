@@ -20,14 +20,14 @@ class Outer(Protocol):
     """What an operator needs of a smooth function of its output."""
 
     @property
-    def _lipschitz(self) -> float | None: ...
+    def lipschitz(self) -> float | None: ...
 
     @property
-    def _strong_convexity(self) -> float: ...
+    def strong_convexity(self) -> float: ...
 
-    def _value_and_gradient(self, x: Array) -> tuple[float, Array]: ...
+    def value_and_gradient(self, x: Array) -> tuple[float, Array]: ...
 
-    def _rows(self, span: slice) -> "Outer | None":
+    def rows(self, span: slice) -> "Outer | None":
         """The function's terms in x[span], if it is a sum over the first axis of x."""
 
 
@@ -129,7 +129,7 @@ class Operator(ABC):
         image = self._apply(x)
         if offset is not None:
             image -= offset
-        value, slope = outer._value_and_gradient(image)
+        value, slope = outer.value_and_gradient(image)
         return value, self._adjoint(slope)
 
     def _bind(self, input_shape: Shape) -> "Operator":

@@ -87,12 +87,12 @@ class DenseMatrix(StoredMatrix):
         """One pass over the matrix for least squares, if four rows fit in the cache."""
         fused = self._compiled and not self._flipped and x.size <= 1 << 16
         # Only w·½‖z − c‖², up to a constant, is as strongly convex as it is smooth.
-        weight = outer._lipschitz
-        if not (fused and weight and weight == outer._strong_convexity):
+        weight = outer.lipschitz
+        if not (fused and weight and weight == outer.strong_convexity):
             return super()._gradient_through(outer, x, offset)
-        centre = outer._value_and_gradient(np.zeros(self.output_shape))[1] / -weight
+        centre = outer.value_and_gradient(np.zeros(self.output_shape))[1] / -weight
         image, slope = dense.normal(self._rows, x, centre if offset is None else centre + offset)
-        value = outer._value_and_gradient(image if offset is None else image - offset)[0]
+        value = outer.value_and_gradient(image if offset is None else image - offset)[0]
         return value, weight * slope
 
     @cached_property

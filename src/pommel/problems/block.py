@@ -7,8 +7,10 @@ import numpy as np
 
 from pommel._base.arrays import Array, Shape
 from pommel._base.errors import InputError
-from pommel.functions import Linear, SeparableSum
-from pommel.functions.base import Function
+from pommel.functions import blocks
+from pommel.functions.base import Bound
+from pommel.functions.conjugate import conjugate
+from pommel.functions.entrywise import TILT, Entrywise
 from pommel.functions.joint import combine
 from pommel.operators import Product
 from pommel.operators.select import Select
@@ -66,21 +68,18 @@ def side_by_side(parts: list[SimplePart]) -> SimplePart:
     """The separable sum of `parts`, on their variables laid end to end."""
     if len(parts) == 1:
         return parts[0]
-    shapes = [part.shape for part in parts]
-    shape = Layout(shapes).shape
-    function = SeparableSum([part.function for part in parts], shapes)._bind(shape)
+    function = blocks.side_by_side([part.function for part in parts])
+    shape = function.shape
     return SimplePart(function, shape, [label for part in parts for label in part.labels])
 
 
-def tilted(function: Function, slope: Array) -> Function:
+def tilted(function: Bound, slope: Array) -> Bound:
     """function + ⟨slope, ·⟩, for a bound function with a prox."""
-    joint = combine(function, Linear(slope)._bind(slope.shape))
+    joint = combine(function, Entrywise(slope.shape, linear=slope, origins=TILT))
     assert joint is not None  # a linear term joins any prox
-    return joint._bind(slope.shape)
+    return joint
 
 
-def _dual_cost(term: Term, shape: Shape) -> Function:
-    conjugate = term.function.conjugate()._bind(shape)
-    if term.offset is None:
-        return conjugate
-    return tilted(conjugate, np.broadcast_to(term.offset, shape))
+def _dual_cost(term: Term, shape: Shape) -> Bound:
+    dual = conjugate(term.function)
+    return dual if term.offset is None else tilted(dual, np.broadcast_to(term.offset, shape))

@@ -9,10 +9,12 @@ import numpy as np
 
 from pommel._base.arrays import Array, Shape, as_array, as_shape
 from pommel._base.errors import InputError
-from pommel.functions.base import Function
-from pommel.functions.calculus import unscaled
-from pommel.functions.composed import Composed
-from pommel.functions.user import returned_array
+from pommel.functions import Function
+from pommel.functions.base import Bound
+from pommel.functions.calculus import Composition, usable_atoms
+from pommel.functions.callables import returned_array
+from pommel.functions.public.function import bind, implied_shape
+from pommel.functions.wrappers import unscaled
 from pommel.operators.convert import as_operator
 from pommel.operators.resources import reserved
 from pommel.problems import check_probes as probes
@@ -93,11 +95,11 @@ def check(
 
 def _function_alone(function: Function, shape: object, at: object) -> list[Finding]:
     center = None if at is None else np.atleast_1d(as_array(at, "at"))
-    known = function._shape if center is None else center.shape
+    known = implied_shape(function) if center is None else center.shape
     known = known if shape is None else as_shape(shape)
     with _guessing(known is None):
         points = probes.sample(known or _ANY_SHAPE, center)
-        return list(_function(function._bind(points[0].shape), points, ""))
+        return list(_function(bind(function, points[0].shape), points, ""))
 
 
 @contextmanager
@@ -111,21 +113,21 @@ def _guessing(guessed: bool) -> Iterator[None]:
         raise InputError(f"the function fails on shape {_ANY_SHAPE}; pass shape= or at=") from error
 
 
-def _function(function: Function, points: list[Array], prefix: str) -> Iterator[Finding]:
-    for atom in function._terms():
-        name, images = prefix + atom._label, points
-        if isinstance(atom, Composed):
+def _function(function: Bound, points: list[Array], prefix: str) -> Iterator[Finding]:
+    for atom in usable_atoms(function):
+        name, images = prefix + atom.label, points
+        if isinstance(atom, Composition):
             findings = probes.operator(atom.operator, f"the operator of {name}")
             yield from findings
             if not all(fine for fine, _ in findings):
                 continue
-            images, atom = [atom._image(x) for x in points], atom.outer
+            images, atom = [atom.image(x) for x in points], atom.outer
         core = unscaled(atom)[1]
-        if core._smooth:
-            yield from probes.smooth(core._value, core._gradient, images, name, "gradient", 1)
-            yield from probes.constant(core._gradient, images, core._lipschitz, name, "lipschitz")
+        if core.smooth:
+            yield from probes.smooth(core.value, core.gradient, images, name, "gradient", 1)
+            yield from probes.constant(core.gradient, images, core.lipschitz, name, "lipschitz")
         else:
-            yield from probes.prox(core._value, core._prox, images, name)
+            yield from probes.prox(core.value, core.prox, images, name)
 
 
 def _centers(at: object) -> tuple[Array | None, Array | None]:
@@ -188,8 +190,8 @@ def _problem(problem: Problem, at: object) -> Iterator[Finding]:
         return
     x, y = _centers(at)
     xs, ys = _feasible(problem._x, x), _feasible(problem._y, y)
-    yield from _function(problem.x_cost._bind(xs[0].shape), xs, "x_cost's ")
-    yield from _function(problem.y_cost._bind(ys[0].shape), ys, "y_cost's ")
+    yield from _function(bind(problem.x_cost, xs[0].shape), xs, "x_cost's ")
+    yield from _function(bind(problem.y_cost, ys[0].shape), ys, "y_cost's ")
     roles = {"x_coupling": (1, 0), "y_coupling": (0, 1)}
     if isinstance(problem, Saddle):
         roles = {"A": (1, -1)}
@@ -203,6 +205,6 @@ def _problem(problem: Problem, at: object) -> Iterator[Finding]:
 def _feasible(cost: Cost, center: Array | None) -> list[Array]:
     """Test points in the domain of the cost's simple term, drawn in from its boundary."""
     simple = cost.simple.function
-    inside = [simple._nearest(point) for point in probes.sample(cost.shape, center)]
-    middle = (sum(inside) + simple._start()) / (len(inside) + 1)
+    inside = [simple.nearest(point) for point in probes.sample(cost.shape, center)]
+    middle = (sum(inside) + simple.start()) / (len(inside) + 1)
     return [0.9 * point + 0.1 * middle for point in inside]

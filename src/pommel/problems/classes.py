@@ -6,7 +6,8 @@ from typing import Any, TypeAlias
 
 from pommel._base.arrays import Array, Shape, as_number, as_shape
 from pommel._base.errors import InputError
-from pommel.functions.base import Function
+from pommel.functions import Function
+from pommel.functions.public.function import implied_shape
 from pommel.operators import Operator
 from pommel.operators.convert import as_operator
 from pommel.problems.coupling import Coupling
@@ -28,7 +29,7 @@ class Minimize:
         if objective is None:
             raise InputError("objective is None; give a sum of Pommel functions")
         self.objective = as_function(objective, "objective")
-        found = self.objective._shape if shape is None else as_shape(shape)
+        found = implied_shape(self.objective) if shape is None else as_shape(shape)
         if found is None:
             raise InputError("no term of objective fixes the shape of x; pass shape=")
         self.shape: Shape = found
@@ -48,7 +49,9 @@ class _TwoPlayers:
             name: link if isinstance(link, Coupling) else as_operator(link, name)
             for name, link in links.items()
         }
-        x_shape, y_shape = _shapes(list(given.values()), self.x_cost._shape, self.y_cost._shape)
+        x_shape, y_shape = _shapes(
+            list(given.values()), implied_shape(self.x_cost), implied_shape(self.y_cost)
+        )
         self.shapes: tuple[Shape, Shape] = x_shape, y_shape
         self._links = [_bind(link, name, x_shape, y_shape) for name, link in given.items()]
         self._x: Cost = split(self.x_cost, x_shape, "x_cost", "x: ")
@@ -112,7 +115,7 @@ class VariationalInequality:
             raise InputError(f"F must be a function of z, not {type(F).__name__}")
         self.F = F
         self.g = as_function(g, "g")
-        found = self.g._shape if shape is None else as_shape(shape)
+        found = implied_shape(self.g) if shape is None else as_shape(shape)
         if found is None:
             raise InputError("no term of g fixes the shape of z; pass shape=")
         self.shape: Shape = found or (1,)

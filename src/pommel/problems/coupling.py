@@ -5,7 +5,7 @@ from typing import Any
 
 from pommel._base.arrays import Array, Shape, as_number, as_shape
 from pommel._base.errors import InputError
-from pommel.functions.user import returned_array
+from pommel.functions.callables import returned_array
 
 
 class Coupling:

@@ -4,8 +4,7 @@ from dataclasses import replace
 
 from pommel._base.arrays import all_finite
 from pommel._base.errors import InputError, UnsupportedError
-from pommel.functions import Smooth
-from pommel.functions.calculus import unscaled
+from pommel.functions.describe import is_own_smooth
 from pommel.problems.certificates import denoising
 from pommel.problems.certificates.certificate import Proof, raised, unknown
 from pommel.problems.certificates.certifier import Certifier
@@ -66,10 +65,10 @@ class Model:
         problem, structure = self.problem, self._structure
         if isinstance(problem, VariationalInequality) and problem._lipschitz is not None:
             return True
-        cores = [unscaled(term.function)[1] for cost in structure.costs for term in cost.smooth]
+        cores = [term.function for cost in structure.costs for term in cost.smooth]
         return any(
             isinstance(link, Coupling) and link._constants for link in structure.links
-        ) or any(isinstance(core, Smooth) and core._lipschitz is not None for core in cores)
+        ) or any(is_own_smooth(core) and core.lipschitz is not None for core in cores)
 
     def composite(self) -> CompositeForm:
         """The problem as a smooth part plus a part with a prox."""

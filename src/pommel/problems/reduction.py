@@ -126,7 +126,7 @@ def inclusion_of_field(
     def own_constant() -> float:
         if problem._lipschitz is not None:
             return problem._lipschitz
-        return secant_norm(user_field, first.pieces[0].function._start(), problem.shape)
+        return secant_norm(user_field, first.pieces[0].function.start(), problem.shape)
 
     skew = None if second is None else linear_part(first, second, None)
     if second is None or skew is None:
@@ -166,7 +166,7 @@ def _link_gradient(
         return link._grad_x(x, y) if on_x else link._grad_y(x, y)
 
     def constants() -> tuple[float, float]:
-        x, y = (player.function._start() for player in players)
+        x, y = (player.function.start() for player in players)
 
         def constant(name: str, in_x: bool) -> float:
             if name in link._constants:

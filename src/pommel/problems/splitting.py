@@ -5,11 +5,11 @@ from dataclasses import replace
 
 from pommel._base.arrays import Shape
 from pommel._base.errors import InputError
-from pommel.functions import Linear, SquaredL2
-from pommel.functions.base import Function
-from pommel.functions.calculus import Constant, Sum, Zero, unscaled
-from pommel.functions.composed import Composed
+from pommel.functions import Function
+from pommel.functions.calculus import Composition, constant_of, usable_atoms
+from pommel.functions.entrywise import TILT, constant
 from pommel.functions.joint import combine
+from pommel.functions.public.function import Zero, bind, summands
 from pommel.problems.terms import Cost, Term
 
 __all__ = ["Cost", "Term", "as_function", "split"]
@@ -21,34 +21,33 @@ def split(function: object, shape: Shape, name: str, prefix: str = "") -> Cost:
     Labels begin with `prefix`, and a label that repeats is numbered.
     """
     try:
-        whole = as_function(function, name)._bind(shape)
+        given = [bind(term, shape) for term in summands(as_function(function, name))]
     except InputError as error:
         raise InputError(f"{name} does not fit a variable of shape {shape}: {error}") from None
-    given = whole.terms if isinstance(whole, Sum) else [whole]
     smooth: list[Term] = []
     composed: list[Term] = []
     direct: list[Term] = []
-    constant = 0.0
+    level = 0.0
     seen: Counter[str] = Counter()
     for summand in given:
-        seen[summand._label] += 1
-        label = prefix + summand._label
-        if seen[summand._label] > 1:
-            label += f" {seen[summand._label]}"
-        for atom in summand._terms():
-            if isinstance(atom, Constant):
-                constant += atom.constant
-            elif isinstance(atom, Composed):
+        seen[summand.label] += 1
+        label = prefix + summand.label
+        if seen[summand.label] > 1:
+            label += f" {seen[summand.label]}"
+        for atom in usable_atoms(summand):
+            if (value := constant_of(atom)) is not None:
+                level += value
+            elif isinstance(atom, Composition):
                 term = Term(atom.outer, atom.operator, atom.offset, label)
-                (smooth if atom.outer._smooth else composed).append(term)
-            elif atom._smooth and not _folds(atom):
+                (smooth if atom.outer.smooth else composed).append(term)
+            elif atom.smooth and atom.origins != TILT:
                 smooth.append(Term(atom, None, None, label))
             else:
                 direct.append(Term(atom, None, None, label))
     simple, left_over = _merge(direct, shape, prefix)
     for term in left_over:
-        (smooth if term.function._smooth else composed).append(term)
-    return Cost(shape, tuple(smooth), simple, tuple(composed), constant)
+        (smooth if term.function.smooth else composed).append(term)
+    return Cost(shape, tuple(smooth), simple, tuple(composed), level)
 
 
 def as_function(function: object, name: str) -> Function:
@@ -65,11 +64,6 @@ def as_function(function: object, name: str) -> Function:
     return function
 
 
-def _folds(function: Function) -> bool:
-    """Whether a smooth term can join any prox at no cost."""
-    return isinstance(unscaled(function)[1], Linear | SquaredL2)
-
-
 def _merge(direct: list[Term], shape: Shape, prefix: str) -> tuple[Term, list[Term]]:
     """Join as many of the terms as have a joint prox. Return that term and the others.
 
@@ -79,10 +73,10 @@ def _merge(direct: list[Term], shape: Shape, prefix: str) -> tuple[Term, list[Te
 
     def rank(term: Term) -> tuple[bool, ...]:
         f = term.function
-        return f._smooth, not f._bounded, f._finite, f._has_conjugate
+        return f.smooth, not f.bounded, f.finite, f.has_conjugate
 
     if not direct:
-        return Term(Zero()._bind(shape), None, None, prefix + "Zero"), []
+        return Term(constant(shape), None, None, prefix + "Zero"), []
     simple, *waiting = sorted(direct, key=rank)
     left_over = []
     for term in waiting:
@@ -91,7 +85,7 @@ def _merge(direct: list[Term], shape: Shape, prefix: str) -> tuple[Term, list[Te
             left_over.append(term)
         else:
             label = simple.label
-            if not term.function._smooth:
+            if not term.function.smooth:
                 label += " + " + term.label.removeprefix(prefix)
-            simple = replace(simple, function=joint._bind(shape), label=label)
+            simple = replace(simple, function=joint, label=label)
     return simple, left_over

@@ -63,8 +63,8 @@ class Structure:
 
     def start(self) -> Iterate:
         """The cold start: the centre of each domain, or its point nearest to zero."""
-        y = None if self.second is None else self.second.simple.function._start()
-        return Iterate(self.first.simple.function._start(), y)
+        y = None if self.second is None else self.second.simple.function.start()
+        return Iterate(self.first.simple.function.start(), y)
 
     def points(self, iterate: Iterate) -> tuple[Array, Array | None]:
         """The x and y of a result. With one player, y holds the multipliers."""

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 from pommel._base.arrays import Array, Shape
 from pommel._base.work import record
-from pommel.functions import Quadratic
-from pommel.functions.base import Function
-from pommel.functions.calculus import unscaled
+from pommel.functions.base import Bound
+from pommel.functions.describe import quadratic_of
 from pommel.operators import Identity, Operator
 
 
@@ -15,7 +14,7 @@ from pommel.operators import Identity, Operator
 class Term:
     """function(Kx − offset), with K the identity where `operator` is None."""
 
-    function: Function
+    function: Bound
     operator: Operator | None
     offset: Array | None
     label: str
@@ -59,18 +58,18 @@ class Cost:
     @property
     def quadratic(self) -> tuple[Term, ...]:
         """The smooth terms with a constant Hessian: quadratic forms and least squares."""
-        return tuple(term for term in self.smooth if term.function._quadratic)
+        return tuple(term for term in self.smooth if term.function.quadratic)
 
     @property
     def losses(self) -> tuple[Term, ...]:
         """The other terms that are finite everywhere, the smooth ones first."""
-        curved = (term for term in self.smooth if not term.function._quadratic)
-        return (*curved, *(term for term in self.composed if term.function._finite))
+        curved = (term for term in self.smooth if not term.function.quadratic)
+        return (*curved, *(term for term in self.composed if term.function.finite))
 
     @property
     def rows(self) -> tuple[Term, ...]:
         """The composed terms that rule some points out."""
-        return tuple(term for term in self.composed if not term.function._finite)
+        return tuple(term for term in self.composed if not term.function.finite)
 
     @property
     def size(self) -> int:
@@ -93,7 +92,6 @@ class Cost:
         return (*self.smooth, self.simple, *self.composed)
 
 
-def matrix_of(function: Function) -> tuple[float, Operator] | None:
+def matrix_of(function: Bound) -> tuple[float, Operator] | None:
     """The weight w and the operator Q if `function` is w·½xᵀQx."""
-    weight, core = unscaled(function)
-    return (weight, core.operator) if isinstance(core, Quadratic) else None
+    return quadratic_of(function)

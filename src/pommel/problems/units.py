@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from pommel._base.arrays import Array, norm
-from pommel.functions.shifted import Shifted
+from pommel.functions.wrappers import shifted
 from pommel.problems.classes import Link, Nash, Problem, Saddle
 from pommel.problems.coupling import Coupling
 from pommel.problems.terms import Cost
@@ -23,7 +23,7 @@ def in_like_units(problem: Problem) -> Problem:
     if not isinstance(problem, Saddle | Nash) or not (problem._x.composed or problem._y.composed):
         return problem
     restated = copy.copy(problem)
-    x, y = (cost.simple.function._start() for cost in (problem._x, problem._y))
+    x, y = (cost.simple.function.start() for cost in (problem._x, problem._y))
     restated._x = _restated(problem._x, problem._y, _on_x(problem._links[0], x, y))
     restated._y = _restated(problem._y, problem._x, _on_y(problem._links[-1], x, y))
     return restated
@@ -47,17 +47,17 @@ def _restated(cost: Cost, other: Cost, force: Callable[[Array], Array]) -> Cost:
         return cost
     generator = np.random.default_rng(0)
     domain = other.simple.function
-    reach = 1e-3 * min(norm(domain._start()) or math.inf, domain._diameter)
-    move = domain._tangent(generator.standard_normal(other.shape))
+    reach = 1e-3 * min(norm(domain.start()) or math.inf, domain.diameter)
+    move = domain.tangent(generator.standard_normal(other.shape))
     move = move * ((reach if 0 < reach < math.inf else 1.0) / (norm(move) or 1.0))
-    strength = norm(cost.simple.function._tangent(force(move))) / (norm(move) or 1.0)
+    strength = norm(cost.simple.function.tangent(force(move))) / (norm(move) or 1.0)
     terms = []
     for term, shape in zip(cost.composed, cost.multiplier_shapes, strict=True):
         operator, probe = term.operator_on(cost.shape), generator.standard_normal(shape)
         ratio = strength * norm(probe) / (norm(operator._adjoint(probe)) or math.inf)
         if 0 < ratio < math.inf and not 0.5 < ratio < 2:
             factor = 2.0 ** round(math.log2(ratio))
-            function = Shifted(term.function, 1 / factor, np.zeros(shape))
+            function = shifted(term.function, 1 / factor)
             offset = None if term.offset is None else factor * term.offset
             term = replace(term, function=function, operator=factor * operator, offset=offset)
         terms.append(term)

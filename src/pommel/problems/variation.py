@@ -2,16 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from pommel._base.arrays import Array, Shape
-from pommel.functions import L21, Box, SquaredL2
-from pommel.functions.base import Function
-from pommel.functions.calculus import Zero, unscaled
-from pommel.functions.conjugate import Conjugate
-from pommel.functions.joint import Tilted
+from pommel.functions.base import Bound
+from pommel.functions.describe import Tilt, axis_norm_of, ball_of, entrywise_of, is_zero, tilt_of
 from pommel.kernels.variation import Pixels
 from pommel.operators import Difference, Operator
 from pommel.operators.algebra import Multiple
@@ -73,19 +69,13 @@ class Variation:
         return np.moveaxis(layers, 1, 1 + channel)
 
 
-class Fit(NamedTuple):
-    """core(x) + curvature·½‖x − center‖² + ⟨linear, x⟩ + constant. None stands for zeros."""
-
-    core: Function
-    curvature: float = 0.0
-    center: Array | None = None
-    linear: Array | None = None
-    constant: float = 0.0
+class Fit(Tilt):
+    """A function with its quadratic and linear terms set apart."""
 
     @property
     def box(self) -> tuple[float, float] | None:
         """The bounds, if `core` is nothing or a box that is the same for every entry."""
-        if isinstance(self.core, Zero):
+        if is_zero(self.core):
             return -math.inf, math.inf
         return _uniform_box(self.core)
 
@@ -99,7 +89,7 @@ def differences_of(operator: Operator) -> tuple[float, Difference] | None:
     return (factor, operator) if factor and isinstance(operator, Difference) else None
 
 
-def variation_of(operator: Operator, dual_cost: Function) -> Variation | None:
+def variation_of(operator: Operator, dual_cost: Bound) -> Variation | None:
     """The total variation that is max over y of ⟨operator·x, y⟩ − dual_cost(y), if it is one."""
     found = differences_of(operator)
     if found is None or list(found[1]._axes) != sorted(found[1]._axes):
@@ -109,30 +99,19 @@ def variation_of(operator: Operator, dual_cost: Function) -> Variation | None:
     box = _uniform_box(dual_cost)
     if box is not None and 0 < box[1] == -box[0] < math.inf:
         return Variation(shape, axes, factor, box[1], isotropic=False)
-    if not isinstance(dual_cost, Conjugate) or operator.output_shape != differences.output_shape:
-        return None
-    radius, norm = unscaled(dual_cost.function)
+    ball = ball_of(dual_cost)
     pixel = (0, *(1 + axis for axis in range(len(shape)) if axis not in axes))
-    if isinstance(norm, L21) and norm._axes == pixel:
-        return Variation(shape, axes, factor, radius, isotropic=len(shape) > 1)
+    whole = operator.output_shape == differences.output_shape
+    if ball and whole and axis_norm_of(ball[1]) == (1.0, pixel):
+        return Variation(shape, axes, factor, ball[0], isotropic=len(shape) > 1)
     return None
 
 
-def fit_of(function: Function) -> Fit:
+def fit_of(function: Bound) -> Fit:
     """A bound function with a prox, with its quadratic and linear terms set apart."""
-    weight, core = unscaled(function)
-    if isinstance(core, SquaredL2):
-        return Fit(Zero(), weight, core.center)
-    if isinstance(function, Tilted):
-        tilt = function.curvature, function.center, function.linear, function.constant
-        return Fit(function.function, *tilt)
-    return Fit(function)
+    return Fit(*tilt_of(function))
 
 
-def _uniform_box(function: Function) -> tuple[float, float] | None:
-    if not isinstance(function, Box):
-        return None
-    lower, upper = float(function.lower.min()), float(function.upper.max())
-    return (
-        (lower, upper) if (lower, upper) == (function.lower.max(), function.upper.min()) else None
-    )
+def _uniform_box(function: Bound) -> tuple[float, float] | None:
+    box = entrywise_of(function) if function.indicator else None
+    return (box.lower, box.upper) if box and box.uniform else None

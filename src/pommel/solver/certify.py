@@ -72,4 +72,4 @@ def _heeding_domains(model: Model, blocks: Iterate, certificate: Proof) -> Certi
 
 
 def _outside(cost: Cost, point: Array) -> bool:
-    return not norm(cost.simple.function._nearest(point) - point) <= _NEAR * norm(point)
+    return not norm(cost.simple.function.nearest(point) - point) <= _NEAR * norm(point)

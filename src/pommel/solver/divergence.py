@@ -5,12 +5,13 @@ from contextlib import suppress
 
 from pommel._base import work
 from pommel._base.arrays import Array
-from pommel.functions.calculus import Sum, Zero
-from pommel.functions.composed import Composed
+from pommel.functions.calculus import Composition, total
+from pommel.functions.describe import domain_of
+from pommel.functions.public.function import AlreadyBound
 from pommel.methods.auto.plan import Auto
 from pommel.operators import Operator
 from pommel.problems.certificates.certificate import Proof
-from pommel.problems.certificates.rays import descent_ray, domain_of, infeasibility_ray
+from pommel.problems.certificates.rays import descent_ray, infeasibility_ray
 from pommel.problems.classes import Minimize, Problem, Saddle
 from pommel.problems.iterate import Iterate
 from pommel.problems.model import Model, structure_of
@@ -90,19 +91,21 @@ def _ray_in_y(problem: Problem, drift: Array) -> Array | None:
 
 def _feasibility(run: Run, cost: Cost) -> Result | None:
     """A run on the constraints alone, or None if a domain is not a known set."""
-    sets = [Zero()._bind(cost.shape)]
+    sets = []
     for term in cost.terms:
         domain = domain_of(term.function)
-        if domain is None and not term.function._finite:
+        if domain is None and not term.function.finite:
             return None
         if domain is not None:
             sets.append(
-                domain if term.operator is None else Composed(domain, term.operator, term.offset)
+                domain if term.operator is None else Composition(domain, term.operator, term.offset)
             )
     now = work.clock()
     left = None if run.deadline == math.inf else max(run.deadline - now, 0.0)
     steps = int(min(20_000, max(run.limits.iterations - run.iterations, 0)))
     limits = Limits(rtol=1e-9, atol=0.0, max_iter=steps, time_limit=left)
-    search = Run(Model(Minimize(Sum(sets), cost.shape)), Auto(), limits, now)
+    search = Run(
+        Model(Minimize(AlreadyBound(total(sets, cost.shape)), cost.shape)), Auto(), limits, now
+    )
     search.find_ray = DivergenceWatch()
     return search.go(None)

@@ -12,7 +12,7 @@ import numpy as np
 
 from pommel._base import work
 from pommel._base.errors import ConvergenceWarning, InputError
-from pommel.functions.base import Function
+from pommel.functions import Function
 from pommel.kernels.runtime import limited_to
 from pommel.methods.base import Method
 from pommel.operators.checks import check_adjoint

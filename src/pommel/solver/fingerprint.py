@@ -16,14 +16,15 @@ import numpy as np
 
 from pommel._base import work
 from pommel._base.arrays import Array, Shape
-from pommel.functions.base import Function
-from pommel.functions.user import UserFunction
+from pommel.functions import Function, SeparableSum
+from pommel.functions.public.user import UserFunction
 from pommel.operators.base import Operator
 from pommel.operators.convert import is_sparse
 from pommel.operators.matrices import StoredMatrix
 from pommel.problems.classes import Minimize, Problem, VariationalInequality
 from pommel.problems.coupling import Coupling, call_user
 from pommel.problems.splitting import Cost
+from pommel.solver.block_records import block_record
 
 # The private attributes of functions and operators that hold data. Public ones all do.
 _PRIVATE_DATA = frozenset(
@@ -96,6 +97,10 @@ class _Reader:
             self.read(["operator", thing.input_shape, thing.output_shape])
             # A failing product fails the run anyway, and must not pass for another problem.
             self._record(thing._apply(_direction(thing.input_shape)))
+        elif isinstance(thing, SeparableSum):
+            self._tag(type(thing).__name__)
+            self.read(list(map(block_record, thing.functions, thing.shapes)))
+            self.read(thing.shapes)
         elif isinstance(thing, Function | Operator):
             self._tag(type(thing).__name__)
             for name, value in sorted(vars(thing).items()):
@@ -118,13 +123,13 @@ class _Reader:
         """Ask the user's functions in a cost. Returns the points, all in the cost's domain."""
         for term in cost.terms:
             function = term.function
-            for point in () if function._trusted else _points(cost, project=function._smooth):
+            for point in () if function.trusted else _points(cost, project=function.smooth):
                 image = term.image(point)
-                self.probe(partial(function._value, image))
-                if function._smooth:
-                    self.probe(partial(function._gradient, image))
+                self.probe(partial(function.value, image))
+                if function.smooth:
+                    self.probe(partial(function.gradient, image))
                 else:
-                    self.probe(partial(function._prox, image, 1.0))
+                    self.probe(partial(function.prox, image, 1.0))
         return _points(cost, project=True)
 
     def probe(self, oracle: Callable[[], Array | float]) -> None:
@@ -165,7 +170,7 @@ def _direction(shape: Shape) -> Array:
 def _points(cost: Cost, project: bool) -> Iterator[Array]:
     """Points on both sides of the cold start, near and far; in the domain if `project`."""
     domain = cost.simple.function
-    start, direction = domain._start(), _direction(cost.shape) * math.sqrt(cost.size)
+    start, direction = domain.start(), _direction(cost.shape) * math.sqrt(cost.size)
     for radius in _RADII:
         for point in (start + radius * direction, start - radius * direction):
-            yield domain._nearest(point) if project else point
+            yield domain.nearest(point) if project else point

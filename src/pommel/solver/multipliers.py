@@ -6,7 +6,7 @@ import numpy as np
 
 from pommel._base import work
 from pommel._base.arrays import Array
-from pommel.functions.calculus import Zero
+from pommel.functions.public.function import Zero
 from pommel.methods.auto.plan import Auto
 from pommel.problems.block import VariableBlock, tilted
 from pommel.problems.certificates.links import sides_at

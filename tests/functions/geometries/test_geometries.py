@@ -43,7 +43,7 @@ def build(function, shape, entropy=True):
 
 def scatter(geometry, function, count, spread=2.0):
     """Points of the domain, each with its mirror image."""
-    random, center = np.random.default_rng(0), geometry.lift(function._start())
+    random, center = np.random.default_rng(0), geometry.lift(function.start())
     slopes = spread * random.standard_normal((count, *geometry.shape))
     return [geometry.step(center, slope, 1.0) for slope in slopes]
 
@@ -63,10 +63,10 @@ def test_a_step_has_the_three_point_property(name, entropy):
     slope, step = np.random.default_rng(1).standard_normal(geometry.shape), 0.7
 
     def cost(u):
-        return step * (np.vdot(slope, u.x) + function._value(u.x)) + geometry.divergence(u, center)
+        return step * (np.vdot(slope, u.x) + function.value(u.x)) + geometry.divergence(u, center)
 
     best = geometry.step(center, slope, step)
-    assert geometry.value(best.x) == pytest.approx(function._value(best.x), abs=1e-11)
+    assert geometry.value(best.x) == pytest.approx(function.value(best.x), abs=1e-11)
     for u in others:
         assert cost(u) >= cost(best) + geometry.divergence(u, best) - 1e-9
 
@@ -75,7 +75,7 @@ def test_a_step_has_the_three_point_property(name, entropy):
 @pytest.mark.parametrize("name", CASES)
 def test_the_distance_lies_between_the_norm_and_the_radius(name, entropy):
     geometry, function = build(*CASES[name], entropy)
-    for center in [geometry.lift(function._start()), *scatter(geometry, function, 2)]:
+    for center in [geometry.lift(function.start()), *scatter(geometry, function, 2)]:
         for point in scatter(geometry, function, 8) + scatter(geometry, function, 8, spread=1e3):
             move = point.x - center.x
             assert np.vdot(move, move) <= geometry.squared_norm(move) * (1 + 1e-12)
@@ -103,12 +103,12 @@ def test_radii_are_tight_at_the_centre():
         (pm.Ball(3), False, 4.5),
     ]:
         geometry, bound = build(function, (4,), entropy)
-        assert geometry.radius(geometry.lift(bound._start())) == pytest.approx(radius)
+        assert geometry.radius(geometry.lift(bound.start())) == pytest.approx(radius)
 
 
 def test_a_step_on_the_cut_simplex_agrees_with_cvxpy():
     geometry, function = build(*CASES["cut"])
-    center, slope = geometry.lift(function._start()), -RAMP + np.array([0, 0, 0, 1])
+    center, slope = geometry.lift(function.start()), -RAMP + np.array([0, 0, 0, 1])
     x = cp.Variable(4)
     cost = slope @ x + 2 * cp.sum(cp.kl_div(x, center.x))
     cp.Problem(cp.Minimize(cost), [cp.sum(x) == 2, RAMP @ x <= -0.5]).solve(solver="CLARABEL")
@@ -131,14 +131,14 @@ def test_the_gradient_step_in_the_one_norm_agrees_with_cvxpy(step):
 def test_long_runs_from_the_boundary_stay_finite_and_can_turn_back(name):
     geometry, function = build(*CASES[name])
     slope = np.random.default_rng(2).standard_normal(geometry.shape)
-    point = geometry.lift(function._prox(-1e3 * slope, 1.0))
+    point = geometry.lift(function.prox(-1e3 * slope, 1.0))
     with np.errstate(over="raise", divide="raise", invalid="raise"):
         for sign in [1] * 5 + [-100] * 5:
             point = geometry.step(point, sign * 1e5 * slope, 1.0)
             assert np.isfinite(point.mirror).all()
-            assert np.isfinite(function._value(point.x))
-    if np.isfinite(function._diameter):
-        opposite = function._prox(1e7 * slope, 1.0)
+            assert np.isfinite(function.value(point.x))
+    if np.isfinite(function.diameter):
+        opposite = function.prox(1e7 * slope, 1.0)
         assert np.vdot(slope, point.x) == pytest.approx(np.vdot(slope, opposite), abs=1e-3)
 
 

@@ -5,17 +5,16 @@ import math
 import numpy as np
 
 from pommel._base.arrays import Array, Shape, dot, norm
-from pommel.functions.base import Function
-from pommel.functions.calculus import unscaled
-from pommel.functions.conjugate import Conjugate
+from pommel.functions.base import Bound
+from pommel.functions.describe import (
+    ball_of,
+    blocks_of,
+    entrywise_of,
+    simplex_of,
+    spectraplex_of,
+    tilt_of,
+)
 from pommel.functions.geometries.base import Geometry, Point
-from pommel.functions.joint import Tilted
-from pommel.functions.kinds import Norm
-from pommel.functions.norms import DualBall
-from pommel.functions.separable import SeparableSum
-from pommel.functions.sets import Box
-from pommel.functions.simplex import Simplex
-from pommel.functions.spectral import Spectraplex
 
 
 class Euclidean(Geometry):
@@ -23,7 +22,7 @@ class Euclidean(Geometry):
 
     euclidean = descends = True
 
-    def __init__(self, function: Function, shape: Shape) -> None:
+    def __init__(self, function: Bound, shape: Shape) -> None:
         self.function = function
         self.shape = shape
 
@@ -31,7 +30,7 @@ class Euclidean(Geometry):
         return Point(x, x)
 
     def value(self, x: Array) -> float:
-        return 0.0 if self.function._indicator else self.function._value(x)
+        return 0.0 if self.function.indicator else self.function.value(x)
 
     def divergence(self, point: Point, center: Point) -> float:
         return self.squared_norm(point.x - center.x) / 2
@@ -40,31 +39,30 @@ class Euclidean(Geometry):
         return dot(direction, direction)
 
     def steepest(self, slope: Array) -> Array:
-        return self.function._tangent(slope)
+        return self.function.tangent(slope)
 
     def radius(self, center: Point) -> float:
         return _farthest(self.function, center.x) ** 2 / 2
 
     def _project(self, mirror: Array, step: float) -> Point:
-        return self.lift(self.function._prox(mirror, step))
+        return self.lift(self.function.prox(mirror, step))
 
     def _descend(self, x: Array, slope: Array, step: float) -> Array:
-        return self.function._prox(x - step * slope, step)
+        return self.function.prox(x - step * slope, step)
 
 
-def _farthest(function: Function, x: Array) -> float:
+def _farthest(function: Bound, x: Array) -> float:
     """An upper bound on the distance from x, in the domain, to any other point of it."""
-    core = unscaled(function)[1]
-    if isinstance(core, Tilted):
-        return _farthest(core.function, x)
-    if isinstance(core, SeparableSum):
-        return math.hypot(*(_farthest(block, piece) for block, piece in core._split(x)))
-    if isinstance(core, Box):
-        return norm(np.maximum(core.upper - x, x - core.lower))
-    if isinstance(core, Simplex | Spectraplex):
-        least = x.min() if isinstance(core, Simplex) else np.linalg.eigvalsh(x)[0]
-        return math.sqrt(max(dot(x, x) + core.total * (core.total - 2 * least), 0.0))
-    dual_ball = isinstance(core, Conjugate) and isinstance(unscaled(core.function)[1], Norm)
-    if dual_ball or isinstance(core, DualBall):
-        return core._diameter / 2 + norm(x)
-    return core._diameter
+    core = tilt_of(function).core
+    if not core.bounded:
+        return math.inf
+    if blocks := blocks_of(core):
+        pieces = zip(blocks, np.split(x, np.cumsum([f.size for f in blocks])), strict=False)
+        return math.hypot(*(_farthest(f, piece.reshape(f.shape)) for f, piece in pieces))
+    if entries := entrywise_of(core):
+        return norm(np.maximum(entries.upper - x, x - entries.lower))
+    simplex = simplex_of(core)
+    if total := simplex.total if simplex and simplex.plain else spectraplex_of(core):
+        least = x.min() if simplex else np.linalg.eigvalsh(x)[0]
+        return math.sqrt(max(dot(x, x) + total * (total - 2 * least), 0.0))
+    return core.diameter / 2 + norm(x) if ball_of(core) else core.diameter

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from pommel._base.arrays import Array
-from pommel.functions.base import Function
+from pommel.functions.base import Bound
 from pommel.operators import Diagonal, Product
 from pommel.problems.block import side_by_side
 from pommel.problems.forms import SaddleForm
@@ -22,37 +22,34 @@ _PASSES = 10
 _EVEN = 4.0
 
 
-class _Stretched(Function):
+class _Stretched(Bound):
     """z ↦ g(scales·z), for a separable g."""
 
-    _proximable = _separable = True
+    proximable = separable = True
 
-    def __init__(self, function: Function, scales: Array) -> None:
+    def __init__(self, function: Bound, scales: Array) -> None:
+        super().__init__(scales.shape)
         self._function, self._scales, self._squares = function, scales, scales**2
-        self._shape = scales.shape
-        self._strong_convexity = function._strong_convexity * float(self._squares.min())
+        self.strong_convexity = function.strong_convexity * float(self._squares.min())
+        # A typical diameter, for a first guess at step sizes.
+        self.diameter = function.diameter / float(np.exp(np.log(scales).mean()))
 
-    @property
-    def _diameter(self) -> float:
-        """A typical diameter, for a first guess at step sizes."""
-        return self._function._diameter / float(np.exp(np.log(self._scales).mean()))
+    def value(self, x: Array) -> float:
+        return self._function.value(self._scales * x)
 
-    def _value(self, x: Array) -> float:
-        return self._function._value(self._scales * x)
+    def prox(self, x: Array, step: Any) -> Array:
+        return self._function.prox(self._scales * x, step * self._squares) / self._scales
 
-    def _prox(self, x: Array, step: Any) -> Array:
-        return self._function._prox(self._scales * x, step * self._squares) / self._scales
+    def nearest(self, x: Array) -> Array:
+        return self._function.nearest(self._scales * x) / self._scales
 
-    def _nearest(self, x: Array) -> Array:
-        return self._function._nearest(self._scales * x) / self._scales
-
-    def _start(self) -> Array:
-        return self._function._start() / self._scales
+    def start(self) -> Array:
+        return self._function.start() / self._scales
 
 
 def column_scales(smooth: SmoothPart) -> Array | None:
     """Scales that give the smooth part's Hessian a unit diagonal, or None to leave it alone."""
-    diagonal = _hessian_diagonal(smooth) if smooth.domain.function._separable else None
+    diagonal = _hessian_diagonal(smooth) if smooth.domain.function.separable else None
     if diagonal is None or _is_even(diagonal):
         return None
     return _inverse_root(diagonal).reshape(smooth.shape)
@@ -60,9 +57,9 @@ def column_scales(smooth: SmoothPart) -> Array | None:
 
 def saddle_scales(form: SaddleForm, y_pieces: list[SimplePart]) -> tuple[Array, Array] | None:
     """Scales of x and y, by Ruiz's passes over the coupling and x's Hessian, or None."""
-    free_x = form.x_simple.function._separable
+    free_x = form.x_simple.function.separable
     free_rows = np.repeat(
-        [piece.function._separable for piece in y_pieces],
+        [piece.function.separable for piece in y_pieces],
         [np.prod(piece.shape, dtype=int) for piece in y_pieces],
     )
     operator = form.coupling.operator
@@ -117,7 +114,7 @@ def _hessian_diagonal(smooth: SmoothPart) -> Array | None:
     """The diagonal of a bound on the Hessian, prox part included, if every term shows it."""
     diagonal = np.full(np.prod(smooth.shape, dtype=int), smooth.domain.strong_convexity)
     for term in smooth.terms:
-        form, constant = matrix_of(term.function), term.function._lipschitz
+        form, constant = matrix_of(term.function), term.function.lipschitz
         if form is not None and term.operator is None and form[1]._stored:
             diagonal += form[0] * form[1]._explicit().diagonal()
         elif constant is None or form is not None:

@@ -8,8 +8,7 @@ from typing import ClassVar
 
 from pommel._base.arrays import EPS, Array, as_positive, dot, norm
 from pommel._base.errors import UnsupportedError
-from pommel.functions import Smooth
-from pommel.functions.calculus import unscaled
+from pommel.functions.describe import is_own_smooth
 from pommel.methods.lan_ouyang.ags import Sliding, slide
 from pommel.methods.lan_ouyang.parameters import corollary_2_2
 from pommel.methods.lan_ouyang.split import Split
@@ -121,6 +120,6 @@ def _may_be_strongly_convex(smooth: SmoothPart) -> bool:
     rows = sum(
         size if term.operator is None else term.operator.shape[0]
         for term in smooth.terms
-        if term.function._quadratic or isinstance(unscaled(term.function)[1], Smooth)
+        if term.function.quadratic or is_own_smooth(term.function)
     )
     return rows >= size

@@ -144,7 +144,7 @@ class InexactForwardBackward(InexactProximalPoint[Stages]):
         if isinstance(model.problem, Nash):
             raise UnsupportedError("it needs a saddle function, and a Nash problem has none")
         modulus = form.y_smooth.strong_convexity + form.y_simple.strong_convexity
-        if not (self.strong_concavity or modulus or form.y_simple.function._bounded):
+        if not (self.strong_concavity or modulus or form.y_simple.function.bounded):
             raise UnsupportedError(
                 "it needs y in a bounded set or a strongly convex cost of y, and "
                 f"{', '.join(form.y_simple.labels)} gives neither; pass strong_concavity= if you "

@@ -4,8 +4,7 @@ import math
 from dataclasses import replace
 
 from pommel._base.arrays import Array, norm
-from pommel.functions import Smooth
-from pommel.functions.calculus import unscaled
+from pommel.functions.describe import is_own_smooth
 from pommel.functions.geometries.base import Geometry
 from pommel.functions.geometries.constants import form_bound, operator_bound, probed_gain
 from pommel.operators.base import Operator
@@ -46,7 +45,7 @@ def smoothness(part: SmoothPart, geometry: Geometry) -> float:
         return euclidean
     total = 0.0
     for term in part.terms:
-        form, outer = matrix_of(term.function), term.function._lipschitz
+        form, outer = matrix_of(term.function), term.function.lipschitz
         if term.operator is None and form is not None:
             total += form[0] * form_bound(form[1], geometry, euclidean / form[0])
         elif term.operator is not None and outer:
@@ -60,12 +59,12 @@ def smoothness(part: SmoothPart, geometry: Geometry) -> float:
 
 def is_guessed(part: SmoothPart) -> bool:
     """Whether the part's constant was measured at one point only, and may fail far from it."""
-    return any(t.function._lipschitz is None and not t.function._quadratic for t in part.terms)
+    return any(t.function.lipschitz is None and not t.function.quadratic for t in part.terms)
 
 
 def is_stated(part: SmoothPart) -> bool:
     """Whether the part's constant rests on the user's word, and on no guess."""
-    own = any(isinstance(unscaled(term.function)[1], Smooth) for term in part.terms)
+    own = any(is_own_smooth(term.function) for term in part.terms)
     return own and not is_guessed(part)
 
 

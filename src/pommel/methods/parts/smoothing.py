@@ -27,7 +27,7 @@ class SmoothedMax:
         part = form.y_simple
         entropy = entropy and not self.modulus
         self.geometry = geometry_of(part.function, part.shape, part.labels, entropy)
-        self.center = self.geometry.lift(part.function._start())
+        self.center = self.geometry.lift(part.function.start())
         self.radius = self.geometry.radius(self.center)
         self.norm = coupling_norm(self.coupling, x_geometry, self.geometry)
         self.weight = math.nan
@@ -71,7 +71,7 @@ def check_smoothing(form: SaddleForm) -> None:
         raise UnsupportedError(
             f"it needs the maximum over y in closed form, which the smooth term {labels} prevents"
         )
-    if not (form.y_simple.function._bounded or form.y_simple.strong_convexity):
+    if not (form.y_simple.function.bounded or form.y_simple.strong_convexity):
         raise UnsupportedError(
             "smoothing needs y in a bounded set or a strongly convex cost of y, and "
             f"{', '.join(form.y_simple.labels)} gives neither"

@@ -148,7 +148,7 @@ class _Loss:
         if offset is not None:
             offset = np.broadcast_to(offset, matrix.output_shape)
         for rows in matrix._spans[0] if matrix._whole_rows else []:
-            part = outer._rows(slice(*rows))
+            part = outer.rows(slice(*rows))
             if part is None:
                 self.shares.clear()
                 return

@@ -64,7 +64,7 @@ class StructuredAbsorber:
             basis = taker.operator_on(shape)._null_basis()
             if basis is None:
                 continue
-            helper = next((t for t in takers if t is not taker and t.function._smooth), None)
+            helper = next((t for t in takers if t is not taker and t.function.smooth), None)
             if not basis or helper is None:
                 return taker, None, []
             images = [helper.operator_on(shape)._apply(direction) for direction in basis]
@@ -76,7 +76,7 @@ class StructuredAbsorber:
 def movable(term: Term) -> bool:
     """Whether the term's dual point may be moved, its conjugate being known."""
     function = term.function
-    return function._has_conjugate and function._finite and matrix_of(function) is None
+    return function.has_conjugate and function.finite and matrix_of(function) is None
 
 
 def absolute_norm(term: Term) -> float:

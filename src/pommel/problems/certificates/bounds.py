@@ -76,7 +76,7 @@ def _through_simple(
     side: Side, minorants: list[Minorant], slope: Array, point: Array
 ) -> tuple[Bound, float]:
     simple = side.cost.simple
-    if not simple.function._has_conjugate or side.loose:
+    if not simple.function.has_conjugate or side.loose:
         return Bound(-math.inf, minorants, point), 0.0
     return _add_up(side, [*minorants, from_dual(simple, np.negative(slope))], point)
 
@@ -121,20 +121,20 @@ def _sharpen(side: Side, bound: Bound) -> Bound:
     constant = sum(minorant.intercept() for minorant in side.fixed)
     reached = side.value + side.link_value
     point, slope = side.point, side.slope
-    reach = norm(point) or simple.function._diameter
-    step = 1e-3 * reach / (norm(simple.function._tangent(slope)) or math.inf)
+    reach = norm(point) or simple.function.diameter
+    step = 1e-3 * reach / (norm(simple.function.tangent(slope)) or math.inf)
     for _ in range(_SHARPENING_STEPS):
         if not 0 < step < math.inf:
             break
         record(simple.label, "proxes")
-        moved = simple.function._prox(point - step * slope, step)
+        moved = simple.function.prox(point - step * slope, step)
         tangents = [tangent(minorant.term, moved) for minorant in side.smooth]
         minorants = [minorant for _, minorant in tangents]
         moved_slope = total_slope(minorants, moved) + fixed_slope
         trial = _through_simple(side, minorants + side.fixed, moved_slope, moved)[0]
         bound = _higher(bound, trial)
         ceiling = sum(value for value, _ in tangents) + dot(fixed_slope, moved) + constant
-        if ceiling + simple.function._value(moved) - bound.value <= 0.1 * (reached - bound.value):
+        if ceiling + simple.function.value(moved) - bound.value <= 0.1 * (reached - bound.value):
             break
         move = moved - point
         curvature = dot(moved_slope - slope, move)

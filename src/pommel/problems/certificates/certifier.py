@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from pommel._base.arrays import EPS, Array, dot
-from pommel.functions.calculus import Zero
+from pommel.functions.describe import is_zero
 from pommel.problems.certificates.bounds import Absorbers, Bound, lower_bound
 from pommel.problems.certificates.certificate import Proof, unknown
 from pommel.problems.certificates.links import sides_at
@@ -32,7 +32,7 @@ class Certifier:
         )
         self._unit = EPS * (6 + math.sqrt(longest))
         self._only_sets = isinstance(problem, Minimize) and all(
-            term.function._indicator or isinstance(term.function, Zero) for term in problem._x.terms
+            term.function.indicator or is_zero(term.function) for term in problem._x.terms
         )
 
     def certify(
@@ -52,7 +52,7 @@ class Certifier:
         if self._only_sets:  # any feasible point is optimal, with zero multipliers
             x_multipliers = [np.zeros_like(multiplier) for multiplier in x_multipliers]
         plain = self._reference is None and y is not None and not (x_multipliers or y_multipliers)
-        starts = [cost.simple.function._start() for cost in self._costs] if plain else []
+        starts = [cost.simple.function.start() for cost in self._costs] if plain else []
         at_start = plain and all(map(np.array_equal, starts, (x, y)))  # type: ignore[arg-type]
         if at_start:  # these sides serve as the reference too, so they get points of their own
             x, y = starts
@@ -131,7 +131,7 @@ class Certifier:
     def _cold(self, sides: list[Side]) -> list[Side]:
         """The sides at the cold start, or where a term is not finite there, at the first point."""
         if self._reference is None:
-            starts = [cost.simple.function._start() for cost in self._costs]
+            starts = [cost.simple.function.start() for cost in self._costs]
             zeros = [list(map(np.zeros, cost.multiplier_shapes)) for cost in self._costs]
             cold = self._sides_at(starts, zeros)
             if not all(side.finite for side in cold):

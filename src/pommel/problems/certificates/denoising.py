@@ -16,7 +16,8 @@ import numpy as np
 
 from pommel._base.arrays import EPS, Array
 from pommel._base.work import record
-from pommel.functions.base import Function
+from pommel.functions.base import Bound
+from pommel.functions.conjugate import conjugate
 from pommel.kernels.variation import Pixels, far_edges, measure, spared
 from pommel.problems.certificates.certificate import Proof
 from pommel.problems.classes import Minimize, Problem
@@ -31,7 +32,7 @@ class Denoising:
     variation: Variation
     fit: Fit
     center: Pixels
-    simple: Function
+    simple: Bound
     label: str
 
     def certify(self, x: Array, y: Array | None) -> Proof | None:
@@ -61,7 +62,7 @@ class Denoising:
         # Each pixel's Dᵀp is a sum of 2·axes entries, which may cancel.
         slip = 8 * EPS * len(variation.axes) * reach * sums.longest
         noise = fit.curvature * x.size * slip**2
-        magnitude = 2 * (value + misfit) + self.simple._magnitude(x)
+        magnitude = 2 * (value + misfit) + self.simple.magnitude(x)
         rounding = EPS * (14 + math.sqrt(y.size)) * magnitude
         rounding += noise + math.sqrt(2 * noise * misfit)
         floor = min(value - gap, (value - gap) / stretch) + fit.constant - rounding
@@ -93,7 +94,7 @@ def recognise(problem: Problem) -> Denoising | None:
         return None
     if not fit.curvature or fit.center is None or fit.linear is not None or fit.box is None:
         return None
-    variation = variation_of(term.operator, term.function.conjugate())
+    variation = variation_of(term.operator, conjugate(term.function))
     if variation is None or not variation.fits_stencil or spared(cost.size):
         return None
     center = variation.as_stencil(fit.center)

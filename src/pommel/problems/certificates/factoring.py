@@ -146,6 +146,6 @@ def _cancel(minorants: list[Minorant], point: Array, side: Side, group: list[Ter
 
 def _weight(term: Term) -> float:
     """A smooth term's curvature; for another, a weight that gives its operator unit size."""
-    if term.function._smooth and term.function._lipschitz:
-        return term.function._lipschitz
+    if term.function.smooth and term.function.lipschitz:
+        return term.function.lipschitz
     return 1 / (absolute_norm(term) or 1.0) ** 2

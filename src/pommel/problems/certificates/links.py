@@ -6,8 +6,8 @@ import numpy as np
 
 from pommel._base.arrays import Array, dot
 from pommel._base.work import record
-from pommel.functions.base import Function
-from pommel.functions.calculus import Zero
+from pommel.functions.base import Bound
+from pommel.functions.entrywise import constant
 from pommel.problems.certificates.minorants import Minorant, tangent
 from pommel.problems.certificates.side import Side, strict_value
 from pommel.problems.classes import Link, Minimize, Problem, Saddle, VariationalInequality
@@ -15,21 +15,22 @@ from pommel.problems.coupling import Coupling, call_user
 from pommel.problems.terms import Term
 
 # The outer function of a linear link's term, which is never evaluated.
-_LINEAR = Zero()
+_LINEAR = constant(())
 
 
-class _Section(Function):
+class _Section(Bound):
     """A coupling as a smooth function of one player's variable."""
 
-    _smooth = True
+    smooth = True
 
     def __init__(self, value: Callable[[Array], float], gradient: Callable[[Array], Array]) -> None:
+        super().__init__(())
         self._callables = value, gradient
 
-    def _value(self, x: Array) -> float:
+    def value(self, x: Array) -> float:
         return self._callables[0](x)
 
-    def _gradient(self, x: Array) -> Array:
+    def gradient(self, x: Array) -> Array:
         return self._callables[1](x)
 
 

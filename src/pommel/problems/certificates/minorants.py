@@ -39,7 +39,7 @@ class Minorant:
         if math.isfinite(self.conjugate):
             return 1.0
         function = self.term.function
-        return function._dual_scale(self.dual) if function._has_conjugate else 0.0
+        return function.dual_scale(self.dual) if function.has_conjugate else 0.0
 
     def magnitude(self, x: Array, exact: bool) -> float:
         """|dual|ᵀ(|K||x| + |b|), the size of what cancels; unless `exact`, a cheap upper bound."""
@@ -63,8 +63,8 @@ def from_dual(term: Term, dual: Array, slope: Array | None = None) -> Minorant:
         term,
         dual,
         term.pull_back(dual) if slope is None else slope,
-        function._conjugate_value(dual),
-        lambda scale: function._conjugate_value(scale * dual),
+        function.conjugate_value(dual),
+        lambda scale: function.conjugate_value(scale * dual),
     )
 
 
@@ -72,21 +72,21 @@ def tangent(term: Term, x: Array) -> tuple[float, Minorant]:
     """A smooth term's value at x, and its tangent there. No conjugate is needed."""
     function, image = term.function, term.image(x)
     record(term.label, "gradients")
-    value, dual = function._value_and_gradient(image)
+    value, dual = function.value_and_gradient(image)
     conjugate = dot(dual, image) - value
 
     def shrunk(scale: float) -> float:
         if matrix_of(function) is not None:
             return scale * scale * conjugate
-        return function._conjugate_value(scale * dual)
+        return function.conjugate_value(scale * dual)
 
     return value, Minorant(term, dual, term.pull_back(dual), conjugate, shrunk)
 
 
 def near_dual(term: Term, image: Array, dual: Array) -> Minorant:
     """A nonsmooth term's minorant, with a dual point at or near `dual`."""
-    if term.function._has_conjugate:
-        return from_dual(term, term.function._nearest_dual(dual))
+    if term.function.has_conjugate:
+        return from_dual(term, term.function.nearest_dual(dual))
     return through_prox(term, image, dual, norm(dual))
 
 
@@ -100,15 +100,15 @@ def through_prox(term: Term, image: Array, dual: Array, size: float) -> Minorant
     length = norm(image) or 1.0
     if not size:  # a trial step shows it, so that the subgradient keeps its digits in any units
         record(term.label, "proxes")
-        size = norm(image - function._prox(image, length)) / length or EPS
+        size = norm(image - function.prox(image, length)) / length or EPS
     step = length / size
     record(term.label, "proxes")
     pushed = image + step * dual
-    touch = function._prox(pushed, step)
+    touch = function.prox(pushed, step)
     subgradient = (pushed - touch) / step
-    if function._has_conjugate:
-        return from_dual(term, function._nearest_dual(subgradient))
-    conjugate = dot(subgradient, touch) - function._value(touch)
+    if function.has_conjugate:
+        return from_dual(term, function.nearest_dual(subgradient))
+    conjugate = dot(subgradient, touch) - function.value(touch)
     # The subgradient is a difference of points, whose rounding tilts the plane.
     tilt = ULPS * (np.abs(pushed) + np.abs(touch)) / step
     conjugate += dot(tilt, np.abs(image) + np.abs(touch))

@@ -6,10 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from pommel._base.arrays import Array, dot, norm
-from pommel.functions import Entropy, NonNegative
-from pommel.functions.base import Function
-from pommel.functions.calculus import Zero, unscaled
-from pommel.functions.joint import Tilted
+from pommel.functions.base import Bound
+from pommel.functions.describe import domain_of, tilt_of
+from pommel.functions.entrywise import constant
 from pommel.operators import Identity, Operator, Product, Stack
 from pommel.problems.certificates.cones import Cone, mended
 from pommel.problems.layout import Layout
@@ -22,19 +21,9 @@ _MARGIN = 1e-9
 Slope = Callable[[Array], tuple[float, float]]
 
 
-def domain_of(function: Function) -> Function | None:
-    """The indicator of the function's domain, where that is a known set and not the whole space."""
-    core = unscaled(function)[1]
-    if isinstance(core, Tilted):
-        return domain_of(core.function)
-    if isinstance(core, Entropy):
-        return NonNegative()._bind(core._shape or ())
-    return core if core._indicator and core._has_conjugate else None
-
-
-def _own_domain(cost: Cost) -> Function:
+def _own_domain(cost: Cost) -> Bound:
     """A known set that holds the simple term's domain: the whole space if there is no other."""
-    return domain_of(cost.simple.function) or Zero()._bind(cost.shape)
+    return domain_of(cost.simple.function) or constant(cost.shape)
 
 
 def infeasibility_ray(cost: Cost, direction: Array) -> Array | None:
@@ -49,27 +38,27 @@ def infeasibility_ray(cost: Cost, direction: Array) -> Array | None:
 
     def admitted(multipliers: Array) -> list[Array]:
         pairs = zip(sets, layout.split(multipliers.reshape(layout.shape)), strict=True)
-        return [np.zeros_like(u) if each is None else each._nearest_dual(u) for each, u in pairs]
+        return [np.zeros_like(u) if each is None else each.nearest_dual(u) for each, u in pairs]
 
     stack = -Stack([term.operator_on(cost.shape) for term in cost.composed]).T
     cones = [
-        Cone(stack, lambda v: v - own._nearest_dual(v)),
+        Cone(stack, lambda v: v - own.nearest_dual(v)),
         Cone(Identity(layout.shape), lambda u: u - layout.join(admitted(u))),
     ]
 
     def proves(ray: Array) -> bool:
         parts = [
-            own._conjugate_value(own._nearest_dual(stack._apply(ray.reshape(stack.input_shape))))
+            own.conjugate_value(own.nearest_dual(stack._apply(ray.reshape(stack.input_shape))))
         ]
         size = 0.0
         for term, each, u in zip(cost.composed, sets, admitted(ray), strict=True):
             if each is not None:
-                parts.append(each._conjugate_value(u))
-                size += dot(np.abs(u), np.abs(each._start()))
+                parts.append(each.conjugate_value(u))
+                size += dot(np.abs(u), np.abs(each.start()))
             if term.offset is not None:
                 parts.append(dot(u, term.offset))
                 size += dot(np.abs(u), np.abs(term.offset))
-        size += dot(stack._absolute(ray.reshape(stack.input_shape)), np.abs(own._start()))
+        size += dot(stack._absolute(ray.reshape(stack.input_shape)), np.abs(own.start()))
         return sum(parts) < -_MARGIN * (size + sum(map(abs, parts)))
 
     ray = _checked(layout.join(admitted(direction)), cones, proves)
@@ -87,23 +76,23 @@ def descent_ray(
     slopes: list[Slope] = []
     if opponent is not None:
         link, replies = opponent[0], _own_domain(opponent[1])
-        cones.append(Cone(link, lambda v: v - replies._nearest_dual(v)))
+        cones.append(Cone(link, lambda v: v - replies.nearest_dual(v)))
         slopes.append(_reply_slope(replies, link))
     for term in cost.terms:
         operator = term.operator_on(cost.shape)
-        weight, function = unscaled(term.function)
-        if isinstance(function, Tilted) and not function.curvature:
-            if function.linear is not None:
-                slopes.append(_linear_slope(operator._adjoint(weight * function.linear)))
-            function = function.function
+        function, tilt = term.function, tilt_of(term.function)
+        if not tilt.curvature:
+            if tilt.linear is not None:
+                slopes.append(_linear_slope(operator._adjoint(tilt.linear)))
+            function = tilt.core
         if (form := matrix_of(function)) is not None:
             cones.append(Cone(Product(form[1], operator), np.copy))
-        elif function._indicator and function._has_conjugate:
-            cones.append(Cone(operator, function._nearest_dual))  # the polar cone's share
-        elif function._homogeneous and function._finite:
-            slopes.append(_norm_slope(weight * function, operator))
-        elif function._finite and function._has_conjugate and function._dual_diameter < math.inf:
-            slopes.append(_loss_slope(weight * function, operator))
+        elif function.indicator and function.has_conjugate:
+            cones.append(Cone(operator, function.nearest_dual))  # the polar cone's share
+        elif function.homogeneous and function.finite:
+            slopes.append(_norm_slope(function, operator))
+        elif function.finite and function.has_conjugate and function.dual_diameter < math.inf:
+            slopes.append(_loss_slope(function, operator))
         else:  # nothing is known of its growth, so it must not move
             cones.append(Cone(operator, np.copy))
 
@@ -113,7 +102,7 @@ def descent_ray(
 
     own = domain_of(cost.simple.function)
     if own is not None:
-        direction = direction - own._nearest_dual(direction)
+        direction = direction - own.nearest_dual(direction)
     ray = _checked(direction, cones, proves)
     return None if ray is None else ray.reshape(cost.shape)
 
@@ -133,41 +122,41 @@ def _linear_slope(gradient: Array) -> Slope:
     return lambda ray: (dot(gradient, ray), dot(np.abs(gradient), np.abs(ray)))
 
 
-def _norm_slope(function: Function, operator: Operator) -> Slope:
+def _norm_slope(function: Bound, operator: Operator) -> Slope:
     def slope(ray: Array) -> tuple[float, float]:
         image = operator._apply(ray)
-        rise = function._value(image)
-        return rise, abs(rise) + function._sensitivity(image, operator._absolute(ray))
+        rise = function.value(image)
+        return rise, abs(rise) + function.sensitivity(image, operator._absolute(ray))
 
     return slope
 
 
-def _loss_slope(function: Function, operator: Operator) -> Slope:
+def _loss_slope(function: Bound, operator: Operator) -> Slope:
     """For a function whose slopes fill a bounded set P: the largest ⟨p, Kd⟩ over P.
 
     If q is the projection of M·Kd on P, then ⟨p − q, Kd⟩ ≤ ⟨p − q, q⟩/M for every p in P.
     """
-    width = function._dual_diameter
-    radius = width + norm(function._nearest_dual(np.zeros(operator.output_shape)))
+    width = function.dual_diameter
+    radius = width + norm(function.nearest_dual(np.zeros(operator.output_shape)))
 
     def slope(ray: Array) -> tuple[float, float]:
         image = operator._apply(ray)
         size = radius * norm(operator._absolute(ray))
         if not size or not image.any():
             return 0.0, size
-        steepest = function._nearest_dual(image * (2.0**26 * radius / norm(image)))
+        steepest = function.nearest_dual(image * (2.0**26 * radius / norm(image)))
         return dot(steepest, image) + 2.0**-23 * radius * norm(image), size
 
     return slope
 
 
-def _reply_slope(replies: Function, link: Operator) -> Slope:
+def _reply_slope(replies: Bound, link: Operator) -> Slope:
     """The largest ⟨Ad, y⟩ over the y in a set, for an Ad that makes it finite."""
 
     def slope(ray: Array) -> tuple[float, float]:
-        rise = replies._conjugate_value(replies._nearest_dual(link._apply(ray)))
+        rise = replies.conjugate_value(replies.nearest_dual(link._apply(ray)))
         sizes = link._absolute(ray)
-        width = replies._diameter if replies._bounded else 0.0
-        return rise, abs(rise) + dot(sizes, np.abs(replies._start())) + width * norm(sizes)
+        width = replies.diameter if replies.bounded else 0.0
+        return rise, abs(rise) + dot(sizes, np.abs(replies.start())) + width * norm(sizes)
 
     return slope

@@ -23,15 +23,15 @@ def nearer_domain(term: Term, dual: Array, change: Array) -> Array:
     if operator is None or not _FEWEST_VARIABLES <= operator.shape[1] < operator.shape[0]:
         return change
     best = point = dual + change
-    best_scale, shadow = function._dual_scale(point), dual
+    best_scale, shadow = function.dual_scale(point), dual
     if not _NEARLY < best_scale < 1:
         return change
     for _ in range(_ROUNDS):
-        step = function._nearest_dual(2 * point - shadow) - point
+        step = function.nearest_dual(2 * point - shadow) - point
         record(term.label, "solves")
         potential = operator._solve_gram(term.pull_back(step))
         assert potential is not None  # it gave `change`
         shadow, point = shadow + step, point + step - operator._apply(potential)
-        if (scale := function._dual_scale(point)) > best_scale:
+        if (scale := function.dual_scale(point)) > best_scale:
             best, best_scale = point, scale
     return best - dual

@@ -38,9 +38,9 @@ def found_gain(cost: Cost, x: Array, enough: float) -> float:
         descent = dot(slope, direction)
         if not descent < 0 or not length <= _FARTHEST * reach:
             break
-        trial = simple._nearest(point + length / norm(direction) * direction)
+        trial = simple.nearest(point + length / norm(direction) * direction)
         value, gradient = smooth.value_and_gradient(trial)
-        value += simple._value(trial)
+        value += simple.value(trial)
         if not math.isfinite(value):
             break
         # Convexity allows no more than the residual promises, so any more is rounding.

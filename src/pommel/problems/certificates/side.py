@@ -38,11 +38,11 @@ class Contact:
 def contact(term: Term, x: Array) -> Contact:
     """Evaluate a composed term at x."""
     function, image = term.function, term.image(x)
-    if function._finite:
-        return Contact(image, None, function._value(image))
-    nearest = function._nearest(image)
+    if function.finite:
+        return Contact(image, None, function.value(image))
+    nearest = function.nearest(image)
     violation = image - nearest
-    return Contact(nearest, violation if violation.any() else None, function._value(nearest))
+    return Contact(nearest, violation if violation.any() else None, function.value(nearest))
 
 
 def strict_value(cost: Cost, x: Array) -> float:
@@ -50,7 +50,7 @@ def strict_value(cost: Cost, x: Array) -> float:
     contacts = [contact(term, x) for term in (cost.simple, *cost.composed)]
     if any(each.violation is not None for each in contacts):
         return math.inf
-    smooth = sum(term.function._value(term.image(x)) for term in cost.smooth)
+    smooth = sum(term.function.value(term.image(x)) for term in cost.smooth)
     return smooth + sum(each.value for each in contacts)
 
 
@@ -80,7 +80,7 @@ class Side:
                 cost.composed, self.contacts, multipliers, strict=True
             )
         ]
-        self.simple_value = cost.simple.function._value(point)
+        self.simple_value = cost.simple.function.value(point)
         values = [self.simple_value, *(v for v, _ in tangents), *(c.value for c in self.contacts)]
         self.value = sum(values)
         self.size = sum(map(abs, values))
@@ -100,17 +100,17 @@ class Side:
         Unless `exact`, it is bounded through norms, with no product.
         """
         x = self.point
-        total = self.cost.simple.function._magnitude(x)
+        total = self.cost.simple.function.magnitude(x)
         for term, each in zip(self.cost.composed, self.contacts, strict=True):
             function, operator = term.function, term.operator
-            total += function._magnitude(each.nearest)
-            if operator is None or function._indicator or function._dual_diameter == math.inf:
+            total += function.magnitude(each.nearest)
+            if operator is None or function.indicator or function.dual_diameter == math.inf:
                 continue
             if not operator._cancels and term.offset is None:
                 image = norm(each.nearest)
             else:
                 image = norm(operator._absolute(x)) if exact else operator._absolute_norm * norm(x)
-            total += function._dual_diameter / 2 * image
+            total += function.dual_diameter / 2 * image
         return total
 
     @property
@@ -125,9 +125,9 @@ class Side:
         A slope is known to a rounding at best, and such bounds would magnify that past all use.
         """
         function = self.cost.simple.function
-        if function._strong_convexity or not function._conjugate_finite:
+        if function.strong_convexity or not function.conjugate_finite:
             return False
-        width = function._diameter
+        width = function.diameter
         if not 0 < _WIDEST * norm(self.point) < width < math.inf:
             return False
         return width * norm(self.slope) > _WORTHLESS * self.size
@@ -136,7 +136,7 @@ class Side:
     def takes_any_slope(self) -> bool:
         """Whether the simple term's conjugate gives a useful bound whatever the slope."""
         function = self.cost.simple.function
-        return function._conjugate_finite and function._has_conjugate and not self.loose
+        return function.conjugate_finite and function.has_conjugate and not self.loose
 
     @property
     def minorants(self) -> list[Minorant]:

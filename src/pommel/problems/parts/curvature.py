@@ -39,13 +39,13 @@ def hessian_bound(term: Term, start: Array) -> Callable[[Array], Array]:
     function = term.function
     linear = Term(function, term.operator, None, term.label)
     if matrix_of(function) is not None:
-        return lambda direction: linear.pull_back(function._gradient(linear.image(direction)))
-    constant = function._lipschitz
+        return lambda direction: linear.pull_back(function.gradient(linear.image(direction)))
+    constant = function.lipschitz
     if constant is None:
 
         def gradient(image: Array) -> Array:
             record(term.label, "gradients")
-            return function._gradient(image)
+            return function.gradient(image)
 
         image = term.image(start)
         constant = secant_norm(gradient, image, image.shape)

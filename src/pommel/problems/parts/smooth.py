@@ -21,7 +21,7 @@ class SmoothPart:
         self.terms = tuple(terms)
         self.domain = domain
         self.shape = domain.shape
-        self.quadratic = all(term.function._quadratic for term in terms)
+        self.quadratic = all(term.function.quadratic for term in terms)
         # A quadratic form's gradient is linear in x, so it serves as the term's image.
         self._forms = [t.operator is None and matrix_of(t.function) is not None for t in terms]
 
@@ -38,7 +38,7 @@ class SmoothPart:
         for term, form in zip(self.terms, self._forms, strict=True):
             if form:
                 record(term.label, "products")
-            images.append(term.function._gradient(x) if form else term.image(x))
+            images.append(term.function.gradient(x) if form else term.image(x))
         return images
 
     def value_at(self, x: Array, images: Sequence[Array]) -> float:
@@ -46,7 +46,7 @@ class SmoothPart:
         total = 0.0
         for term, form, image in zip(self.terms, self._forms, images, strict=True):
             record(term.label, "values")
-            total += dot(x, image) / 2 if form else term.function._value(image)
+            total += dot(x, image) / 2 if form else term.function.value(image)
         return total
 
     def gradient_at(self, x: Array, images: Sequence[Array]) -> Array:
@@ -54,7 +54,7 @@ class SmoothPart:
         slopes = []
         for term, form, image in zip(self.terms, self._forms, images, strict=True):
             record(term.label, "gradients")
-            slopes.append(image.copy() if form else term.pull_back(term.function._gradient(image)))
+            slopes.append(image.copy() if form else term.pull_back(term.function.gradient(image)))
         return self._total(slopes)
 
     def value(self, x: Array) -> float:
@@ -69,7 +69,7 @@ class SmoothPart:
                 record(term.label, "gradients")
                 if form:
                     record(term.label, "products")
-                slopes.append(term.function._gradient(x))
+                slopes.append(term.function.gradient(x))
             else:
                 slopes.append(_through_operator(term, term.operator, x)[1])
         return self._total(slopes)
@@ -82,7 +82,7 @@ class SmoothPart:
                 record(term.label, "gradients")
                 if form:
                     record(term.label, "products")
-                value, slope = term.function._value_and_gradient(x)
+                value, slope = term.function.value_and_gradient(x)
             else:
                 value, slope = _through_operator(term, term.operator, x)
             total += value
@@ -102,9 +102,9 @@ class SmoothPart:
         """The gradient's Lipschitz constant along the domain's affine hull: an estimate."""
         if not self.terms:
             return 0.0
-        if all(t.operator is None and t.function._lipschitz is not None for t in self.terms):
-            return sum(term.function._lipschitz or 0.0 for term in self.terms)
-        start = self.domain.function._start()
+        if all(t.operator is None and t.function.lipschitz is not None for t in self.terms):
+            return sum(term.function.lipschitz or 0.0 for term in self.terms)
+        start = self.domain.function.start()
         hessians = [hessian_bound(term, start) for term in self.terms]
         tangent = self.domain.tangent
 
@@ -117,13 +117,13 @@ class SmoothPart:
     @property
     def strong_convexity(self) -> float:
         """A proved modulus of strong convexity."""
-        return sum(t.function._strong_convexity for t in self.terms if t.operator is None)
+        return sum(t.function.strong_convexity for t in self.terms if t.operator is None)
 
     @property
     def cost(self) -> float:
         """The multiply-adds of one gradient."""
         return sum(
-            term.function._gradient_cost + (0 if term.operator is None else 2 * term.operator._cost)
+            term.function.gradient_cost + (0 if term.operator is None else 2 * term.operator._cost)
             for term in self.terms
         )
 

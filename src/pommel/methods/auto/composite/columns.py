@@ -14,8 +14,8 @@ import numpy as np
 
 from pommel._base import costs
 from pommel._base.arrays import Array, norm
-from pommel.functions import L1
-from pommel.functions.calculus import unscaled
+from pommel.functions.base import Bound
+from pommel.functions.describe import entrywise_of
 from pommel.methods.auto.composite.proximal_gradient import descend_scaled
 from pommel.methods.auto.engine import Estimate
 from pommel.operators.convert import as_operator
@@ -44,7 +44,7 @@ def estimate(structure: Structure) -> Estimate | None:
     """
     form = structure.composite
     if form is None or not (
-        isinstance(unscaled(form.simple.function)[1], L1)
+        _l1_weight(form.simple.function)
         and all(_is_wide(term.operator) for term in form.smooth.terms)
         and form.smooth.cost >= _LEAST_COST
         and form.simple.shape[0] * _LARGEST_SHARE >= 2 * _FEWEST_COLUMNS
@@ -57,7 +57,7 @@ def iterate(structure: Structure, start: Iterate, state: RunState) -> Iterator[I
     """Yield every step, asking for a certificate where no column wants to enter."""
     form, x, taken = structure.composite, start.x, 0
     assert form is not None
-    weight = unscaled(form.simple.function)[0]
+    weight = _l1_weight(form.simple.function)
     while (size := max(2 * int(np.count_nonzero(x)), _FEWEST_COLUMNS)) <= _LARGEST_SHARE * x.size:
         pull = np.abs(form.smooth.gradient(x))
         settled = not (pull[x == 0] > weight).any()
@@ -77,14 +77,21 @@ def iterate(structure: Structure, start: Iterate, state: RunState) -> Iterator[I
     yield from map(Iterate, descend_scaled(form, x))
 
 
+def _l1_weight(function: Bound) -> float:
+    """The w if the function is w·‖x‖₁, or else 0."""
+    f = entrywise_of(function) if function.homogeneous else None
+    return f.right if f and f.uniform and not f.tilted and f.left == -f.right else 0.0
+
+
 def _is_wide(operator: object) -> bool:
     return isinstance(operator, StoredMatrix) and operator.shape[0] <= operator.shape[1]
 
 
 def _restricted(form: CompositeForm, working: Any) -> CompositeForm:
     """The problem with the other entries held at zero."""
-    shape = (len(working),)
-    simple = SimplePart(form.simple.function._bind(shape), shape, form.simple.labels)
+    shape, entries = (len(working),), entrywise_of(form.simple.function)
+    assert entries is not None
+    simple = SimplePart(replace(entries, shape=shape), shape, form.simple.labels)
     terms = []
     for term in form.smooth.terms:
         matrix: Array = term.operator_on(form.simple.shape)._explicit()

@@ -52,15 +52,15 @@ def _has_root(term: Term) -> bool:
     function, form = term.function, matrix_of(term.function)
     if term.operator is None:
         return form is not None and form[1]._stored and form[1].shape[0] <= _LARGEST_FORM
-    even = function._lipschitz == function._strong_convexity > 0
-    return form is None and function._quadratic and even and term.operator._stored
+    even = function.lipschitz == function.strong_convexity > 0
+    return form is None and function.quadratic and even and term.operator._stored
 
 
 def _root(term: Term) -> tuple[Operator, Array]:
     """B and b such that the term is ½‖Bx − b‖² plus a constant."""
     if term.operator is not None:
-        weight = term.function._strong_convexity
-        centre = term.function._gradient(np.zeros(term.operator.output_shape)) / -weight
+        weight = term.function.strong_convexity
+        centre = term.function.gradient(np.zeros(term.operator.output_shape)) / -weight
         offset = centre if term.offset is None else centre + term.offset
         root = math.sqrt(weight)
         return term.operator if weight == 1 else root * term.operator, root * offset.ravel()

@@ -108,7 +108,7 @@ class StrategySet:
 
 def strategy_set(part: SimplePart) -> StrategySet | None:
     """The part as such a set, if it is one."""
-    pieces = part.function._piecewise()
+    pieces = part.function.piecewise()
     if pieces is None or pieces.extra or pieces.matrix is None:
         return None
     entries, size = pieces.entries, pieces.matrix.shape[1]

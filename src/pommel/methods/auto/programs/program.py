@@ -6,7 +6,7 @@ import numpy as np
 
 from pommel._base.arrays import Array, norm
 from pommel._base.work import record
-from pommel.functions.calculus import Zero
+from pommel.functions.describe import is_zero
 from pommel.methods.auto.scaling import column_scales, saddle_scales
 from pommel.problems.iterate import Iterate
 from pommel.problems.parts import matrix_of
@@ -36,9 +36,9 @@ class DenseProgram:
             and rows * cost.size <= _MOST_ENTRIES
             and bool(cost.smooth or cost.composed)
             and structure.stored
-            and all(term.function._trusted for term in cost.terms)
+            and all(term.function.trusted for term in cost.terms)
             and all(_is_plain_quadratic(term) for term in cost.smooth)
-            and all(term.function._separable for term in (cost.simple, *cost.composed))
+            and all(term.function.separable for term in (cost.simple, *cost.composed))
         )
 
     def __init__(self, structure: Structure) -> None:
@@ -67,7 +67,7 @@ class DenseProgram:
 
         blocks = [_dense(t.operator_on(cost.shape)._explicit()) for t in cost.composed]
         self._edge = sum(len(block) for block in blocks)
-        self._bounds = not isinstance(self._core, Zero)
+        self._bounds = not is_zero(self._core)
         blocks.append(np.eye(cost.size if self._bounds else 0, cost.size))
         rows = np.vstack(blocks) * scales
         lengths = np.linalg.norm(rows, axis=1)
@@ -89,7 +89,7 @@ class DenseProgram:
         if self._bounds:
             record(self._cost.simple.label, "proxes")
             tail = point[edge:].reshape(shape), steps[edge:].reshape(shape)
-            point[edge:] = self._core._conjugate_prox(*tail).ravel()
+            point[edge:] = self._core.conjugate_prox(*tail).ravel()
         return np.asarray(point / self._row_scales)
 
     def dual_slopes(self, pushed: Array, u: Array, sigma: float) -> Array:
@@ -114,7 +114,7 @@ class DenseProgram:
         point, u = (x * self._scales).reshape(shape), u * self._row_scales
         if self._bounds and due:
             steps = (self._scales**2 / sigma).reshape(shape)
-            point = self._core._prox(point + steps * u[edge:].reshape(shape), steps)
+            point = self._core.prox(point + steps * u[edge:].reshape(shape), steps)
         y = None if self._second is None else u[:edge].reshape(self._second.simple.shape)
         return Iterate(point, y, due=due)
 
@@ -133,7 +133,7 @@ def _is_plain_quadratic(term: Term) -> bool:
     """Whether the term's function is a quadratic form, or has a multiple of I for its Hessian."""
     function = term.function
     return matrix_of(function) is not None or (
-        function._quadratic and function._lipschitz == function._strong_convexity
+        function.quadratic and function.lipschitz == function.strong_convexity
     )
 
 
@@ -141,7 +141,7 @@ def _hessian(term: Term, size: int) -> Array:
     form = matrix_of(term.function)
     inner = np.eye(size) if term.operator is None else term.operator._explicit()
     if form is None:
-        return term.function._strong_convexity * _dense(inner.T @ inner)
+        return term.function.strong_convexity * _dense(inner.T @ inner)
     matrix = form[1]._explicit()
     return form[0] * _dense(matrix if term.operator is None else inner.T @ (matrix @ inner))
 

@@ -141,7 +141,7 @@ class PrimalDualStep:
     def _first_weights(self) -> list[float]:
         """The weights suggested by the data at the cold start, so that units do not matter."""
         form = self._form
-        x, y = form.x_simple.function._start(), form.y_simple.function._start()
+        x, y = form.x_simple.function.start(), form.y_simple.function.start()
         x_sizes = reach_and_force(form.x_simple, form.x_smooth, x, form.coupling.adjoint(y))
         pulls = self._layout.split(-form.coupling.apply(x))
         rows = zip(self._pieces, self._layout.split(y), pulls, strict=True)

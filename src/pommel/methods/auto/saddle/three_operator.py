@@ -37,7 +37,7 @@ def suits(form: SaddleForm) -> bool:
         bool(form.x_smooth)
         and form.x_smooth.quadratic
         and not form.y_smooth
-        and form.y_simple.function._bounded
+        and form.y_simple.function.bounded
         and math.prod(form.x_simple.shape) + math.prod(form.y_simple.shape) <= _MOST_VARIABLES
         and form.x_smooth.lipschitz > 0
     )

@@ -19,7 +19,7 @@ import numpy as np
 
 from pommel._base import work
 from pommel._base.arrays import Array, dot
-from pommel.functions import Simplex, Spectraplex
+from pommel.functions.describe import simplex_of, spectraplex_of
 from pommel.functions.simplex import onto_simplex
 from pommel.functions.spectral import eigenvalues, symmetric_part
 from pommel.methods.auto.engine import Estimate
@@ -45,12 +45,12 @@ def estimate(structure: Structure) -> Estimate | None:
     if form is None:
         return None
     x_set, y_fit = fit_of(form.x_simple.function).core, fit_of(form.y_simple.function)
-    if not (isinstance(x_set, Simplex) and isinstance(y_fit.core, Spectraplex)):
+    simplex, trace = simplex_of(x_set), spectraplex_of(y_fit.core)
+    if not (simplex and simplex.plain and simplex.total and trace):
         return None
     count, order = math.prod(form.x_simple.shape), form.y_simple.shape[0]
     fits = (
         not (form.y_smooth or y_fit.curvature)
-        and min(x_set.total, y_fit.core.total) > 0
         and form.x_simple.shape == (count,)
         and all(is_explicit(term) for term in form.x_smooth.terms)
         and form.coupling.operator._stored
@@ -103,11 +103,10 @@ class _Inner:
 
     def __init__(self, form: SaddleForm, x: Array, y: Array) -> None:
         fit = fit_of(form.y_simple.function)
-        assert isinstance(fit.core, Spectraplex)
-        self._form, self._trace = form, fit.core.total
+        self._form, self._trace = form, spectraplex_of(fit.core) or 0.0
         self._offset = 0.0 if fit.linear is None else fit.linear
         self._cost = Program(CompositeForm(form.x_smooth, form.x_simple))
-        self.total = self._cost.domain.total
+        self.total = self._cost.simplex.total
         self._matrices: dict[int, Array] = {}
         self.centre = y
         self._start = x, self._image(x)

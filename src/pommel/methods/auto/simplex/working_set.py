@@ -16,9 +16,7 @@ import numpy as np
 from pommel._base import costs
 from pommel._base.arrays import EPS, Array, dot
 from pommel._base.work import record
-from pommel.functions import Simplex, SquaredL2
-from pommel.functions.calculus import unscaled
-from pommel.functions.polytopes import CutSimplex
+from pommel.functions.describe import simplex_of, square_of
 from pommel.methods.auto.composite.proximal_gradient import descend
 from pommel.methods.auto.engine import Estimate
 from pommel.methods.auto.simplex.faces import Face
@@ -43,7 +41,7 @@ def estimate(structure: Structure) -> Estimate | None:
     if form is None or not (
         bool(form.smooth)
         and len(form.simple.shape) == 1
-        and isinstance(fit_of(form.simple.function).core, Simplex | CutSimplex)
+        and simplex_of(fit_of(form.simple.function).core)
         and all(is_explicit(term) for term in form.smooth.terms)
     ):
         return None
@@ -77,11 +75,11 @@ def _finish(state: RunState, program: "Program", x: Array) -> Generator[Iterate,
     for round_number in range(_MOST_ROUNDS):
         gradient = program.gradient(x)
         if round_number:
-            gap = dot(gradient, x) + program.domain._conjugate_value(-gradient)
+            gap = dot(gradient, x) + program.domain.conjugate_value(-gradient)
             yield Iterate(x, due=gap <= state.accuracy)
         for _ in range(6):
             record(program.form.simple.label, "proxes")
-            guide = program.domain._prox(x - step * gradient, step)
+            guide = program.domain.prox(x - step * gradient, step)
             working = np.flatnonzero(guide != x)
             if len(working) <= program.limit:
                 break
@@ -109,11 +107,11 @@ class Program:
     def __init__(self, form: CompositeForm) -> None:
         self.form = form
         self._fit = fit = fit_of(form.simple.function)
-        assert isinstance(fit.core, Simplex | CutSimplex)
-        self.domain = domain = fit.core
-        self._cut = domain if isinstance(domain, CutSimplex) else None
-        self._lower = self._cut.lower if self._cut else np.zeros(form.simple.shape)
-        self._upper = self._cut.upper if self._cut else np.full(form.simple.shape, domain.total)
+        simplex = simplex_of(fit.core)
+        assert simplex is not None
+        self.domain, self.simplex = fit.core, simplex
+        self._lower = np.broadcast_to(simplex.lower, form.simple.shape).copy()
+        self._upper = np.broadcast_to(simplex.upper, form.simple.shape).copy()
         self._matrices = [_matrix(term) for term in form.smooth.terms]
         self.limit = round((8 * (form.smooth.cost + _OVERHEAD)) ** (1 / 3))
 
@@ -138,12 +136,12 @@ class Program:
         """The problem in the entries `working`, with the others held at x."""
         bounds = self._lower[working], self._upper[working]
         normal, slack = np.zeros(len(working)), math.inf
-        if self._cut and self._cut.normal is not None:
-            normal = self._cut.normal[working]
+        if self.simplex.normal is not None:
+            normal = self.simplex.normal[working]
             # Aim a rounding error inside the halfspace, as the projection does.
-            margin = 4 * EPS * dot(np.abs(self._cut.normal), x)
-            slack = self._cut.bound - margin - dot(self._cut.normal, x)
-        lack = self.domain.total - float(x.sum())
+            margin = 4 * EPS * dot(np.abs(self.simplex.normal), x)
+            slack = self.simplex.bound - margin - dot(self.simplex.normal, x)
+        lack = self.simplex.total - float(x.sum())
         hessian = self._hessian(working)
         return Face(x[working], gradient[working], hessian, *bounds, lack, normal, slack)
 
@@ -161,7 +159,7 @@ class Program:
 
 def is_explicit(term: Term) -> bool:
     if term.operator is not None:
-        return term.operator._stored and isinstance(unscaled(term.function)[1], SquaredL2)
+        return term.operator._stored and square_of(term.function) is not None
     form = matrix_of(term.function)
     return form is not None and form[1]._stored
 
@@ -169,7 +167,7 @@ def is_explicit(term: Term) -> bool:
 def _matrix(term: Term) -> tuple[float, Any, bool]:
     """A weight w, a matrix M, and whether the term's Hessian is w·MᵀM rather than w·M."""
     if term.operator is not None:
-        return unscaled(term.function)[0], term.operator._explicit(), True
+        return term.function.strong_convexity, term.operator._explicit(), True
     form = matrix_of(term.function)
     assert form is not None
     return form[0], form[1]._explicit(), False

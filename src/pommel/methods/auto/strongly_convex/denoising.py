@@ -42,11 +42,11 @@ _PATIENCE = 1 << 28
 def estimate(structure: Structure) -> Estimate | None:
     """The cost, if x has only a strongly convex prox part and meets a bounded y by differences."""
     form = structure.saddle
-    if form is None or form.x_smooth or form.y_smooth or not form.y_simple.function._bounded:
+    if form is None or form.x_smooth or form.y_smooth or not form.y_simple.function.bounded:
         return None
     cost = form.x_simple.function
     # The steps shrink by the least curvature, which must therefore be typical.
-    even = fit_of(cost).curvature or (cost._lipschitz or math.inf) < 30 * cost._strong_convexity
+    even = fit_of(cost).curvature or (cost.lipschitz or math.inf) < 30 * cost.strong_convexity
     if not even or differences_of(form.coupling.operator) is None:
         return None
     return Estimate(form.step_time, _TYPICAL_STEPS, decisive=True)
@@ -67,7 +67,7 @@ def iterate(structure: Structure, start: Iterate, state: RunState) -> Iterator[I
             return iter([flat])
     # The heavier the weight, the wider the answer's flat regions, and the slower the waves in
     # them. A polyhedral problem gains little from short steps. The constants are measured.
-    pace = 0.45 / math.sqrt(relative_weight) / (4 if form.y_simple.function._separable else 1)
+    pace = 0.45 / math.sqrt(relative_weight) / (4 if form.y_simple.function.separable else 1)
     solver.pace = min(max(pace, 0.02), 0.5)
     if not isinstance(solver, Fused):
         solver.aim(start.x)

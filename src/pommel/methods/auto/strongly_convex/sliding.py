@@ -43,7 +43,7 @@ def estimate(structure: Structure) -> Estimate | None:
     if variation is not None:
         inner = _STENCIL_STEPS if variation.signal_layer is None else 1
     else:
-        inner = _INNER_STEPS if form.y_simple.function._bounded else _STEPS_WITH_CONSTRAINTS
+        inner = _INNER_STEPS if form.y_simple.function.bounded else _STEPS_WITH_CONSTRAINTS
     gradient = costs.PRODUCT * form.x_smooth.cost
     return Estimate(costs.STEP + gradient + inner * _inner_time(form), TYPICAL_STEPS)
 

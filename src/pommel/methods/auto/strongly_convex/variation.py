@@ -6,9 +6,7 @@ from typing import Any, cast
 import numpy as np
 
 from pommel._base.arrays import Array
-from pommel.functions import L1
-from pommel.functions.calculus import unscaled
-from pommel.functions.penalties import BoxedL1
+from pommel.functions.describe import entrywise_of
 from pommel.kernels import variation as stencil
 from pommel.kernels.signal import denoise_signal
 from pommel.kernels.vectors import combine
@@ -34,9 +32,8 @@ def specialised(form: SaddleForm, compiled: bool) -> tuple[Variation | None, Fit
     variation = variation_of(form.coupling.operator, form.y_simple.function)
     fit = fit_of(form.x_simple.function)
     if variation is not None and variation.signal_layer is not None:
-        core = unscaled(fit.core)[1]
-        box = Fit(core.box).box if isinstance(core, BoxedL1) else fit.box
-        return variation if box or isinstance(core, L1) else None, fit
+        entries = entrywise_of(fit.core)
+        return variation if entries and entries.uniform else None, fit
     compiled = compiled and not stencil.spared(math.prod(form.x_simple.shape))
     return variation if variation and variation.fits_stencil and compiled and fit.box else None, fit
 
@@ -58,7 +55,7 @@ class Direct(Solver):
         reach = self._variation.factor / self._modulus
         weight = self._variation.weight / self._modulus
         flat, dual = denoise_signal(self._center.ravel(), weight, compiled=self._compiled)
-        self._x = self._fit.core._prox(flat.reshape(self._center.shape), 1 / self._modulus)
+        self._x = self._fit.core.prox(flat.reshape(self._center.shape), 1 / self._modulus)
         y = np.zeros((len(self._variation.axes), dual.size))
         y[self._variation.signal_layer] = dual / reach
         self._y = self._form.y_simple.nearest(y.reshape(self._form.y_simple.shape))

@@ -9,19 +9,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pommel._base.arrays import Array, Shape, dot, norm
+from pommel._base.arrays import Shape
 from pommel._base.errors import InputError
-from pommel.functions.base import Function
-from pommel.functions.composed import Composed
+from pommel.functions.base import Bound
+from pommel.functions.calculus import composed
 from pommel.functions.data import fitted, owned
-from pommel.functions.entrywise import Entrywise
-from pommel.functions.kinds import Norm
-from pommel.functions.norms import L1
-from pommel.functions.plain import Groups
+from pommel.functions.entrywise import constant
+from pommel.functions.norms import AxisNorm, GroupNorm
+from pommel.functions.public.function import Composed, Function
+from pommel.functions.public.norms import L1
+from pommel.operators import Difference
+from pommel.operators.select import Select
 
 
-class L21(Norm):
+class L21(Function):
     """The sum of the Euclidean norms along `axis`: for a matrix and axis 0, of its columns."""
+
+    _homogeneous = True
 
     def __init__(self, axis: int | tuple[int, ...] = 0) -> None:
         axes = tuple(axis) if isinstance(axis, tuple | list) else (axis,)
@@ -29,52 +33,23 @@ class L21(Norm):
             raise InputError(f"axis must be an integer or a tuple of them, not {axis!r}")
         self.axis, self._axes = axis, axes
 
-    def _bind(self, shape: Shape) -> Function:
+    def _bind(self, shape: Shape) -> Bound:
         rank = len(shape)
         axes = sorted({a % rank for a in self._axes if -rank <= a < rank})
         if len(axes) < len(self._axes):
             raise InputError(f"axis {self.axis} does not fit arrays of shape {shape}; mend axis")
-        return self._with(_shape=shape, _axes=tuple(axes))
-
-    @property
-    def _dual_diameter(self) -> float:
-        members = math.prod(self._shape[a] for a in self._axes) if self._shape else 1
-        return 2 * math.sqrt(self._size / members)
-
-    def _lengths(self, x: Array) -> Array:
-        if self._axes == (0,) and x.ndim > 1:  # no temporary as large as x
-            squares: Array = np.einsum("i...,i...->...", x, x)[np.newaxis]
-        else:
-            squares = np.square(x).sum(axis=self._axes, keepdims=True)
-        return np.sqrt(squares, out=squares)
-
-    def _value(self, x: Array) -> float:
-        return float(self._lengths(x).sum())
-
-    def _dual_norm(self, v: Array) -> float:
-        return float(self._lengths(v).max())
-
-    def _project_dual(self, v: Array, radius: float) -> Array:
-        shrink = self._lengths(v)
-        np.maximum(shrink, radius, out=shrink)
-        np.divide(radius, shrink, out=shrink)
-        return v * shrink
-
-    def _groups(self) -> Groups | None:
-        index = np.arange(self._size).reshape(self._shape or ())
-        length = math.prod(index.shape[a] for a in self._axes)
-        members = np.moveaxis(index, self._axes, range(-len(self._axes), 0)).ravel()
-        starts = np.arange(0, self._size, length)
-        return Groups(members, starts, np.ones(len(starts)), Entrywise((self._size,)))
+        return AxisNorm(shape, tuple(axes))
 
 
-class GroupL2(Norm):
+class GroupL2(Function):
     """Σ weights[g]·‖x[groups[g]]‖₂.
 
     Args:
         groups: Lists of indices into the flattened x. They may overlap, and need not cover x.
         weights: One for each group, or one for all. The default is 1.
     """
+
+    _homogeneous = True
 
     def __init__(self, groups: Iterable[Iterable[int]], weights: object = None) -> None:
         if not isinstance(groups, Iterable):
@@ -92,13 +67,9 @@ class GroupL2(Norm):
         self._needed = int(members.max()) + 1
         self._members = members[np.repeat(given > 0, sizes)]
         self._weights, self._sizes = given[given > 0], sizes[given > 0]
-        self._starts = np.cumsum(self._sizes) - self._sizes
-        self._proximable = self._has_conjugate = len(np.unique(self._members)) == self._sizes.sum()
-        self._in_order = False  # the groups are consecutive runs that cover x
+        self._disjoint = len(np.unique(self._members)) == len(self._members)
 
-    def _bind(self, shape: Shape) -> Function:
-        from pommel.operators.select import Select
-
+    def _bind(self, shape: Shape) -> Bound:
         size, count = math.prod(shape), len(self._members)
         if self._needed > size:
             raise InputError(
@@ -106,52 +77,11 @@ class GroupL2(Norm):
                 "indices count from 0"
             )
         if not count:
-            return 0 * L1()._bind(shape)
-        if self._proximable:
-            return self._with(
-                _shape=shape, _in_order=np.array_equal(self._members, np.arange(size))
-            )
-        copies = self._with(
-            _members=np.arange(count), _needed=count, _proximable=True, _has_conjugate=True
-        )
-        return Composed(copies._bind((count,)), Select(self._members, shape))
-
-    @property
-    def _dual_diameter(self) -> float:
-        return 2 * (norm(self._weights) if self._proximable else float(self._weights.sum()))
-
-    @property
-    def _prox_cost(self) -> float:
-        return 8.0 * self._size
-
-    def _gathered(self, x: Array) -> Array:
-        return x.ravel() if self._in_order else x.ravel()[self._members]
-
-    def _lengths(self, gathered: Array) -> Array:
-        lengths: Array = np.sqrt(np.add.reduceat(gathered * gathered, self._starts))
-        return lengths
-
-    def _value(self, x: Array) -> float:
-        return dot(self._weights, self._lengths(self._gathered(x)))
-
-    def _dual_norm(self, v: Array) -> float:
-        gathered = self._gathered(v)
-        if gathered.size < v.size and np.count_nonzero(gathered) < np.count_nonzero(v):
-            return math.inf
-        return float((self._lengths(gathered) / self._weights).max())
-
-    def _project_dual(self, v: Array, radius: float) -> Array:
-        gathered, radii = self._gathered(v), radius * self._weights
-        inside: Array = (radii / np.maximum(self._lengths(gathered), radii)).repeat(self._sizes)
-        inside *= gathered
-        if self._in_order:
-            return inside.reshape(v.shape)
-        scattered = np.zeros(v.size)
-        scattered[self._members] = inside
-        return scattered.reshape(v.shape)
-
-    def _groups(self) -> Groups | None:
-        return Groups(self._members, self._starts, self._weights, Entrywise((self._size,)))
+            return constant(shape)
+        if self._disjoint:
+            return GroupNorm(shape, self._members, self._sizes, self._weights)
+        copies = GroupNorm((count,), np.arange(count), self._sizes, self._weights)
+        return composed(copies.marked(self._label), Select(self._members, shape))
 
 
 def _indices(group: Any, number: int) -> NDArray[np.intp]:
@@ -193,8 +123,9 @@ class TotalVariation(Function):
             )
         self.isotropic = bool(isotropic)
 
-    def _bind(self, shape: Shape) -> Function:
-        from pommel.operators import Difference
-
+    def _spelled_out(self, shape: Shape) -> Function:
         outer = L21() if self.isotropic and len(shape) > 1 else L1()
-        return Composed(outer, Difference(shape), label=self._label)._bind(shape)
+        return Composed(outer, Difference(shape), label=self._label)
+
+    def _bind(self, shape: Shape) -> Bound:
+        return self._spelled_out(shape)._bind(shape)

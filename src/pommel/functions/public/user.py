@@ -1,35 +1,18 @@
-"""The user's own functions. Their callables get copies, and what they return is checked."""
+"""The user's own functions."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
-from pommel._base.arrays import EPS, Array, Shape, as_number
+from pommel._base.arrays import Array, Shape, as_number
 from pommel._base.errors import InputError
-from pommel.functions.base import Function
-
-
-def returned_array(result: object, shape: Shape, name: str) -> Array:
-    """A float64 copy of what a user's callable returned. NaN passes, for the driver to report."""
-    try:
-        array = np.asarray(result)
-    except (TypeError, ValueError):
-        array = np.array(None)
-    if array.dtype.kind not in "fiub":
-        kind = "complex numbers" if array.dtype.kind == "c" else type(result).__name__
-        raise InputError(f"{name} returned {kind}; it must return real numbers")
-    if array.shape != shape and not array.size == 1 == math.prod(shape):
-        wanted = f"an array of shape {shape}" if shape else "one number"
-        raise InputError(f"{name} returned shape {array.shape}; it must return {wanted}")
-    return array.astype(np.float64, order="C").reshape(shape)
+from pommel.functions.base import Bound
+from pommel.functions.callables import OwnProximable, OwnSmooth
+from pommel.functions.public.function import Function
 
 
 class UserFunction(Function):
     """A function given by callables, or by the methods of a subclass."""
 
-    _trusted = False
     _value_of: Callable[[Array], Any] | None = None
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -52,10 +35,6 @@ class UserFunction(Function):
             )
         return given
 
-    def _value(self, x: Array) -> float:
-        assert self._value_of is not None
-        return float(returned_array(self._value_of(x.copy()), (), f"value of {self._label}"))
-
 
 class Smooth(UserFunction):
     """A convex function with a gradient.
@@ -69,7 +48,6 @@ class Smooth(UserFunction):
             step size: no certificate rests on it.
     """
 
-    _smooth = True
     _gradient_of: Callable[[Array], Any] | None = None
     lipschitz: float | None = None
 
@@ -82,21 +60,15 @@ class Smooth(UserFunction):
         self._value_of = self._callable(value, "value", "__call__")
         self._gradient_of = self._callable(gradient, "gradient")
         if lipschitz is not None:
-            self._lipschitz = self.lipschitz = as_number(lipschitz, "lipschitz", at_least=0)
+            self.lipschitz = as_number(lipschitz, "lipschitz", at_least=0)
 
-    def _bind(self, shape: Shape) -> Function:
-        # A plain Smooth, so that a subclass is never copied and need not call this __init__.
+    def _bind(self, shape: Shape) -> Bound:
+        # Looked up again, since a subclass need not call __init__.
         value = self._callable(self._value_of, "value", "__call__")
-        plain = Smooth(value, self._callable(self._gradient_of, "gradient"), self.lipschitz)
-        return plain._with(_shape=shape, _label=self._label)
-
-    @property
-    def _gradient_cost(self) -> float:
-        return 100.0 * self._size
-
-    def _gradient(self, x: Array) -> Array:
-        assert self._gradient_of is not None
-        return returned_array(self._gradient_of(x.copy()), x.shape, f"gradient of {self._label}")
+        bound = OwnSmooth(shape, self._label, value, self._callable(self._gradient_of, "gradient"))
+        if self.lipschitz is not None:
+            bound.lipschitz = as_number(self.lipschitz, "lipschitz", at_least=0)
+        return bound
 
 
 class Proximable(UserFunction):
@@ -109,8 +81,6 @@ class Proximable(UserFunction):
         prox: (x, step) ↦ the u that minimises f(u) + ‖u − x‖² / (2·step).
     """
 
-    _proximable = True
-    _finite = False
     _prox_of: Callable[[Array, float], Any] | None = None
 
     def __init__(
@@ -121,19 +91,6 @@ class Proximable(UserFunction):
         self._value_of = self._callable(value, "value", "__call__")
         self._prox_of = self._callable(prox, "prox")
 
-    def _bind(self, shape: Shape) -> Function:
+    def _bind(self, shape: Shape) -> Bound:
         value = self._callable(self._value_of, "value", "__call__")
-        plain = Proximable(value, self._callable(self._prox_of, "prox"))
-        return plain._with(_shape=shape, _label=self._label)
-
-    @property
-    def _prox_cost(self) -> float:
-        return 100.0 * self._size
-
-    def _prox(self, x: Array, step: Any) -> Array:
-        assert self._prox_of is not None
-        moved = self._prox_of(x.copy(), float(step))
-        return returned_array(moved, x.shape, f"prox of {self._label}")
-
-    def _nearest(self, x: Array) -> Array:
-        return x.copy() if self._value(x) < math.inf else self._prox(x, EPS * EPS)
+        return OwnProximable(shape, self._label, value, self._callable(self._prox_of, "prox"))

@@ -1,0 +1,1 @@
+"""The functions that users write. Each records its arguments, and binds to a `Bound`."""

@@ -1,0 +1,67 @@
+"""An entrywise function behind a map that only picks and scales entries is entrywise in x."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pommel._base.arrays import Array
+from pommel.functions.base import Bound
+from pommel.functions.calculus import diagonal_of
+from pommel.functions.describe import entrywise_of
+from pommel.functions.entrywise import Entrywise
+from pommel.operators import Operator
+
+
+class Selection(NamedTuple):
+    """The flattened map with (Kx)[rows] = factors·x[columns], and zeros in its other rows.
+
+    No factor is zero, and no row or column repeats.
+    """
+
+    rows: NDArray[np.intp]
+    columns: NDArray[np.intp]
+    factors: Array
+
+
+def selection_of(operator: Operator) -> Selection | None:
+    """A diagonal or stored operator as a selection, if no row or column has two entries."""
+    if (diagonal := diagonal_of(operator)) is not None:
+        factors = np.broadcast_to(diagonal, operator.input_shape).ravel()
+        kept = np.flatnonzero(factors)
+        return Selection(kept, kept, factors[kept])
+    # Signs would hide two entries of a row from any one probe, but not from its absolute sum.
+    ones = np.ones(operator.input_shape)
+    if not operator._stored or (np.abs(operator._apply(ones)) != operator._absolute(ones)).any():
+        return None
+    matrix = operator._explicit()
+    dense = isinstance(matrix, np.ndarray)
+    if (np.count_nonzero(matrix) if dense else matrix.count_nonzero()) > min(operator.shape):
+        return None
+    rows, columns = matrix.nonzero()
+    if not len(rows) == len(np.unique(rows)) == len(np.unique(columns)):
+        return None
+    return Selection(rows, columns, operator._apply(ones).ravel()[rows])
+
+
+def on_entries(function: Bound, operator: Operator, offset: Array | None) -> Entrywise | None:
+    """x ↦ function(operator·x − offset) as one `Entrywise`, if it is one and has a finite value."""
+    selection = selection_of(operator) if function.separable else None
+    if selection is None or (entries := entrywise_of(function)) is None:
+        return None
+    rows, columns, factors = selection
+    shift = np.zeros(entries.size) if offset is None else offset.ravel()
+    idle = np.setdiff1d(np.arange(entries.size), rows)
+    fixed = entries.take(idle).value(-shift[idle]) if len(idle) else 0.0
+    if fixed == math.inf or not len(rows):
+        return None
+    moved = entries.take(rows).shifted(factors, shift[rows]).placed(columns, operator.shape[1])
+    whole = replace(
+        moved,
+        constant=moved.constant + entries.constant + fixed,
+        cancelled_constant=moved.cancelled_constant + abs(entries.constant) + abs(fixed),
+        origins=Bound.origins,
+    )
+    return whole.reshaped(operator.input_shape)
