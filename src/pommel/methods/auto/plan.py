@@ -21,7 +21,7 @@ _ENGINES = (
     "simplex.eigenvalue",
     "simplex.working_set",
     "composite.columns",
-    "programs.newton",
+    "interior",
     "strongly_convex.sliding",
     "composite.proximal_gradient",
     "saddle.halpern",

@@ -50,19 +50,25 @@ class System(ABC):
             LinAlgError: If rounding destroys the factors. A larger shift mends that.
         """
         work.record("Newton", "solves")
-        self._diagonal = self._signs * diagonal
+        self._diagonal, self._shift = self._signs * diagonal, shift
         self._factor(diagonal + shift / self.scales**2)
 
-    def solve(self, rhs: Array, tolerance: float = 1e-12, steps: int = 5) -> tuple[Array, float]:
+    def solve(
+        self, rhs: Array, tolerance: float = 1e-12, steps: int = 5, *, broken: float | None = None
+    ) -> tuple[Array, float]:
         """The solution, refined against the system without the shift, and its relative residual.
 
         Refinement takes conjugate residual steps. Unlike plain ones they never raise the residual,
         and each removes one direction that the shift has swamped.
+
+        Raises:
+            LinAlgError: If the residual stays above `broken`, even in the shifted system.
         """
         solution, scales = self.solve_shifted(rhs), self.scales
         residual = scales * (rhs - self._apply(solution))
         whole = float(np.linalg.norm(scales * rhs)) or 1.0
         error = float(np.linalg.norm(residual)) / whole
+        first = None if broken is None or error <= broken else (solution.copy(), residual.copy())
         earlier: list[tuple[Array, Array]] = []
         while error > tolerance and len(earlier) < steps:
             direction = self.solve_shifted(residual / scales)
@@ -80,9 +86,14 @@ class System(ABC):
             residual -= gain * image
             error, before = float(np.linalg.norm(residual)) / whole, error
             if not error < 0.95 * before:  # what is left is rounding, or has no solution
-                return solution, before
+                error = before
+                break
             solution += gain * direction
             earlier.append((direction, image))
+        if broken is not None and first is not None and not error <= broken:
+            shifted = first[1] - self._signs * self._shift * first[0] / scales
+            if not np.linalg.norm(shifted) <= broken * whole:
+                raise np.linalg.LinAlgError("rounding has destroyed the factors")
         return solution, error
 
     @abstractmethod

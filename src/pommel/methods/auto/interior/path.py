@@ -1,0 +1,209 @@
+"""Predictor-corrector steps along the central path (Mehrotra, 1992; Gondzio, 1996).
+
+Each is one Newton step on a proximal subproblem around the current x and u. The proximal terms
+make the system quasi-definite whatever the rank of K, and being centred anew at each step they
+leave the solution where it is.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pommel._base import costs
+from pommel._base.arrays import Array, dot, norm
+from pommel.kernels import interior as kernels
+from pommel.methods.auto.interior import losses
+from pommel.methods.auto.interior.pieces import Pieces
+from pommel.methods.auto.interior.start import Point, boundary_point, cold_start
+from pommel.methods.auto.interior.units import Units
+from pommel.operators.factor import System
+
+# The weight of the proximal terms, in balanced units: just clear of rounding.
+_PROXIMAL = 1e-14
+# The factors get a larger one, which refinement takes out again. It grows when they break down.
+_FIRST_SHIFT, _LARGEST_SHIFT = 1e-9, 1e-5
+# The residual that a Newton direction is refined to, and one that shows the factors to be broken.
+_REFINED, _BROKEN = 1e-8, 1e-4
+# The share of the way to a bound that a step leaves: the less, the better the predictor did.
+_MOST_LEFT, _LEAST_LEFT = 1e-2, 5e-4
+_MOST_CORRECTORS = 3
+# A warm start takes at least this share of the cold one, and is dropped if it needs the other.
+_LEAST_COLD, _MOST_COLD = 1e-4, 0.5
+
+PASS_TIME = 12 * costs.ENTRY
+"""What one direction takes for each entry of z, beside its solve."""
+
+
+class Direction(NamedTuple):
+    """A Newton direction, the longest steps along it, and the gap that they would leave."""
+
+    dx: Array
+    duals: Array
+    primal: float
+    dual: float
+    gap: float
+
+
+class Path:
+    """The current point, linearised.
+
+    Attributes:
+        z: [x, Kx].
+        y: The slope of each entry's function. Those of the rows are their multipliers.
+        sizes: Those of z and of y, in equilibrated units.
+        gap: The sum of the complementary products.
+        gap_error: The same, relative to the sizes of z and y.
+        primal_error: The relative residual of the pieces' equations.
+        dual_error: The relative residual of Hx + y[:n] + Kᵀy[n:] = 0.
+    """
+
+    def __init__(self, pieces: Pieces, system: System) -> None:
+        self._pieces, self._system, self._shift = pieces, system, _FIRST_SHIFT
+        self._units = Units(pieces)
+        self._sides = np.count_nonzero(np.isfinite(pieces.data[2:]))
+        self._newton, self._aims = np.empty((6, len(pieces.at))), np.empty((2, len(pieces.at)))
+        self._mean = np.empty(pieces.count)
+        again = costs.STEP + 2 * system.solve_time + PASS_TIME * pieces.count
+        self._correctors = min(int(math.log2(1 + system.factor_time / again)), _MOST_CORRECTORS)
+        slope, bend = losses.first_model(pieces)
+        self._point = cold_start(pieces, system, self._units, slope, bend)
+        self._rebalance()
+        self._linearise()
+
+    @property
+    def multipliers(self) -> Array:
+        """Those of the program's rows."""
+        return self._pieces.multipliers(self.z, self._point.duals[0], self.y)
+
+    @property
+    def level(self) -> float:
+        """The objective, whether or not the constraints hold."""
+        pieces, x = self._pieces, self._point.x
+        curved = losses.value(pieces, self.z, self._point.duals)
+        return 0.5 * dot(x, self._curved) + pieces.level(self.z) + curved
+
+    @property
+    def doubt(self) -> float:
+        """How far the objective may be from the optimum, to first order."""
+        residuals = dot(self._miss, np.abs(self.y)) + dot(
+            np.abs(self._residual), np.abs(self._point.x)
+        )
+        return self.gap + residuals
+
+    def warm_up(self, x: Array, y: Array) -> None:
+        """Move towards x and the rows' multipliers y, the nearer the better they are.
+
+        The blend is that of Skajaa, Andersen and Ye (2013). NaN stands for an unknown entry.
+        """
+        pieces, cold, size = self._pieces, self._point, self._pieces.size
+        doubt = self.doubt
+        x = np.where(np.isnan(x), cold.x, x)
+        self._point = boundary_point(pieces, x, np.zeros(pieces.count))
+        z = pieces.image(x)
+        slope = losses.model(pieces, z, self._point.duals)[0]
+        y = pieces.kept(y)
+        y = np.where(np.isnan(y), slope[size:], y)
+        force = pieces.rows.adjoint(y) + (0 if pieces.hessian is None else pieces.hessian @ x)
+        warm = self._point = boundary_point(pieces, x, np.concatenate([-force, y]) - slope)
+        self._linearise()
+        share = max(math.sqrt(self.doubt / doubt) if doubt else 1.0, _LEAST_COLD)
+        blend = (share * c + (1 - share) * w for c, w in zip(cold, warm, strict=True))
+        self._point = Point(*blend) if share < _MOST_COLD else cold
+        self._linearise()
+
+    def step(self) -> None:
+        """Take one step.
+
+        Raises:
+            LinAlgError: If no shift makes the factors usable.
+        """
+        while True:
+            try:
+                direction, left = self._predict_and_correct()
+                break
+            except np.linalg.LinAlgError:
+                if self._shift >= _LARGEST_SHIFT:
+                    raise
+                self._shift *= 10
+        primal, dual = (min(1.0, (1 - left) * a) for a in (direction.primal, direction.dual))
+        x, duals = self._point
+        if self._pieces.losses:
+            most = losses.trusted_length(self._pieces, self.z, duals, direction, primal)
+            primal, dual = (most, min(dual, most)) if most < primal else (primal, dual)
+        kernels.advance(self._pieces.data, duals, direction.duals, primal, dual)
+        self._point = Point(x + primal * direction.dx, duals)
+        if self._units.balance(*self.sizes):
+            self._rebalance()
+        self._linearise()
+
+    def _rebalance(self) -> None:
+        self._least = _PROXIMAL * self._units.stiffness
+        self._floor = _PROXIMAL / self._units.stiffness
+
+    def _linearise(self) -> None:
+        pieces, (x, duals), unit = self._pieces, self._point, self._units.of_entries
+        size = pieces.size
+        self.z = z = pieces.image(x)
+        self.y, bend = losses.model(pieces, z, duals)
+        self._weight, self._miss = bend + self._least, np.zeros(pieces.count)
+        self.gap: float = kernels.linearise(
+            pieces.at, pieces.data, duals, z, self._floor,
+            self._newton, self.y, self._weight, self._miss,
+        )  # fmt: skip
+        self._curved = np.zeros(size) if pieces.hessian is None else pieces.hessian @ x
+        self._residual = self._curved + self.y[:size] + pieces.rows.adjoint(self.y[size:])
+        length, force = norm(z / unit), max(norm(self.y * unit), norm(self._curved * unit[:size]))
+        # A size that the gap dwarfs is small by chance, as when the multipliers start at zero.
+        root, ratio = math.sqrt(self.gap), math.sqrt(self._units.ratio)
+        self.sizes = max(length, root / ratio), max(force, root * ratio)
+        self.primal_error = norm(self._miss / unit) / (length or 1.0)
+        self.gap_error = self.gap / (math.prod(self.sizes) or 1.0)
+        self.dual_error = norm(self._residual * unit[:size]) / (force or 1.0)
+
+    def _predict_and_correct(self) -> tuple[Direction, float]:
+        """The direction, and the share of the way to a bound that is to be left."""
+        size, aims, system = self._pieces.size, self._aims, self._system
+        system.scales = self._units.scales
+        system.factor(np.concatenate([self._weight[:size], 1 / self._weight[size:]]), self._shift)
+        if not self._sides:
+            return self._direction(refine=True), 0.0
+        aims[:] = 0.0
+        predictor = self._direction(refine=False)
+        gain = min(max(predictor.gap / self.gap, 1e-4), 1.0) if self.gap else 1.0
+        target = gain**3 * self.gap / self._sides
+        kernels.aim_past_curve(predictor.duals, target, 1.0, aims)
+        best = self._direction(refine=True)
+        for _ in range(self._correctors):
+            primal, dual = min(best.primal, 1.0), min(best.dual, 1.0)
+            if min(primal, dual) > 0.9:
+                break
+            hoped = (min(1.5 * length + 0.1, 1.0) for length in (primal, dual))
+            kernels.aim_at_outliers(
+                self._point.duals, best.duals, *hoped, 0.1 * target, 10 * target, aims
+            )
+            trial = self._direction(refine=True)
+            if not min(trial.primal, 1.0) + min(trial.dual, 1.0) > 1.01 * (primal + dual):
+                break
+            best = trial
+        return best, min(max(gain / 10, _LEAST_LEFT), _MOST_LEFT)
+
+    def _direction(self, refine: bool) -> Direction:
+        """The Newton direction towards the products in `_aims`."""
+        pieces, size, mean, weight = self._pieces, self._pieces.size, self._mean, self._weight
+        kernels.average_errors(pieces.at, self._newton, self._aims, weight, mean)
+        rhs = -mean
+        rhs[:size] = rhs[:size] * weight[:size] - self._residual
+        if refine:
+            move = self._system.solve(rhs, _REFINED, broken=_BROKEN)[0]
+        else:
+            move = self._system.solve_shifted(rhs)
+        dx, duals = move[:size].copy(), np.empty((3, len(pieces.at)))
+        move[:size] += mean[:size]
+        move[size:] /= weight[size:]
+        primal, dual, by_primal, by_dual, by_both = kernels.expand(
+            pieces.at, self._point.duals, self._newton, self._aims, mean, move, duals
+        )
+        a, b = 1 / max(primal, 1.0), 1 / max(dual, 1.0)
+        gap = self.gap + a * by_primal + b * by_dual + a * b * by_both
+        return Direction(dx, duals, 1 / max(primal, 0.5), 1 / max(dual, 0.5), gap)

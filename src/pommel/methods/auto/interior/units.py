@@ -1,0 +1,41 @@
+"""The units of a program's entries.
+
+Interior-point steps are the same in any units, so no matrix is ever rescaled. Units enter only the
+first point, the proximal terms and the measures of error.
+"""
+
+import math
+
+import numpy as np
+
+from pommel.methods.auto.interior.pieces import Pieces
+from pommel.operators.factor import equilibrate
+
+# The balance is kept until the iterates call for one that is this many times larger or smaller.
+_SLACK = 3.0
+
+
+class Units:
+    """Ruiz's equilibration, and the balance between the primal and the dual variables.
+
+    Attributes:
+        of_entries: The unit of each entry of z. Its multiplier has the reciprocal.
+        ratio: The size of the multipliers over that of z, in those units.
+        stiffness: For each entry, the curvature that is 1 in these units.
+        scales: The same units, as a `System` takes them.
+    """
+
+    def __init__(self, pieces: Pieces) -> None:
+        self._size, self.ratio = pieces.size, 0.0
+        self.of_entries = equilibrate(pieces.hessian, pieces.rows)
+        self.of_entries[self._size :] **= -1
+
+    def balance(self, length: float, force: float) -> bool:
+        """Take in the sizes of z and of the multipliers. Return whether the balance changed."""
+        ratio = force / length if length else 0.0
+        if not 0 < ratio < math.inf or 1 / _SLACK < self.ratio / ratio < _SLACK:
+            return False
+        self.ratio, self.stiffness = ratio, ratio / self.of_entries**2
+        self.scales = np.sqrt(self.stiffness)
+        self.scales[: self._size] **= -1
+        return True

@@ -1,1 +1,0 @@
-"""The Newton finisher for small linear and quadratic programs."""
