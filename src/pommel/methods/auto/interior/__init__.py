@@ -13,6 +13,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from pommel._base import costs
+from pommel.kernels.runtime import quiet_blas
 from pommel.methods.auto.engine import Estimate
 from pommel.problems.iterate import Iterate
 from pommel.problems.program import has_program, program_of
@@ -26,6 +27,8 @@ if TYPE_CHECKING:
 NAME = "interior-point steps"
 
 _TYPICAL_STEPS = 20
+# A shorter factorisation loses more to BLAS's threads on a busy machine than it gains.
+_THREADED_FROM = 2e7
 # First-order steps seldom meet constraint rows to the default tolerance in fewer steps.
 _CRAWL = 1e4
 # A factorisation that costs more first-order steps than this would never be chosen.
@@ -65,6 +68,8 @@ def _follow(structure: Structure, start: Iterate | None, state: RunState) -> Ite
     prepared = _prepare(structure)
     assert prepared is not None
     pieces, system = prepared
+    if system.factor_time < _THREADED_FROM:
+        quiet_blas()
     program, progress = pieces.program, Progress(state)
     with suppress(np.linalg.LinAlgError):
         path = Path(pieces, system)
