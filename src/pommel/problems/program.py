@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pommel._base.arrays import Array
-from pommel.functions.entrywise import Entrywise, end_to_end, present
+from pommel.functions.data import present
+from pommel.functions.describe import quadratic_of
+from pommel.functions.entrywise import Entrywise, end_to_end
 from pommel.functions.plain import Piecewise
 from pommel.operators.factor.rows import Rows
 from pommel.operators.factor.stacking import added, explicit, stacked, widened
-from pommel.problems.terms import Cost, Term, matrix_of
+from pommel.problems.terms import Cost, Term
 
 
 class Loss(NamedTuple):
@@ -187,7 +189,7 @@ def _build(cost: Cost) -> Program | None:
         matrix = None if term.operator is None else explicit(term.operator)
         if matrix is None and term.operator is not None:
             return None
-        if (quadratic := matrix_of(term.function)) is not None:
+        if (quadratic := quadratic_of(term.function)) is not None:
             if (inner := explicit(quadratic[1])) is None:
                 return None
             builder.add_quadratic(term, matrix, quadratic[0], inner)
@@ -205,11 +207,11 @@ def _forms(cost: Cost) -> list[tuple[Term, Piecewise | None]] | None:
     forms = []
     for term in (cost.simple, *cost.smooth, *cost.composed):
         function, form = term.function, None
-        if not function._trusted or not (term.operator is None or term.operator._stored):
+        if not function.trusted or not (term.operator is None or term.operator._stored):
             return None
-        if matrix_of(function) is None and (form := function._piecewise()) is None:
-            inside = function._nearest(np.ones(term.operator_on(cost.shape).output_shape))
-            if function._second_derivative(inside) is None:
+        if quadratic_of(function) is None and (form := function.piecewise()) is None:
+            inside = function.nearest(np.ones(term.operator_on(cost.shape).output_shape))
+            if function.second_derivative(inside) is None:
                 return None
         forms.append((term, form))
     return forms
@@ -223,5 +225,5 @@ def _offset(term: Term, cost: Cost) -> Array:
 def _domain(term: Term, cost: Cost) -> Entrywise:
     """The box outside which a loss is infinite."""
     far = np.full(term.operator_on(cost.shape).output_shape, math.inf)
-    lower, upper = (term.function._nearest(end).ravel() for end in (-far, far))
+    lower, upper = (term.function.nearest(end).ravel() for end in (-far, far))
     return Entrywise((far.size,), lower, upper)

@@ -37,7 +37,7 @@ def value(pieces: Pieces, z: Array, duals: Array) -> float:
     if not pieces.losses:
         return 0.0
     inside = _inside(pieces, z, duals[1], duals[3])
-    return sum(loss.term.function._value(at) for loss, at in _arguments(pieces, inside))
+    return sum(loss.term.function.value(at) for loss, at in _arguments(pieces, inside))
 
 
 def trusted_length(pieces: Pieces, z: Array, duals: Array, direction: Any, length: float) -> float:
@@ -71,9 +71,9 @@ def _derivatives(pieces: Pieces, inside: Array, second: bool = True) -> tuple[Ar
     slope, bend = np.zeros(pieces.count), np.zeros(pieces.count)
     for loss, at in _arguments(pieces, inside):
         record(loss.term.label, "gradients")
-        slope[loss.span] += loss.term.function._gradient(at).ravel()
+        slope[loss.span] += loss.term.function.gradient(at).ravel()
         if second:
-            bend[loss.span] += np.ravel(loss.term.function._second_derivative(at))
+            bend[loss.span] += np.ravel(loss.term.function.second_derivative(at))
     return slope, bend
 
 
