@@ -5,6 +5,7 @@ Pommel gets a problem in odd units. CVXPY gets the same problem at unit scale, w
 
 import math
 from dataclasses import dataclass, field
+from fractions import Fraction
 from functools import reduce
 from operator import add
 
@@ -21,6 +22,7 @@ from tests.functions.catalogue import (
     positive_point,
     reference,
 )
+from tests.properties.families import FAMILIES
 from tests.properties.maps import random_map, rough_matrix, stored
 from tests.properties.planted import planted
 
@@ -147,6 +149,10 @@ class Case:
     monotone: bool = True
     words: list[str] = field(default_factory=list)
 
+    @property
+    def exact(self):
+        return isinstance(self.optimum, Fraction)
+
     def __str__(self):
         parts = [*map(str, self.players), *self.words]
         return f"{self.kind} times {self.scale:g}: {'; '.join(parts)}"
@@ -255,6 +261,14 @@ def exact(rng, scale):
     scale = 2.0 ** round(math.log2(scale))
     problem, optimum, words = planted(rng, scale)
     return Case("exact", problem, [], scale, optimum, words=words)
+
+
+def large(rng, family=None):
+    """A problem of one of the families, which are large enough for every engine."""
+    family = family or rng.choice(list(FAMILIES), p=list(FAMILIES.values()))
+    scale = 2.0 ** round(math.log2(draw_unit(rng)))
+    problem, optimum, words = family(rng, scale)
+    return Case(family.__name__, problem, [], scale, optimum, words=[words])
 
 
 SHARES = {

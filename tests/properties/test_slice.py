@@ -8,14 +8,14 @@ import pytest
 
 import pommel as pm
 from tests.properties.problems import NoReferenceError, inequality, minimisation
-from tests.properties.trial import judge, trial
+from tests.properties.trial import LARGE_EVERY, judge, trial
 
-# Seeds that once gave a false ray and a false bound.
-ONCE_FALSE = [123, 1623, 3558, 12294, 22962]
+# Seeds that once gave a false ray, a false bound or a crash.
+ONCE_FALSE = [123, 1623, 3558, 12294, 22962, 701346]
 
 
 def test_no_claim_is_false_and_nearly_all_is_solved():
-    outcomes = [trial(seed) for seed in range(50)]
+    outcomes = [trial(seed) for seed in range(60) if seed % LARGE_EVERY]
     assert [each for each in outcomes if each.faults] == []
     solved = [
         each.status == "solved" for each in outcomes if each.solvable and each.method == "auto"

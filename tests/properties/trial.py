@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from unittest import mock
 
 import numpy as np
@@ -11,12 +11,13 @@ import pommel as pm
 from pommel._base import work
 from pommel.problems.model import Model
 from pommel.solver import registry
-from tests.properties.problems import NoReferenceError, random_case
+from tests.properties.problems import NoReferenceError, large, random_case
 
-EARLY = (1, 5, 50)
+LARGE_EVERY = 5
+EARLY = (1, 5, 30)
 ITERATIONS = 600
 # Inner loops have no cap of their own, so a run is interrupted after this many oracle calls.
-CALLS = 30_000
+CALLS = 10_000
 RTOL = 1e-6
 # Both are relative to 1 + |optimum|, at unit scale. The first is what CVXPY's answer may be off by.
 REFERENCE_ERROR = 2e-7
@@ -29,11 +30,12 @@ class Outcome:
     kind: str
     description: str
     method: str
-    status: str
-    iterations: int
-    proved: bool  # the last gap is finite
-    faults: list[str]
+    status: str = "refused"
+    iterations: int = 0
+    proved: bool = False  # the last gap is finite
     solvable: bool = False  # it has a solution, and the tolerance is the default
+    engines: list[str] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)
 
 
 class RationedMeter(work.Meter):
@@ -61,37 +63,42 @@ def choose_method(rng, problem):
 def draw(seed):
     """The case and the method of a seed."""
     rng = np.random.default_rng(seed)
+    if seed % LARGE_EVERY == 0:
+        return large(rng), "auto"
     case = random_case(rng)
     return case, choose_method(rng, case.problem)
 
 
-def trial(seed, iterations=ITERATIONS):
-    """Solve the problem of a seed. A named method gets a quarter of `auto`'s `iterations`."""
-    with warnings.catch_warnings():
+def trial(seed, iterations=ITERATIONS, drawn=None):
+    """Solve the problem of a seed: cut short, and then to the end.
+
+    A named method gets a quarter of `auto`'s `iterations`.
+    """
+    with warnings.catch_warnings(), mock.patch.object(work, "Meter", RationedMeter):
         warnings.simplefilter("ignore")
-        case, method = draw(seed)
+        case, method = drawn or draw(seed)
+        outcome = Outcome(seed, case.kind, str(case), method)
         # An exact optimum can judge the bounds at rounding level, so go on to there at times.
-        rtol = 0 if case.kind == "exact" and seed % 2 else RTOL
-        faults, results = [], []
-        for limit in (*EARLY, iterations if method == "auto" else iterations // 4):
+        rtol = 0 if case.exact and seed % (2 if case.kind == "exact" else 7) == 1 else RTOL
+        rows = []
+        for limit in (EARLY[seed % 3], iterations if method == "auto" else iterations // 4):
             try:
-                with mock.patch.object(work, "Meter", RationedMeter):
-                    result = pm.solve(case.problem, method, rtol=rtol, max_iter=limit)
+                result = pm.solve(case.problem, method, rtol=rtol, max_iter=limit)
             except pm.InputError as refusal:
                 if not case.monotone and "monoton" in str(refusal):
-                    return Outcome(seed, case.kind, str(case), method, "refused", 0, False, faults)
+                    return outcome
                 raise
-            results.append(result)
-            faults += [f"after {result.iterations}: {fault}" for fault in judge(case, result)]
+            rows += [result, *result.history]
+            outcome.faults += [f"after {result.iterations}: {each}" for each in judge(case, result)]
             if result.status != "iteration_limit":
                 break
     # This needs no reference, so it holds to the last bit.
-    if case.optimum is not None and max(r.lower for r in results) > min(r.upper for r in results):
-        faults.append("false bound: one run's lower bound is above another's upper bound")
-    proved = math.isfinite(result.gap)
-    solvable = rtol > 0 and case.monotone and case.kind not in ("infeasible", "unbounded")
-    end = str(result.status), result.iterations
-    return Outcome(seed, case.kind, str(case), method, *end, proved, faults, solvable)
+    if case.optimum is not None and max(r.lower for r in rows) > min(r.upper for r in rows):
+        outcome.faults.append("false bound: one check's lower bound is above another's upper bound")
+    outcome.status, outcome.iterations = str(result.status), result.iterations
+    outcome.proved, outcome.engines = math.isfinite(result.gap), result.engine.split(", then ")
+    outcome.solvable = bool(rtol and case.monotone and case.kind not in ("infeasible", "unbounded"))
+    return outcome
 
 
 def judge(case, result):
@@ -122,15 +129,15 @@ def judge(case, result):
 def _judge_optimum(case, result):
     optimum = case.optimum
     size = 1 + abs(optimum) if math.isfinite(optimum) else 0
-    lower, value, upper = (
-        float(each / case.scale - case.constant)
-        for each in (result.lower, result.value, result.upper)
-    )
-    error = 0 if case.kind == "exact" else REFERENCE_ERROR * size
-    if not lower - error <= optimum <= upper + error:
-        yield f"false bound: {float(optimum)!r} is outside [{lower!r}, {upper!r}]"
+    error = 0 if case.exact else REFERENCE_ERROR * size
+    for row in (result, *result.history):
+        lower, upper = (float(each / case.scale - case.constant) for each in (row.lower, row.upper))
+        if not lower - error <= optimum <= upper + error:
+            yield f"false bound: {float(optimum)!r} is outside [{lower!r}, {upper!r}]"
+            break
+    value, gap = float(result.value / case.scale - case.constant), result.gap / case.scale
     if result.converged and not abs(value - optimum) <= SOLVED_ERROR * size:
-        yield f"false solved: {value!r} against {float(optimum)!r}, with gap {upper - lower:.2e}"
+        yield f"false solved: {value!r} against {float(optimum)!r}, with gap {gap:.2e}"
 
 
 def _judge_equilibrium(case, result, points, size):

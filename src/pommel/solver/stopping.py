@@ -69,7 +69,8 @@ class Stopping:
         self._checker, self._most_iterations, self._deadline = checker, most_iterations, deadline
         self._give_up_at = math.inf
         self._stretch_ends = _FIRST_STRETCH
-        self._least = self._least_before = (math.inf,) * 4
+        # In this stretch and the one before: the least gap, residual, value and minus the value.
+        self._least, self._least_before = [math.inf] * 4, [math.inf] * 4
 
     def before_step(self, iterations: int, method_ended: bool = False) -> Status | None:
         """The limits."""
@@ -121,12 +122,12 @@ class Stopping:
         """Whether a whole stretch lowered no error, and took the value nowhere new."""
         seen = proof.difference, proof.residual or math.inf, proof.level, -proof.level
         if iterations:  # the start's errors can be small by chance, as where x is zero
-            self._least = tuple(map(min, self._least, seen))
+            self._least = list(map(min, self._least, seen))
         if iterations < self._stretch_ends:
             return False
         now, before = self._least, self._least_before
         self._stretch_ends = _STRETCH_GROWTH * iterations
-        self._least, self._least_before = (math.inf,) * 4, now
+        self._least, self._least_before = [math.inf] * 4, now
         step = max(self._checker.tolerance.allowed(proof), _NOISE * proof.rounding)
         fell = now[0] < _PROGRESS * before[0] or now[1] < _PROGRESS * before[1]
         return not (fell or now[2] < before[2] - step or now[3] < before[3] - step)
