@@ -12,6 +12,9 @@ from pommel.problems.iterate import Iterate
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from pommel.functions import Function
+    from pommel.problems.classes import Minimize
+
 
 class Status(StrEnum):
     """How a run ended. Each member equals its name as a string."""
@@ -154,6 +157,20 @@ class Result:
     def converged(self) -> bool:
         """Whether the status is `solved`."""
         return self.status == Status.SOLVED
+
+    def multipliers(self, problem: "Function | Minimize") -> "dict[Function, Array]":
+        """The multipliers of each constraint or other nonsmooth term, by the term's own object.
+
+        `h.of(A)` has one for each entry of Ax, a `Halfspace` or the total of a `Simplex` has one
+        number, and any other term one for each entry of x. A bound's multiplier is the rate at
+        which the optimum falls as the bound rises.
+
+        Args:
+            problem: The objective that was minimised, or its `Minimize`.
+        """
+        from pommel.solver.term_multipliers import term_multipliers
+
+        return term_multipliers(problem, self.x, self.y)
 
     def plot(self) -> "Figure":
         """Draw the gap, or the residual where the gap is infinite, against the iterations."""
