@@ -113,6 +113,22 @@ def _nash_game(data, x, y, tolerance):
     return first + _regret(data["A2"].dot, x @ data["B2"], y, tolerance / 2)
 
 
+def _linear_program(data, x, y, tolerance):
+    """The largest of the relative violation, dual violation and gap, as PDLP measures them."""
+    q, matrix, lower, upper, ceiling = (data[key] for key in ("q", "A", "l", "u", "ceiling"))
+    x = np.clip(x, 0, ceiling)
+    y = np.where(np.isfinite(np.where(y > 0, upper, lower)), y, 0)
+    image, reduced = matrix @ x, q + matrix.T @ y
+    nearest, held = np.clip(image, lower, upper), np.minimum(reduced, 0)
+    capped, sides = np.isfinite(ceiling), np.where(y > 0, upper, lower)
+    dual = held[capped] @ ceiling[capped] - y[y != 0] @ sides[y != 0]
+    return max(
+        np.linalg.norm(image - nearest) / (1 + np.linalg.norm(np.clip(0, lower, upper))),
+        np.linalg.norm(held[~capped]) / (1 + np.linalg.norm(q)),
+        abs(q @ x - dual) / (1 + abs(q @ x) + abs(dual)),
+    )
+
+
 def _quadratic_program(data, x, tolerance):
     """The worse of the distance from the published value and of the constraints' violation."""
     value, rows = x @ (data["P"] @ x) / 2 + data["q"] @ x + data["r"], data["A"] @ x
@@ -128,5 +144,6 @@ MEASURES = {
     "quadratic_game": _quadratic_game,
     "eigenvalue": _eigenvalue,
     "nash_game": _nash_game,
+    "linear_program": _linear_program,
     "quadratic_program": _quadratic_program,
 }

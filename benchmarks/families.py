@@ -46,6 +46,10 @@ def _game(name, title, generate, sizes, small):
     return Family(f"{name}-game", title, "matrix_game", 1e-6, LP, generate, sizes, small)
 
 
+def _large_program(name, title, generate, size, small):
+    return Family(name, title, "linear_program", 1e-4, ("pdlp",), generate, (size,), (small,))
+
+
 # fmt: off
 HEADLINE = (
     _game("sparse", "sparse game, 1000×1000", instances.random_game,
@@ -79,5 +83,10 @@ OTHERS = (
            instances.lasso, (1000, 5000), (40, 200)),
     Family("qp", "small QPs", "quadratic_program", 1e-6, QP),
 )
+LARGE_PROGRAMS = (
+    _large_program("transport", "transport, 1000 to 1000", instances.transport, 1000, 12),
+    _large_program("flow", "network flow, 500,000 arcs", instances.network_flow, 100_000, 40),
+    _large_program("pagerank", "PageRank, 200,000 nodes", instances.pagerank, 200_000, 60),
+)
 # fmt: on
-FAMILIES = {family.name: family for family in HEADLINE + OTHERS}
+FAMILIES = {family.name: family for family in HEADLINE + OTHERS + LARGE_PROGRAMS}

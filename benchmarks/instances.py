@@ -151,6 +151,49 @@ def _measured(rng, samples, truth):
     return matrix, matrix @ truth + 0.05 * rng.standard_normal(samples)
 
 
+def transport(rng, size):
+    """The cheapest plan between two weighted clouds of points in a square, by squared distance."""
+    here, there = rng.random((2, size, 2))
+    masses = rng.uniform(0.5, 1.5, (2, size))
+    masses = (size * masses / masses.sum(axis=1, keepdims=True)).ravel()
+    ones, each = np.ones((1, size)), sp.eye_array(size)
+    sums = sp.vstack([sp.kron(each, ones), sp.kron(ones, each)], format="csr")
+    return _linear(((here[:, None] - there) ** 2).sum(axis=2).ravel(), sums, masses, masses, np.inf)
+
+
+def network_flow(rng, nodes, degree=5):
+    """The cheapest flow on a random graph with capacities, whose supplies come from a random flow."""
+    arcs = nodes * degree
+    tails = np.arange(nodes).repeat(degree)
+    heads = (tails + rng.integers(1, nodes, arcs)) % nodes
+    places = np.r_[tails, heads], np.tile(np.arange(arcs), 2)
+    incidence = sp.csr_array((np.repeat([1.0, -1.0], arcs), places), shape=(nodes, arcs))
+    capacities = rng.uniform(1, 10, arcs)
+    supplies = incidence @ (capacities * rng.random(arcs) * (rng.random(arcs) < 0.5))
+    return _linear(rng.uniform(1, 100, arcs), incidence, supplies, supplies, capacities)
+
+
+def pagerank(rng, nodes, degree=3, damping=0.85):
+    """The x ≥ 0 with x ≥ damping·Sx + 1 − damping and a mean of 1, on a Barabási–Albert graph."""
+    ends = list(range(degree))
+    for node in range(degree, nodes):
+        for pick in rng.integers(len(ends), size=degree):
+            ends += node, ends[pick]
+    pairs = np.reshape(ends[degree:], (-1, 2))
+    links = sp.csr_array((np.ones(len(pairs)), pairs.T), shape=(nodes, nodes))
+    links += links.T
+    walk = links * (1 / np.maximum(links.sum(axis=0), 1))
+    root = math.sqrt(nodes)
+    rows = sp.vstack([sp.eye_array(nodes) - damping * walk, np.full((1, nodes), 1 / root)])
+    lower, upper = np.r_[np.full(nodes, 1 - damping), root], np.r_[np.full(nodes, np.inf), root]
+    return _linear(np.zeros(nodes), sp.csr_array(rows), lower, upper, np.inf)
+
+
+def _linear(costs, rows, lower, upper, ceiling):
+    """min qᵀx with l ≤ Ax ≤ u and 0 ≤ x ≤ ceiling."""
+    return {"q": costs, "A": rows, "l": lower, "u": upper, "ceiling": np.full(costs.size, ceiling)}
+
+
 def published_optima(folder):
     """The optimal value of each QP in `folder`, from the `name,value` rows of its optimal.csv."""
     with open(Path(folder) / "optimal.csv", newline="") as file:

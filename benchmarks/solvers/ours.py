@@ -68,6 +68,13 @@ def quadratic_program(data, accuracy, **options):
     return _point(cost + pm.Box(data["l"], data["u"]).of(data["A"]), accuracy, options)
 
 
+def linear_program(data, accuracy, **options):
+    cost = pm.Linear(data["q"]) + pm.Box(0, data["ceiling"])
+    rows = pm.Box(data["l"], data["u"]).of(data["A"])
+    result = pm.minimize(cost + rows, rtol=accuracy, **options)
+    return (result.x, result.y), result
+
+
 def _pair(problem, accuracy, options):
     result = pm.solve(problem, rtol=0, atol=accuracy, **options)
     return (result.x, result.y), result

@@ -192,3 +192,9 @@ def sparse_low_rank(data, reduced):
 def quadratic_program(data, reduced):
     free = np.full(data["q"].size, -np.inf)
     return Program(data["P"], data["q"], data["A"], data["l"], data["u"], free, lambda x, *_: x)
+
+
+def linear_program(data, reduced):
+    arrays = (data[key] for key in "qAlu")
+    floor = np.zeros(data["q"].size)
+    return Program(None, *arrays, floor, lambda x, y, _: (x, y), ceiling=data["ceiling"])
