@@ -162,7 +162,7 @@ def transport(rng, size):
 
 
 def network_flow(rng, nodes, degree=5):
-    """The cheapest flow on a random graph with capacities, whose supplies come from a random flow."""
+    """The cheapest flow on a random graph with capacities. A random flow sets the supplies."""
     arcs = nodes * degree
     tails = np.arange(nodes).repeat(degree)
     heads = (tails + rng.integers(1, nodes, arcs)) % nodes

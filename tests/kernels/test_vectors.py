@@ -10,18 +10,13 @@ from pommel.kernels.runtime import one_thread
 @pytest.mark.parametrize("order", ["C", "F"])
 @pytest.mark.parametrize("shape", [(3, 2), (71, 73), (3, 211, 213)])
 def test_vector_updates(shape, order):
-    x, y, anchor = (
-        np.asarray(a, order=order) for a in np.random.default_rng(0).normal(size=(3, *shape))
-    )
+    x, y = (np.asarray(a, order=order) for a in np.random.default_rng(0).normal(size=(2, *shape)))
     y.flags.writeable = False
     np.testing.assert_array_equal(vectors.combine(2, x, -0.3, y), 2 * x - 0.3 * y)
     distance = vectors.distance_squared(x, y)
     assert distance == pytest.approx(((x - y) ** 2).sum(), rel=1e-13)
     with one_thread():
         assert vectors.distance_squared(x, y) == distance
-    expected = 0.75 * (2 * y - x) + anchor / 4
-    vectors.halpern(x, y, anchor, 3)
-    np.testing.assert_array_equal(x, expected)
 
 
 POINTS = {

@@ -37,16 +37,6 @@ def add_rows(partial: Array) -> Array:
     return total
 
 
-def halpern(z: Array, tz: Array, anchor: Array, k: int) -> None:
-    """In place, z ← k/(k+1)·(2·tz − z) + anchor/(k+1)."""
-    weight, pull = k / (k + 1), 1 / (k + 1)
-    if z.size < COMPILED_FROM or not z.flags.c_contiguous or _halpern.spared(z.size, 8):
-        z[...] = weight * (2 * tz - z) + pull * anchor
-    else:
-        run = _halpern if z.size >= _THREADED_FROM else _halpern.serial
-        run(z.reshape(-1), flat(tz), flat(anchor), weight, pull)
-
-
 def combine(a: float, x: Array, b: float, y: Array) -> Array:
     """a·x + b·y, as a new array."""
     if x.size < COMPILED_FROM or x.shape != y.shape or _combine.spared(x.size, 6):
@@ -73,12 +63,6 @@ def examples() -> None:
     x = np.ones(COMPILED_FROM)
     halpern(combine(1.0, x, 1.0, x), x, x, 1)
     distance_squared(x, x)
-
-
-@kernel(parallel=True)
-def _halpern(z: Array, tz: Array, anchor: Array, weight: float, pull: float) -> None:
-    for i in prange(z.size):
-        z[i] = weight * (2 * tz[i] - z[i]) + pull * anchor[i]
 
 
 @kernel(parallel=True)

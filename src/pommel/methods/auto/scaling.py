@@ -11,7 +11,9 @@ import numpy as np
 
 from pommel._base.arrays import Array
 from pommel.functions.base import Bound
-from pommel.operators import Diagonal, Product
+from pommel.functions.plain import Piecewise
+from pommel.operators import Diagonal, Operator, Product
+from pommel.operators.convert import as_operator
 from pommel.problems.block import side_by_side
 from pommel.problems.forms import SaddleForm
 from pommel.problems.layout import Layout
@@ -20,6 +22,8 @@ from pommel.problems.parts import LinearPart, SimplePart, SmoothPart, matrix_of
 _PASSES = 10
 # Rows and columns whose norms differ by less than this factor count as even.
 _EVEN = 4.0
+# With fewer entries than this a line, scaling a copy of the matrix beats scaling each vector.
+_SPARSE = 30
 
 
 class _Stretched(Bound):
@@ -43,7 +47,16 @@ class _Stretched(Bound):
     def nearest(self, x: Array) -> Array:
         return self._function.nearest(self._scales * x) / self._scales
 
-    def start(self) -> Array:
+    def _nearest(self, x: Array) -> Array:
+        return self._function.nearest(self._scales * x) / self._scales
+
+    def _piecewise(self) -> Piecewise | None:
+        pieces = self._function.piecewise()
+        return (
+            None if pieces is None else pieces.shifted(self._scales, np.zeros(self._scales.shape))
+        )
+
+    def _start(self) -> Array:
         return self._function.start() / self._scales
 
 
@@ -99,7 +112,12 @@ def stretched_saddle(
     pieces = [_stretched_simple(*pair) for pair in zip(y_pieces, parts, strict=True)]
     x_smooth = stretched(form.x_smooth, x_scales)
     y_smooth = stretched(form.y_smooth, y_scales, side_by_side(pieces))
-    operator = Product(Diagonal(y_scales), form.coupling.operator, Diagonal(x_scales))
+    operator: Operator = Product(Diagonal(y_scales), form.coupling.operator, Diagonal(x_scales))
+    if (
+        operator._cost < _SPARSE * (x_scales.size + y_scales.size)
+        and x_scales.ndim == y_scales.ndim == 1
+    ):
+        operator = as_operator(operator._explicit(), "the scaled matrix")
     coupling = LinearPart(operator, form.coupling.labels, x_smooth.domain, y_smooth.domain)
     return SaddleForm(coupling, x_smooth, x_smooth.domain, y_smooth, y_smooth.domain), pieces
 

@@ -11,11 +11,8 @@ feasible, so that is what is yielded, and what a restart anchors on.
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import count
 
-from pommel._base import costs
-from pommel._base.arrays import Array
-from pommel.kernels.vectors import halpern
+from pommel._base import costs, work
 from pommel.methods.auto.engine import Estimate
 from pommel.methods.auto.saddle import three_operator
 from pommel.methods.auto.saddle.primal_dual import PrimalDualStep
@@ -23,7 +20,6 @@ from pommel.methods.auto.scaling import saddle_scales, stretched_saddle
 from pommel.methods.parts.restarts import RestartRule
 from pommel.problems.forms import SaddleForm
 from pommel.problems.iterate import Iterate
-from pommel.problems.parts import SimplePart
 from pommel.problems.state import RunState
 from pommel.problems.structure import Structure
 
@@ -47,44 +43,45 @@ def iterate(structure: Structure, start: Iterate, state: RunState) -> Iterator[I
     """Yield the iterates, after evening out badly scaled rows and columns."""
     assert structure.saddle is not None and structure.second is not None and start.y is not None
     form, pieces = structure.saddle, structure.second.pieces
-    scales = saddle_scales(form, pieces)
-    if scales is None:
-        yield from _opened(form, pieces, start.x, start.y)
-        return
-    x, y = start.x / scales[0], start.y / scales[1]
-    for scaled in _opened(*stretched_saddle(form, pieces, *scales), x, y):
-        assert scaled.y is not None
-        yield replace(scaled, x=scaled.x * scales[0], y=scaled.y * scales[1])
+    x, y, scales = start.x, start.y, saddle_scales(form, pieces)
+    del start
+    if scales is not None:
+        x, y = x / scales[0], y / scales[1]
+        form, pieces = stretched_saddle(form, pieces, *scales)
+    steps = _opened(form, PrimalDualStep(form, pieces, x, y))
+    del x, y
+    for each in steps:
+        if scales is not None and each.y is not None:
+            each = replace(each, x=each.x * scales[0], y=each.y * scales[1])
+        yield each
 
 
-def _opened(form: SaddleForm, pieces: list[SimplePart], x: Array, y: Array) -> Iterator[Iterate]:
+def _opened(form: SaddleForm, step: PrimalDualStep) -> Iterator[Iterate]:
     """The anchored iteration, after the quicker opening where that suits."""
-    step = PrimalDualStep(form, pieces, x, y)
+    x, y = step.x, step.y
     if three_operator.suits(form):
-        x, y = yield from three_operator.attempt(form, step, x, y)
-    yield from _anchored(step, x, y)
-
-
-def _anchored(step: PrimalDualStep, x: Array, y: Array) -> Iterator[Iterate]:
-    rule, total = RestartRule(), 0
+        best = yield from three_operator.attempt(form, step, x.point, y.point)
+        x.restart(best[0])
+        y.restart(best[1])
+    # Cheap steps come in strides, since each yield costs about as much as one of them.
+    entrywise = all(piece.function.separable for piece in (*x.pieces, *y.pieces))
+    cheap = entrywise and not (form.x_smooth or form.y_smooth)
+    rule, total, k, first = RestartRule(), 0, 0, 0.0
     while True:
-        x_anchor, y_anchor, x, y = x, y, x.copy(), y.copy()
-        for k in count(1):
-            x_next, y_next = step(x, y)
-            total += 1
-            yield Iterate(x_next, y_next)
-            if k == 1:
-                first = step.error(x, y, x_next, y_next)
-                rule.begin(first)
-            elif k % _LOOK_EVERY == 0:
-                error = step.error(x, y, x_next, y_next)
-                if not step.is_stable(x, y, x_next, y_next, error / (first or math.inf)):
-                    if not error < 10 * first:
-                        x_next, y_next = x_anchor, y_anchor
-                    break
-                if rule.due(error, total):
-                    step.rebalance(x_next - x_anchor, y_next - y_anchor)
-                    break
-            halpern(x, x_next, x_anchor, k)
-            halpern(y, y_next, y_anchor, k)
-        x, y = x_next, y_next
+        in_strides = cheap and k and total > _LOOK_EVERY
+        stride = work.batch(_LOOK_EVERY - k % _LOOK_EVERY) if in_strides else 1
+        for k in range(k + 1, k + stride + 1):  # noqa: B020
+            step.advance(k / (k + 1))
+        total += stride
+        yield Iterate(x.proposal, y.proposal, stride)
+        if k == 1:
+            rule.begin(first := step.error())
+        elif k % _LOOK_EVERY == 0:
+            error = step.error()
+            if step.is_stable(error / (first or math.inf)):
+                if not rule.due(error, total):
+                    continue
+                step.rebalance()
+            k = 0
+            for half in (x, y):
+                half.restart(half.proposal if error < 10 * first else half.anchor)

@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from pommel._base.arrays import Array, dot, norm
-from pommel.kernels.vectors import combine, distance_squared
+from pommel.kernels.vectors import combine
 from pommel.methods.auto.saddle.balance import first_weight, reach_and_force
+from pommel.methods.auto.saddle.halves import Half
 from pommel.methods.auto.saddle.inexact_prox import InexactProx
 from pommel.methods.parts.restarts import rebalanced
 from pommel.operators.norms import estimate_norm
 from pommel.problems.forms import SaddleForm
-from pommel.problems.layout import Layout
 from pommel.problems.parts import SimplePart
 
 
@@ -25,67 +25,57 @@ class PrimalDualStep:
 
     def __init__(self, form: SaddleForm, pieces: list[SimplePart], x: Array, y: Array) -> None:
         self._form = form
+        self.x = Half([form.x_simple], x)
         # A smooth term ties y's pieces together.
-        self._pieces = [form.y_simple] if form.y_smooth else pieces
-        self._layout = Layout([piece.shape for piece in self._pieces])
+        self.y = Half([form.y_simple] if form.y_smooth else pieces, y)
         self._x_inner = InexactProx(form.x_smooth, x) if form.x_smooth else None
         self._y_inner = InexactProx(form.y_smooth, y) if form.y_smooth else None
-        self._norms = [self._norm_of(i) for i in range(len(self._pieces))]
+        self._norms = [self._norm_of(i) for i in range(len(self.y.pieces))]
         self._weights = self._first_weights()
         self._safety = 0.99
-        self._y_moved = 0.0
         self._set_steps()
 
-    def __call__(self, x: Array, y: Array) -> tuple[Array, Array]:
-        """T(x, y)."""
-        form, tau = self._form, self.tau
-        centre = combine(1.0, x, -tau, form.coupling.adjoint(y))
+    @property
+    def tau(self) -> float:
+        """The step size of x."""
+        return self.x.steps[0]
+
+    def advance(self, keep: float) -> None:
+        """Apply T, reflect, and keep that share of the result against the anchor."""
+        x, y, tau = self.x, self.y, self.tau
+        pull = self._form.coupling.adjoint(y.point)
         if self._x_inner is None:
-            x_next = form.x_simple.prox(centre, tau)
+            x.advance(pull, -1.0, keep)
         else:
-            x_next = self._x_inner.solve(centre, tau, x, tau * self._y_moved)
-        image = form.coupling.apply(combine(2.0, x_next, -1.0, x))
-        if self._y_inner is not None:
-            sigma = self._sigmas[0]
-            elsewhere = sigma / tau * distance_squared(x, x_next)
-            y_next = self._y_inner.solve(combine(1.0, y, sigma, image), sigma, y, elsewhere)
+            centre = combine(1.0, x.point, -tau, pull)
+            x.accept(self._x_inner.solve(centre, tau, x.point, tau * self._y_moved), keep)
+        image = self._form.coupling.apply(x.reflected)
+        if self._y_inner is None:
+            y.advance(image, 1.0, keep)
         else:
-            y_next = self.ascend(y, image)
+            centre, sigma = combine(1.0, y.point, y.steps[0], image), y.steps[0]
+            y.accept(self._y_inner.solve(centre, sigma, y.point, sigma * x.motion()), keep)
         if self._x_inner is not None:
-            self._y_moved = self._y_distance(y, y_next)
-        return x_next, y_next
+            self._y_moved = y.motion()
 
-    def ascend(self, y: Array, image: Array, stretch: float = 1.0) -> Array:
-        """The prox step on y_simple along `image`, with each σᵢ times `stretch`."""
-        split, steps = self._layout.split, [stretch * sigma for sigma in self._sigmas]
-        rows = zip(self._pieces, steps, split(y), split(image), strict=True)
-        return self._layout.join(
-            [piece.prox(combine(1.0, u, sigma, v), sigma) for piece, sigma, u, v in rows]
-        )
+    def error(self) -> float:
+        """The length of the last step, in the norm that the step sizes give."""
+        return math.sqrt(self.x.motion() + self.y.motion())
 
-    def sigmas(self) -> Array:
-        """The dual step size of each entry of y."""
-        rows = zip(self._pieces, self._sigmas, strict=True)
-        return self._layout.join([np.full(piece.shape, sigma) for piece, sigma in rows])
-
-    def error(self, x: Array, y: Array, x_next: Array, y_next: Array) -> float:
-        """The length of a step, in the norm that the step sizes give."""
-        return math.sqrt(distance_squared(x, x_next) / self.tau + self._y_distance(y, y_next))
-
-    def is_stable(self, x: Array, y: Array, x_next: Array, y_next: Array, growth: float) -> bool:
-        """Whether the step bears out the step sizes. If not, make them safer.
+    def is_stable(self, growth: float) -> bool:
+        """Whether the last step bears out the step sizes. If not, make them safer.
 
         `growth` is the step's length over that of the first since the anchor. A norm estimate
         that is too low, or an inner error that is too large, makes it exceed 1.
         """
         if growth <= 1:
             return True
-        dx, dy = x_next - x, y_next - y
-        length = math.sqrt(dot(dx, dx) / self.tau * self._y_distance(y, y_next))
-        ratio = abs(dot(self._form.coupling.apply(dx), dy)) / (length or math.inf)
-        noise = 1e-12 * math.sqrt(dot(x, x) / self.tau + self._y_distance(y, np.zeros_like(y)))
-        if self.error(x, y, x_next, y_next) <= noise:
+        x, y = self.x, self.y
+        size = math.sqrt(sum(h.distance(h.proposal, np.zeros(h.layout.shape)) for h in (x, y)))
+        if self.error() <= 1e-12 * size:
             return True
+        pairing = dot(self._form.coupling.apply(x.reflected - x.proposal), y.reflected - y.proposal)
+        ratio = abs(pairing) / (math.sqrt(x.motion() * y.motion()) or math.inf)
         if not ratio <= 1:
             self._safety /= 1.05 * ratio if math.isfinite(ratio) else 2.0
             self._set_steps()
@@ -97,10 +87,12 @@ class PrimalDualStep:
             return False
         return True
 
-    def rebalance(self, x_move: Array, y_move: Array) -> None:
+    def rebalance(self) -> None:
         """Update the weights from the distances moved since the last restart."""
-        x_moved = norm(x_move)
-        moves = zip(self._weights, self._layout.split(y_move), strict=True)
+        x_moved = norm(self.x.proposal - self.x.anchor)
+        moves = zip(
+            self._weights, self.y.layout.split(self.y.proposal - self.y.anchor), strict=True
+        )
         self._weights = [rebalanced(weight, x_moved, norm(move)) for weight, move in moves]
         # A piece that rests for a while must not lose its step altogether.
         largest = max(w * size for w, size in zip(self._weights, self._norms, strict=True))
@@ -110,25 +102,21 @@ class PrimalDualStep:
 
     def _set_steps(self) -> None:
         pairs = list(zip(self._weights, self._norms, strict=True))
-        self.tau = self._safety / sum(weight * size for weight, size in pairs)
-        self._sigmas = [self._safety * weight / size for weight, size in pairs]
+        self.x.set_steps([self._safety / sum(weight * size for weight, size in pairs)])
+        self.y.set_steps([self._safety * weight / size for weight, size in pairs])
         self._y_moved = 0.0
-
-    def _y_distance(self, y: Array, other: Array) -> float:
-        rows = zip(self._sigmas, self._layout.split(y), self._layout.split(other), strict=True)
-        return sum(distance_squared(u, v) / sigma for sigma, u, v in rows)
 
     def _norm_of(self, index: int) -> float:
         """‖Kᵢ‖ between the affine hulls. Where that is zero, any step is safe."""
-        coupling, layout, along_x = self._form.coupling, self._layout, self._form.x_simple.tangent
-        along_y = self._pieces[index].tangent
+        coupling, layout, along_x = self._form.coupling, self.y.layout, self._form.x_simple.tangent
+        along_y = self.y.pieces[index].tangent
 
         def adjoint(piece: Array) -> Array:
             pieces = [np.zeros(shape) for shape in layout.shapes]
             pieces[index] = along_y(piece)
             return along_x(coupling.adjoint(layout.join(pieces)))
 
-        if len(self._pieces) == 1:
+        if len(self.y.pieces) == 1:
             size = coupling.norm
         else:
             size = estimate_norm(
@@ -136,15 +124,15 @@ class PrimalDualStep:
                 adjoint,
                 self._form.x_simple.shape,
             )
-        return max(size, 1e-9 * coupling.operator._absolute_norm * (len(self._pieces) == 1)) or 1.0
+        return max(size, 1e-9 * coupling.operator._absolute_norm * (len(self.y.pieces) == 1)) or 1.0
 
     def _first_weights(self) -> list[float]:
         """The weights suggested by the data at the cold start, so that units do not matter."""
         form = self._form
         x, y = form.x_simple.function.start(), form.y_simple.function.start()
         x_sizes = reach_and_force(form.x_simple, form.x_smooth, x, form.coupling.adjoint(y))
-        pulls = self._layout.split(-form.coupling.apply(x))
-        rows = zip(self._pieces, self._layout.split(y), pulls, strict=True)
+        pulls = self.y.layout.split(-form.coupling.apply(x))
+        rows = zip(self.y.pieces, self.y.layout.split(y), pulls, strict=True)
         y_sizes = [reach_and_force(piece, form.y_smooth, u, pull) for piece, u, pull in rows]
         pairs = list(zip(y_sizes, self._norms, strict=True))
         # What one piece shows of x's distance or force serves for the others too.

@@ -54,7 +54,8 @@ def attempt(
     stretch = step.tau / tau
     # The state is (z, y, τKᵀy). Its last part is carried along to save a product.
     layout = Layout([x.shape, y.shape, x.shape])
-    units = np.concatenate([np.full(x.size, tau), stretch * step.sigmas().ravel()]) ** -0.5
+    pieces, split, sigmas = step.y.pieces, step.y.layout.split, [stretch * s for s in step.y.steps]
+    units = np.repeat([tau, *sigmas], [x.size, *np.diff(step.y.layout.edges)]) ** -0.5
     pull = tau * form.coupling.adjoint(y)
     state: Array | None = layout.join([x - tau * form.x_smooth.gradient(x) - pull, y, pull])
     mixer, best = Anderson(units, 0.5, _PATIENCE, carried=x.size, most=_MEMORY), (x, y)
@@ -62,7 +63,9 @@ def attempt(
         z, y, pull = layout.split(state)
         x = form.x_simple.prox(z, tau)
         descent = x - tau * form.x_smooth.gradient(x)
-        y = step.ascend(y, form.coupling.apply(x + descent - z - pull), stretch)
+        rises = split(form.coupling.apply(x + descent - z - pull))
+        rows = zip(pieces, sigmas, split(y), rises, strict=True)
+        y = step.y.layout.join([piece.prox(u + s * rise, s) for piece, s, u, rise in rows])
         pull = tau * form.coupling.adjoint(y)
         image = layout.join([descent - pull, y, pull])
         state = mixer.advance(image, (image[: units.size] - state[: units.size]) * units)
