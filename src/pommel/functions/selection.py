@@ -13,6 +13,7 @@ from pommel.functions.calculus import diagonal_of
 from pommel.functions.describe import entrywise_of
 from pommel.functions.entrywise import Entrywise
 from pommel.operators import Operator
+from pommel.operators.matrices import StoredMatrix
 
 
 class Selection(NamedTuple):
@@ -32,18 +33,20 @@ def selection_of(operator: Operator) -> Selection | None:
         factors = np.broadcast_to(diagonal, operator.input_shape).ravel()
         kept = np.flatnonzero(factors)
         return Selection(kept, kept, factors[kept])
-    # Signs would hide two entries of a row from any one probe, but not from its absolute sum.
-    ones = np.ones(operator.input_shape)
-    if not operator._stored or (np.abs(operator._apply(ones)) != operator._absolute(ones)).any():
+    # A compound operator is multiplied out only if its cost leaves room for no more than that.
+    plain = isinstance(operator, StoredMatrix)
+    if not operator._stored or not (plain or operator._cost <= max(operator.shape)):
         return None
     matrix = operator._explicit()
     dense = isinstance(matrix, np.ndarray)
+    if dense and np.count_nonzero(matrix[0]) > 1:
+        return None
     if (np.count_nonzero(matrix) if dense else matrix.count_nonzero()) > min(operator.shape):
         return None
     rows, columns = matrix.nonzero()
     if not len(rows) == len(np.unique(rows)) == len(np.unique(columns)):
         return None
-    return Selection(rows, columns, operator._apply(ones).ravel()[rows])
+    return Selection(rows, columns, (matrix @ np.ones(operator.shape[1]))[rows])
 
 
 def on_entries(function: Bound, operator: Operator, offset: Array | None) -> Entrywise | None:

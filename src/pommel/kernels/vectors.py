@@ -61,7 +61,6 @@ def distance_squared(x: Array, y: Array) -> float:
 def examples() -> None:
     """Call each kernel once."""
     x = np.ones(COMPILED_FROM)
-    halpern(combine(1.0, x, 1.0, x), x, x, 1)
     distance_squared(x, x)
 
 

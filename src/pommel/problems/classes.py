@@ -1,5 +1,6 @@
 """The four problem classes. Each checks and splits its input when it is made."""
 
+import copy
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
@@ -134,6 +135,15 @@ Problem: TypeAlias = Minimize | Saddle | Nash | VariationalInequality
 def costs_of(problem: Problem) -> list[Cost]:
     """Each player's cost."""
     return [problem._x, problem._y] if isinstance(problem, Saddle | Nash) else [problem._x]
+
+
+def with_costs(problem: Problem, costs: Sequence[Cost]) -> Problem:
+    """A copy of the problem, with each player's cost restated."""
+    restated = copy.copy(problem)
+    restated._x = costs[0]
+    if isinstance(restated, Saddle | Nash):
+        restated._y = costs[1]
+    return restated
 
 
 def links_of(problem: Problem) -> list[Link]:

@@ -17,6 +17,7 @@ from pommel.problems.classes import (
     constants_of,
 )
 from pommel.problems.coupling import Coupling
+from pommel.problems.folding import folded
 from pommel.problems.forms import CompositeForm, GameForm, InclusionForm, SaddleForm
 from pommel.problems.iterate import Iterate
 from pommel.problems.state import RunState
@@ -44,6 +45,7 @@ class Model:
                 "problem must be a Minimize, Saddle, Nash or VariationalInequality, not "
                 f"{type(problem).__name__}; to minimise a function, call minimize"
             )
+        self._written = problem
         self.problem = problem = in_like_units(problem)
         self._structure, self._state = Structure(problem), RunState()
         self._constants = constants_of(problem)
@@ -131,6 +133,12 @@ class Model:
             x, y, x_multipliers, y_multipliers, sharp, 1e-6 * self.accuracy
         )
         return replace(certificate, point=point)
+
+
+def folded_model(model: Model) -> Model:
+    """The model with every term that can join a penalty joined to it."""
+    problem = folded(model._written)
+    return model if problem is model._written else Model(problem)
 
 
 def structure_of(model: Model) -> Structure:

@@ -14,8 +14,10 @@ from pommel.problems.classes import (
     costs_of,
     links_of,
 )
+from pommel.problems.folding import unfolded_multipliers
 from pommel.problems.forms import CompositeForm, GameForm, InclusionForm, SaddleForm
 from pommel.problems.iterate import Iterate
+from pommel.problems.layout import Layout
 from pommel.problems.terms import Cost, matrix_of
 
 
@@ -67,13 +69,27 @@ class Structure:
         return Iterate(self.first.simple.function.start(), y)
 
     def points(self, iterate: Iterate) -> tuple[Array, Array | None]:
-        """The x and y of a result. With one player, y holds the multipliers."""
+        """The players' points. With one player, y holds the multipliers."""
         y = iterate.y
         if self.second is not None and self.second.own is not None and y is not None:
             y = self.second.variable(y)
         x = self.first.variable(iterate.x)
         # A scalar is solved for as a vector of one entry.
         return x.reshape(self.problem.shape) if isinstance(self.problem, Minimize) else x, y
+
+    def answer(self, iterate: Iterate) -> tuple[Array, Array | None]:
+        """The same, with a multiplier for each composed term that the user wrote."""
+        x, y = self.points(iterate)
+        return x, self.as_written(y, iterate.x)
+
+    def as_written(self, y: Array | None, x: Array | None) -> Array | None:
+        """A minimisation's multipliers at x, or its ray, with those of the folded terms."""
+        cost = self.objective
+        if cost is None or cost.written is None:
+            return y
+        kept = [] if self.second is None or y is None else self.second.layout.split(y)
+        whole = unfolded_multipliers(cost, x, kept)
+        return Layout(cost.written.multiplier_shapes).join(whole) if whole else None
 
     @cached_property
     def composite(self) -> CompositeForm | None:

@@ -46,7 +46,8 @@ class Cost:
     """A sum as Σ smooth + simple + Σ composed + constant.
 
     `simple`, the penalty, has a direct prox. So has each composed term's function, but not
-    through its operator: such a term is met through a multiplier.
+    through its operator: such a term is met through a multiplier. If terms were folded into the
+    penalty, `written` is the cost before that.
     """
 
     shape: Shape
@@ -54,6 +55,7 @@ class Cost:
     simple: Term
     composed: tuple[Term, ...]
     constant: float
+    written: "Cost | None" = None
 
     @property
     def quadratic(self) -> tuple[Term, ...]:

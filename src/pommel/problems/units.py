@@ -4,7 +4,6 @@ A block has one step size. So h(Kx − b) is restated as h((cKx − cb)/c), with
 on x as strongly as the coupling does. c is a power of two, which changes no digit.
 """
 
-import copy
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,7 +12,7 @@ import numpy as np
 
 from pommel._base.arrays import Array, norm
 from pommel.functions.wrappers import shifted
-from pommel.problems.classes import Link, Nash, Problem, Saddle
+from pommel.problems.classes import Link, Nash, Problem, Saddle, costs_of, links_of, with_costs
 from pommel.problems.coupling import Coupling
 from pommel.problems.terms import Cost
 
@@ -22,11 +21,10 @@ def in_like_units(problem: Problem) -> Problem:
     """The same problem, with the composed terms of two players restated."""
     if not isinstance(problem, Saddle | Nash) or not (problem._x.composed or problem._y.composed):
         return problem
-    restated = copy.copy(problem)
-    x, y = (cost.simple.function.start() for cost in (problem._x, problem._y))
-    restated._x = _restated(problem._x, problem._y, _on_x(problem._links[0], x, y))
-    restated._y = _restated(problem._y, problem._x, _on_y(problem._links[-1], x, y))
-    return restated
+    (first, second), links = costs_of(problem), links_of(problem)
+    x, y = first.simple.function.start(), second.simple.function.start()
+    on_x, on_y = _on_x(links[0], x, y), _on_y(links[-1], x, y)
+    return with_costs(problem, [_restated(first, second, on_x), _restated(second, first, on_y)])
 
 
 def _on_x(link: Link, x: Array, y: Array) -> Callable[[Array], Array]:

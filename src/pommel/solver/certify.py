@@ -10,7 +10,7 @@ from pommel.operators.resources import reserved
 from pommel.problems.certificates.certificate import Certificate, Proof
 from pommel.problems.classes import Minimize, Nash, Problem, Saddle, costs_of
 from pommel.problems.iterate import Iterate
-from pommel.problems.model import Model, structure_of
+from pommel.problems.model import Model, folded_model, structure_of
 from pommel.problems.terms import Cost
 from pommel.solver.driver import prepare_operators
 from pommel.solver.multipliers import from_best_replies, from_equilibrium
@@ -36,12 +36,12 @@ def certify(problem: Problem, x: object, y: object = None) -> Certificate:
     Returns:
         The `Certificate`, with `lower`, `upper` and `gap`.
     """
-    model = Model(problem)
+    model = folded_model(Model(problem))
     two_players = isinstance(problem, Saddle | Nash)
     if two_players and y is None:
         raise InputError(f"y is missing; a {type(problem).__name__} problem has two points")
     blocks = from_points(model, x, y)
-    lacking = any(cost.composed for cost in costs_of(problem)) and (two_players or y is None)
+    lacking = any(cost.composed for cost in costs_of(model.problem)) and (two_players or y is None)
     with reserved(), np.errstate(all="ignore"):
         prepare_operators(model)
         certificate = model.certify(blocks, sharp=True)

@@ -14,12 +14,13 @@ from pommel._base import work
 from pommel._base.errors import ConvergenceWarning, InputError
 from pommel.functions import Function
 from pommel.kernels.runtime import limited_to
+from pommel.methods.auto.plan import Auto
 from pommel.methods.base import Method
 from pommel.operators.checks import check_adjoint
 from pommel.operators.resources import reserved
 from pommel.problems.classes import Minimize, Problem, Saddle
 from pommel.problems.iterate import Iterate
-from pommel.problems.model import Model, structure_of
+from pommel.problems.model import Model, folded_model, structure_of
 from pommel.solver import registry
 from pommel.solver.divergence import DivergenceWatch
 from pommel.solver.progress import progress_bar
@@ -68,8 +69,9 @@ def solve(
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function of one argument, not {callback!r}")
     with limited_to(limits.time_limit):
-        model, chosen = Model(problem), registry.resolve(method)
-        registry.require(chosen, model)
+        written, chosen = Model(problem), registry.resolve(method)
+        registry.require(chosen, written)
+        model = folded_model(written) if isinstance(chosen, Auto) else written
         blocks = None if start is None else from_start(model, start)
         run = Run(model, chosen, limits, began)
         run.callback = callback
@@ -77,7 +79,10 @@ def solve(
             run.find_ray = DivergenceWatch()
         with reserved(), np.errstate(all="ignore"), progress_bar(progress) as run.report:
             prepare_operators(model)
-            result = run.go(blocks) if checkpoint is None else _go_saving(run, blocks, checkpoint)
+            if checkpoint is None:
+                result = run.go(blocks)
+            else:
+                result = _go_saving(run, blocks, checkpoint, written)
     if not limits.asked_for(result.status):
         warnings.warn(result.message, ConvergenceWarning, stacklevel=_user_level())
     return result
@@ -98,11 +103,13 @@ def prepare_operators(model: Model) -> None:
             check_adjoint(operator, f"the operator of {name}")
 
 
-def _go_saving(run: Run, start: Iterate | None, path: str | os.PathLike[str]) -> Result:
+def _go_saving(
+    run: Run, start: Iterate | None, path: str | os.PathLike[str], written: Model
+) -> Result:
     """Resume from the checkpoint at `path` if there is one, and keep it up to date."""
     from pommel.solver.checkpoint import Checkpoint
 
-    checkpoint = Checkpoint(path, run.model)
+    checkpoint = Checkpoint(path, written)
     earlier = checkpoint.resume()
     if earlier is not None:
         start = from_start(run.model, earlier)

@@ -70,7 +70,8 @@ class Run:
         """The best point so far, as a result with this status."""
         checker, best = self.checker, self.checker.best
         assert best.point is not None
-        x, y = structure_of(self.model).points(best.point)
+        structure = structure_of(self.model)
+        x, y = structure.answer(best.point)
         advice = "" if self.ray is not None else checker.advice or self.meter.advice
         # A named method is its own engine.
         named = self.method.name if self.iterations else "none"
@@ -90,7 +91,7 @@ class Run:
             work.clock() - self._began,
             checker.seconds,
             tuple(self._history),
-            self.ray,
+            structure.as_written(self.ray, None) if status == Status.INFEASIBLE else self.ray,
             best.point,
             engine=", then ".join(self.state.engines) or named,
         )
@@ -165,7 +166,7 @@ class Run:
             self.report(self._row(proof), self.checker.tolerance.excess(proof))
         if self.callback is None or proof.point is None:
             return False
-        x, y = structure_of(self.model).points(proof.point)
+        x, y = structure_of(self.model).answer(proof.point)
         figures = self._row(proof)._asdict()
         del figures["work"]
         return bool(self.callback(State(x.copy(), None if y is None else y.copy(), **figures)))

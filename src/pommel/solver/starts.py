@@ -4,7 +4,9 @@ import math
 
 from pommel._base.arrays import Array, Shape, as_array
 from pommel._base.errors import InputError
+from pommel.problems.folding import kept_multipliers
 from pommel.problems.iterate import Iterate
+from pommel.problems.layout import Layout
 from pommel.problems.model import Model, structure_of
 from pommel.solver.result import Result
 
@@ -18,7 +20,10 @@ def from_start(model: Model, start: object) -> Iterate:
         if blocks is not None and _shapes(blocks) == _shapes(cold):
             return blocks._copy()
         # Multipliers of other terms than this problem's are of no use.
-        keep = bool(structure_of(model).links)
+        cost = structure_of(model).costs[0]
+        shapes = (cost.written or cost).multiplier_shapes
+        fits = shapes and start.y is not None and start.y.shape == Layout(shapes).shape
+        keep = fits or structure_of(model).links
         return from_points(model, start.x, start.y if keep else None, "start")
     if isinstance(start, tuple | list) and len(start) == 2 and _is_pair(model, start):
         return from_points(model, start[0], start[1], "start")
@@ -33,11 +38,16 @@ def from_points(model: Model, x: object, y: object, name: str = "") -> Iterate:
     if y is None:
         return blocks
     name = f"{name}'s y" if name else "y"
-    if second is None or blocks.y is None:
-        _shaped(y, own.shape, name)  # the best dual point follows from x, so y is only checked
-    else:
-        own = blocks.y if second.own is None else second.variable(blocks.y)
+    cost = structure_of(model).costs[0]
+    if second is not None and second.own is not None and blocks.y is not None:
+        own = second.variable(blocks.y)
         own[...] = _shaped(y, own.shape, name)
+    elif shapes := (cost.written or cost).multiplier_shapes:
+        layout = Layout(shapes)
+        kept = kept_multipliers(cost, layout.split(_shaped(y, layout.shape, name)))
+        blocks.y = None if second is None else second.layout.join(kept).copy()
+    else:
+        _shaped(y, own.shape, name)  # the best dual point follows from x, so y is only checked
     return blocks
 
 

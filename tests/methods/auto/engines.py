@@ -2,7 +2,7 @@
 
 import pommel as pm
 from pommel.methods.auto.plan import plan
-from pommel.problems.model import Model, state_of, structure_of
+from pommel.problems.model import Model, folded_model, state_of, structure_of
 
 
 class Only(pm.methods.Method):
@@ -20,4 +20,4 @@ class Only(pm.methods.Method):
 
 def planned(problem):
     """The engines that take a problem, the first choice first."""
-    return [offer.engine for offer in plan(structure_of(Model(problem)))]
+    return [offer.engine for offer in plan(structure_of(folded_model(Model(problem))))]

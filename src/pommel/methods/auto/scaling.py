@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from pommel._base.arrays import Array
-from pommel.functions.base import Bound
-from pommel.functions.plain import Piecewise
+from pommel.functions.wrappers import shifted
 from pommel.operators import Diagonal, Operator, Product
 from pommel.operators.convert import as_operator
 from pommel.problems.block import side_by_side
@@ -24,40 +23,6 @@ _PASSES = 10
 _EVEN = 4.0
 # With fewer entries than this a line, scaling a copy of the matrix beats scaling each vector.
 _SPARSE = 30
-
-
-class _Stretched(Bound):
-    """z ↦ g(scales·z), for a separable g."""
-
-    proximable = separable = True
-
-    def __init__(self, function: Bound, scales: Array) -> None:
-        super().__init__(scales.shape)
-        self._function, self._scales, self._squares = function, scales, scales**2
-        self.strong_convexity = function.strong_convexity * float(self._squares.min())
-        # A typical diameter, for a first guess at step sizes.
-        self.diameter = function.diameter / float(np.exp(np.log(scales).mean()))
-
-    def value(self, x: Array) -> float:
-        return self._function.value(self._scales * x)
-
-    def prox(self, x: Array, step: Any) -> Array:
-        return self._function.prox(self._scales * x, step * self._squares) / self._scales
-
-    def nearest(self, x: Array) -> Array:
-        return self._function.nearest(self._scales * x) / self._scales
-
-    def _nearest(self, x: Array) -> Array:
-        return self._function.nearest(self._scales * x) / self._scales
-
-    def _piecewise(self) -> Piecewise | None:
-        pieces = self._function.piecewise()
-        return (
-            None if pieces is None else pieces.shifted(self._scales, np.zeros(self._scales.shape))
-        )
-
-    def _start(self) -> Array:
-        return self._function.start() / self._scales
 
 
 def column_scales(smooth: SmoothPart) -> Array | None:
@@ -125,7 +90,7 @@ def stretched_saddle(
 def _stretched_simple(simple: SimplePart, scales: Array) -> SimplePart:
     if (scales == 1).all():
         return simple
-    return SimplePart(_Stretched(simple.function, scales), simple.shape, simple.labels)
+    return SimplePart(shifted(simple.function, scales), simple.shape, simple.labels)
 
 
 def _hessian_diagonal(smooth: SmoothPart) -> Array | None:

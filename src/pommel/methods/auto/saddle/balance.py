@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from pommel._base.arrays import Array, dot, norm
+from pommel.functions.describe import tilt_of
 from pommel.problems.parts import SimplePart, SmoothPart
 
 _HUGE = 1e40
@@ -24,7 +25,8 @@ def reach_and_force(
         gradient, step = pull + smooth.gradient(point), 1 / smooth.lipschitz
         curvature += smooth.lipschitz
     elif reach > 0 and curvature == 0:
-        return reach, norm(simple.tangent(pull))
+        slope = tilt_of(simple.function).linear
+        return reach, norm(simple.tangent(pull if slope is None else pull + slope))
     moved = norm(simple.prox(point - step * gradient, step) - point)
     if curvature > 0:
         return min(reach or math.inf, moved) or reach, moved * curvature

@@ -1,12 +1,12 @@
 """The arrays of one block in a reflected Halpern iteration, and each piece's step on them."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from pommel._base import work
 from pommel._base.arrays import Array
+from pommel.functions.describe import entrywise_of
 from pommel.functions.entrywise import Entrywise
 from pommel.kernels import entrywise_step
 from pommel.kernels.vectors import combine, distance_squared, flat
@@ -81,9 +81,8 @@ def _reflect(
 
 def _large_entrywise(piece: SimplePart) -> Entrywise | None:
     """The piece in the entrywise form, if it has that and is long enough to repay a kernel."""
-    large = math.prod(piece.shape) >= entrywise_step.COMPILED_FROM and piece.function.separable
-    pieces = piece.function.piecewise() if large else None
-    return pieces.entries if pieces is not None and pieces.matrix is None else None
+    large = piece.function.size >= entrywise_step.COMPILED_FROM
+    return entrywise_of(piece.function) if large else None
 
 
 def _prox_numbers(form: Entrywise, step: float) -> tuple[Array, ...]:
