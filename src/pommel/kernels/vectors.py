@@ -61,7 +61,7 @@ def distance_squared(x: Array, y: Array) -> float:
 def examples() -> None:
     """Call each kernel once."""
     x = np.ones(COMPILED_FROM)
-    distance_squared(x, x)
+    distance_squared(combine(1.0, x, 1.0, x), x)
 
 
 @kernel(parallel=True)

@@ -50,8 +50,8 @@ def unfolded_multipliers(cost: Cost, x: Array | None, multipliers: Sequence[Arra
     excess = np.zeros(cost.shape)
     for term, multiplier in zip(cost.composed, multipliers, strict=True):
         excess += term.pull_back(multiplier)
-    for term in written.smooth if x is not None else ():
-        excess += term.pull_back(term.function.gradient(term.image(x)))
+    if x is not None:
+        excess += sum(t.pull_back(t.function.gradient(t.image(x))) for t in written.smooth)
     parts = [written.simple.function, *(_as_penalty(term) for term in gone)]
     nearest = [_subgradient_map(part, x, peak(excess)) for part in parts if part is not None]
     shares, least = [np.zeros(cost.shape) for _ in nearest], np.inf

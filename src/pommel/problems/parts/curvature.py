@@ -22,7 +22,7 @@ def secant_norm(field: Callable[[Array], Array], point: Array, shape: Shape) -> 
     centre = field(point)
 
     def change(direction: Array) -> Array:
-        return np.divide(field(point + reach * direction) - centre, reach)
+        return np.asarray((field(point + reach * direction) - centre) / reach)
 
     if centre.shape == shape:
         return 1.05 * max(

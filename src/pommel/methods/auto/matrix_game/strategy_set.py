@@ -68,7 +68,7 @@ class StrategySet:
         if self.caps is None:
             sums = self.sums(mix)
             if 0 < sums.min() <= sums.max() < np.inf:
-                return mix / self.spread(sums) * self.spread(self.totals)
+                return np.asarray(mix / self.spread(sums) * self.spread(self.totals))
             mix[~((sums > 0) & (sums < np.inf))[self.owners]] = 1.0
             return self.normalised(mix)
         # The rounding of a scaled cap must not count as room.
@@ -89,7 +89,8 @@ class StrategySet:
     def centred(self, gradient: Array, mix: Array) -> Array:
         """Each strategy's loss: the gradient less its mean over the strategies in play."""
         shares = mix if self.caps is None else self.freedom(mix) + EPS * mix
-        return gradient - self.spread(self.sums(shares * gradient) / self.sums(shares))
+        levels: Array = self.spread(self.sums(shares * gradient) / self.sums(shares))
+        return gradient - levels
 
     def regret(self, losses: Array, mix: Array) -> float:
         """What the player gains by a best reply. `losses` are centred."""

@@ -32,7 +32,7 @@ class PrimalDualStep:
         self._y_inner = InexactProx(form.y_smooth, y) if form.y_smooth else None
         self._norms = [self._norm_of(i) for i in range(len(self.y.pieces))]
         self._weights = self._first_weights()
-        self._safety = 0.99
+        self._safety, self._y_moved = 0.99, 0.0
         self._set_steps()
 
     @property
