@@ -62,27 +62,27 @@ def test_atol_does_not_excuse_a_constraint():
 
 NEARLY_SINGULAR = np.array([[1, -1], [1, -1 - 1e-7]])
 FAINT = {
-    "matrix-free": pm.LeastSquares(aslinearoperator(np.diag([1, 1e-7])), [1, 1]),
+    "diagonal": pm.LeastSquares(np.diag([1, 1e-7]), [1, 1]),
     "rotated": pm.LeastSquares(NEARLY_SINGULAR, [1, 0]),
     "on a cone": pm.LeastSquares(NEARLY_SINGULAR, [1, 0]) + pm.NonNegative(),
 }
 
 
-def assert_solved(result, optimum, error):
-    """A false `solved` fails outright, even in a test that is known not to converge yet."""
-    if result.converged and abs(result.value - optimum) > error:
-        pytest.fail(f"solved at {result.value}, and the optimum is {optimum}")
-    assert result.converged, result.message
-
-
-NEEDS_NEWTON = pytest.mark.xfail(raises=AssertionError, reason="first-order steps crawl here")
-
-
-@NEEDS_NEWTON
 @pytest.mark.parametrize("name", FAINT)
 def test_a_small_residual_along_a_faint_curvature_does_not_end_the_run(name):
     """Each optimum is 0, ten million away from a point whose residual is 1e-7."""
-    assert_solved(pm.minimize(FAINT[name], max_iter=400), 0, 1e-6)
+    result = pm.minimize(FAINT[name], max_iter=400)
+    assert result.status == "solved"
+    assert result.value < 1e-6
+
+
+def test_a_faint_curvature_that_cannot_be_factored_is_named():
+    """Gradient steps would need millions of iterations here."""
+    size = 5000
+    matrix = sparse.diags_array(np.r_[np.ones(size), 1e-7])
+    result = pm.minimize(pm.LeastSquares(aslinearoperator(matrix), np.ones(size + 1)), max_iter=40)
+    assert result.status == "iteration_limit"
+    assert "ill-conditioned" in result.message and "no finite gap" in result.message
 
 
 def test_a_huge_variable_does_not_hide_a_contradiction():
@@ -91,10 +91,11 @@ def test_a_huge_variable_does_not_hide_a_contradiction():
         assert pm.minimize(pm.Linear([1, 1]) + rows).status == "infeasible"
 
 
-@NEEDS_NEWTON
 def test_a_huge_cost_does_not_hide_a_small_one():
     objective = pm.Linear([1e10, -1]) + pm.Box([1, 0], [2, 5e12]).of(np.eye(2))
-    assert_solved(pm.minimize(objective, max_iter=400), 1e10 - 5e12, 5e7)
+    result = pm.minimize(objective, max_iter=400)
+    assert result.status == "solved"
+    assert result.value == pytest.approx(1e10 - 5e12, rel=1e-5)
 
 
 FAR_BOX = pytest.mark.xfail(reason="the certificate multiplies the slope's rounding by the bound")

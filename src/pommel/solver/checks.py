@@ -42,15 +42,16 @@ class Checker:
 
     def __init__(self, model: Model, rtol: float, atol: float, deadline: float) -> None:
         self._model, self._deadline = model, deadline
-        self.best = replace(unknown(), point=model.start())
+        self.best = Proof(-math.inf, math.inf, math.nan, math.inf, math.inf, point=model.start())
         self.tolerance = Tolerance(model.problem, rtol, atol, self.best)
         self.solved, self.advice = False, ""
         self.meter, self.seconds, self.due_at = work.Meter(), 0.0, 0.0
         # The checks with the lowest upper and the highest lower bound on one optimum.
         self._has_optimum = isinstance(model.problem, Minimize | Saddle)
         self._lowest = self._highest = unknown()
-        # The last check's work and excess; the last sharpening's iteration, excess and gain.
-        self._work, self._excess = 0.0, math.inf
+        # The last check's work and its excess once sharpened, and that of the check before it.
+        self._work, self._excess, self._excess_before = 0.0, math.inf, math.inf
+        # The last sharpening's iteration, the excess before it, and the factor that it gained.
         self._sharpened_at, self._sharpened_from, self._gain = 0, math.inf, 1.0
         self._largest = [0.0, 0.0]
 
@@ -63,7 +64,8 @@ class Checker:
             measure = self.certify(_halfway(self._model.start(), start))
         first = cold if start is None else self.certify(start)
         measure = replace(first if math.isnan(measure.value) else measure, point=None)
-        tolerance = self.tolerance = replace(self.tolerance, cold=measure)
+        tolerance = self.tolerance
+        tolerance.cold = measure
         self._sharpened_from = tolerance.excess(first)
         if start is None:
             return cold
@@ -102,39 +104,42 @@ class Checker:
         """
         if math.isnan(proof.value):
             return proof
-        excess = self.tolerance.excess(proof)
-        if not proof.final and self._worth_sharpening(proof, excess, iterations, asked):
+        excess = quick = self.tolerance.excess(proof)
+        final = proof.final
+        if not final and self._worth_sharpening(proof, excess, iterations, asked):
             self._keep(proof)  # in case sharpening is broken off
             self._sharpened_at, self._sharpened_from = iterations, excess
             proof = self._sharpened(proof)
             excess = self.tolerance.excess(proof)
             gain = ratio(self._sharpened_from, excess)
             self._gain = gain if 0 < gain < math.inf else 1.0
+        self._excess = quick if final else quick / self._gain
         if self.tolerance.met(proof, excess):
             self.best, self.solved = proof, True  # no copy, since the method is not resumed
         else:
             self._keep(proof)
         return proof
 
-    def plan_next(self, proof: Proof, done: float, calls: int) -> None:
+    def plan_next(self, done: float, calls: int) -> None:
         """Space checks so that they cost about as much as the work done after the run could end.
 
-        The last one gave the quick `proof` after the method had `done` work, and took `calls`.
+        The last one fell after the method had `done` work, and took `calls`.
         """
-        excess = self.tolerance.excess(proof) / (1.0 if proof.final else self._gain)
+        excess, before = self._excess, self._excess_before
         price = 12 + 3 * calls  # in the method's calls; the rest is Python's overhead
         wait = math.sqrt(3 * price * done)
-        if 1 < excess < self._excess < math.inf:
+        if 1 < excess < before < math.inf:
             # Come back sooner if, at the latest rate, the tolerance is met sooner.
-            needed = (done - self._work) * math.log(excess) / math.log(self._excess / excess)
+            needed = (done - self._work) * math.log(excess) / math.log(before / excess)
             wait = min(wait, max(1.1 * needed, wait / 4))
-        self.due_at, self._work, self._excess = done + wait, done, excess
+        self.due_at, self._work, self._excess_before = done + wait, done, excess
 
     def finish(self, deadline: float) -> None:
         """Make the most of a run that fell short, with what work fits before `deadline`."""
         self._deadline = deadline
         low, high, best = self._lowest.point, self._highest.point, self.best.point
-        if low and high and high.y is not None and not (low is high is best):
+        apart = self.best.gap < math.inf and not (low is high is best)
+        if apart and low and high and high.y is not None:
             # The upper bound depends mostly on x and the lower on y, so the best of each may pair.
             with suppress(work.OutOfTime), self.working(optional=True):
                 self._keep(self._model.certify(Iterate(low.x, high.y)))

@@ -133,7 +133,7 @@ class Run:
         calls = checker.meter.calls - before
         status = self._check(proof, asked=bool(iterate.due))
         if status is None:
-            checker.plan_next(proof, self.meter.calls + self.iterations, calls)
+            checker.plan_next(self.meter.calls + self.iterations, calls)
         return status
 
     def _check(self, quick: Proof, asked: bool = False) -> Status | None:

@@ -17,7 +17,7 @@ _STRICTER = 1e-3
 RESIDUAL_ROUNDING = 1e-13
 
 
-@dataclass(frozen=True)
+@dataclass
 class Tolerance:
     """gap ≤ atol + rtol·scale, or with an infinite gap, the like for each residual.
 
@@ -31,8 +31,9 @@ class Tolerance:
 
     def scale(self, proof: Proof) -> float:
         """|value|, but at most the objective's range, and not nothing if the optimum may be 0."""
-        scale = min(_size(proof), self._range(proof))
-        return max(scale, self._in_place_of_zero(proof)) if _may_be_zero(proof) else scale
+        size = _size(proof)
+        scale = min(size, self._range(proof))
+        return max(scale, self._in_place_of_zero(proof)) if size <= proof.difference else scale
 
     def allowed(self, proof: Proof) -> float:
         """The largest gap that counts as solved, before the problem's constant is added."""
@@ -40,8 +41,9 @@ class Tolerance:
             return max(self.atol - 2 * proof.constant_rounding, 0.0)
         # The range must not ask for less than can be certified. Nor must an ordinary rtol, unless
         # the point is so far out that its own size is to blame.
-        least = min(_ROUNDINGS * proof.rounding, self.rtol * _size(proof))
-        if self.rtol >= DEFAULT_RTOL or _may_be_zero(proof):
+        size = _size(proof)
+        least = min(_ROUNDINGS * proof.rounding, self.rtol * size)
+        if self.rtol >= DEFAULT_RTOL or size <= proof.difference:
             least = max(least, _ROUNDINGS * min(proof.rounding, self.cold.rounding))
         return self.atol + max(self.rtol * self.scale(proof), least)
 
@@ -115,7 +117,3 @@ def ratio(error: float, size: float) -> float:
 def _size(proof: Proof) -> float:
     """|value|, with or without the added constant, whichever asks for more."""
     return min(abs(proof.value), abs(proof.level))
-
-
-def _may_be_zero(proof: Proof) -> bool:
-    return _size(proof) <= proof.difference

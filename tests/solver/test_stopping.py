@@ -1,0 +1,94 @@
+"""The tolerance as the manual states it, and the ends of runs that follow a script."""
+
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+import pytest
+from scipy.sparse.linalg import aslinearoperator
+
+import pommel as pm
+from pommel.problems.certificates.certificate import Proof
+from pommel.solver.tolerance import Tolerance
+from tests.problems.gallery import TALL, G
+
+pytestmark = pytest.mark.filterwarnings("ignore::pommel.ConvergenceWarning")
+
+FREE, GAME = pm.Minimize(TALL), pm.Saddle(G, pm.Simplex(), pm.Simplex())
+ROWS = pm.Minimize(TALL + pm.Box(0, 1).of(G))
+
+
+def proof(value, gap, rounding=0.0):
+    return Proof(value - gap, value, value, 0.0, gap, value, rounding, difference=gap)
+
+
+@pytest.mark.parametrize(
+    ("problem", "cold", "now", "allowed"),
+    [
+        (FREE, proof(100, 100), proof(3, 1), 3e-6),
+        (FREE, proof(1e9 + 10, 20), proof(1e9, 1), 20e-6),
+        (FREE, proof(100, 100), proof(1e-9, 1e-8), 1e-8),
+        (GAME, proof(100, 100), proof(1e-9, 1e-8), 1e-6),
+        (FREE, proof(100, 100, 1e-4), proof(3, 1, 1e-4), 4e-4),
+    ],
+    ids=["value", "range", "zero", "fair game", "rounding"],
+)
+def test_the_gap_that_rtol_allows(problem, cold, now, allowed):
+    assert Tolerance(problem, 1e-6, 0, cold).allowed(now) == pytest.approx(allowed)
+
+
+@pytest.mark.parametrize(
+    ("problem", "expected", "residual", "met"),
+    [
+        (FREE, False, 1e-7, True),
+        (FREE, True, 1e-15, False),
+        (ROWS, True, 1e-7, False),
+        (ROWS, True, 1e-10, True),
+    ],
+)
+def test_when_a_residual_stands_in_for_a_gap(problem, expected, residual, met):
+    now = replace(proof(3, 0), lower=-np.inf, conditions=((residual, 1),), gap_expected=expected)
+    tolerance = Tolerance(problem, 1e-6, 0, proof(100, 100))
+    assert tolerance.met(now, tolerance.excess(now)) == met
+
+
+class Script(pm.methods.Method):
+    """Yields the points (x, y) given, each `steps` iterations after the last."""
+
+    def __init__(self, points, steps=1):
+        self.points, self.steps = points, steps
+
+    def check(self, model):
+        pass
+
+    def iterate(self, model, start):
+        for x, y in self.points:
+            yield pm.methods.Iterate(np.array(x, float), np.array(y, float), self.steps, due=True)
+
+
+# The most of x₀ + x₁ in a wide box, with x₀ + 2·x₁ ≤ 300 and 2·x₀ + x₁ ≤ 300, is 200.
+PROGRAM = pm.Minimize(
+    pm.Linear([-1, -1])
+    + pm.Box(0, 1e4)
+    + pm.Box(None, 300).of(aslinearoperator(np.array([[1.0, 2], [2, 1]])))
+)
+
+
+def test_far_from_the_optimum_the_latest_point_is_returned_with_the_best_lower_bound():
+    points = [([150, 150], [0.5, 0.5]), ([120, 110], [0.1, 0.1])]
+    result = pm.solve(PROGRAM, Script(points), max_iter=2)
+    assert list(result.x) == [120, 110]
+    assert (result.lower, result.upper) == (pytest.approx(-300), np.inf)
+    assert "no finite gap" in result.message
+
+
+def test_the_best_x_is_paired_with_the_best_y():
+    game = pm.Saddle([[1.0, 2], [3, 1]], pm.Simplex(), pm.Simplex())
+    points = [([1 / 3, 2 / 3], [0, 1]), ([1, 0], [2 / 3, 1 / 3])]
+    assert pm.solve(game, Script(points), max_iter=2).status == "solved"
+
+
+@pytest.mark.parametrize(("speed", "status"), [(0, "stalled"), (0.5, "iteration_limit")])
+def test_a_run_is_stalled_only_if_its_value_stands_still_too(speed, status):
+    points = (([200 + speed * k, 0], [0, 0]) for k in count())
+    assert pm.solve(PROGRAM, Script(points, 500), max_iter=30_000).status == status
