@@ -19,9 +19,9 @@ from functools import partial
 import numpy as np
 
 import pommel as pm
-from pommel.operators.convert import as_operator
+from pommel.operators.base import Reshaped, Storage
+from pommel.operators.convert import as_map
 from pommel.operators.resources import reserved
-from pommel.operators.shaping import Reshaped
 
 BLOCK_ROWS = 8000
 FACTORS = 4
@@ -71,12 +71,12 @@ def in_one_process(count, columns, same_steps):
     A = np.empty((count, BLOCK_ROWS, columns))
     with ThreadPoolExecutor() as threads:
         list(threads.map(lambda i: np.copyto(A[i], block(i, columns)), range(count)))
-    K = as_operator(A.reshape(-1, columns), "A")
+    K = as_map(A.reshape(-1, columns), "A")
     if same_steps:
         # With the entries at hand `auto` copies columns out of the matrix. Hiding them makes it
         # take the steps that it takes on a cluster, with the same kernels.
         K = Reshaped(K, K.input_shape, K.output_shape)
-        K._stored = False
+        K.storage = Storage.TRANSFORM
     return regress(K)
 
 
@@ -112,12 +112,12 @@ def chunks_held(name, dask_worker):
 
 def gradient_time(A, repeats):
     """The median time of a least-squares gradient, in milliseconds."""
-    K, x = as_operator(A, "A"), np.ones(A.shape[1])
+    K, x = as_map(A, "A"), np.ones(A.shape[1])
     outer, times = pm.SquaredL2()._bind(K.output_shape), []
     with reserved():
         for _ in range(repeats):
             began = time.perf_counter()
-            K._gradient_through(outer, x)
+            K.gradient_through(outer, x)
             times.append(time.perf_counter() - began)
     return 1e3 * statistics.median(times)
 

@@ -22,7 +22,7 @@ import pommel as pm
 from benchmarks import checks, instances, records, worker
 from benchmarks.families import FAMILIES
 from benchmarks.solvers import ours
-from pommel.operators.convert import as_operator
+from pommel.operators.convert import as_map
 
 SPARSE, DENSE, WIDE = (FAMILIES[f"{name}-game"] for name in ("sparse", "dense", "wide"))
 DENOISING = FAMILIES["denoising"]
@@ -57,12 +57,12 @@ def overhead(scale):
         (SPARSE, "sparse game, 20 million nonzeros", _huge_game(scale), 10),
         (DENSE, f"dense game, {side}×{side}", instances.random_game(rng, side, side), 8),
     ):
-        matrix, operator = data["payoff"], as_operator(data["payoff"], "payoff")
+        matrix, operator = data["payoff"], as_map(data["payoff"], "payoff")
         x, y = rng.random(matrix.shape[1]), rng.random(matrix.shape[0])
         products, bandwidth = math.inf, 0.0
         for _ in range(3):
             bandwidth = max(bandwidth, _bandwidth(int(1e8 * scale**2)))
-            pair = _best(lambda k=operator, x=x, y=y: (k._apply(x), k._adjoint(y)), repeat=15)
+            pair = _best(lambda k=operator, x=x, y=y: (k.apply(x), k.adjoint(y)), repeat=15)
             products = min(products, pair)
         share = 2 * matrix.size * entry_bytes / products / bandwidth
         yield (

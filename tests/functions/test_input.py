@@ -1,5 +1,7 @@
 """Bad input is refused with the argument's name, and good input is taken as it comes."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -101,8 +103,13 @@ def test_quadratic_takes_exactly_the_semidefinite_matrices(kind, scale):
     order = Q.shape[0]
     eye = sp.eye_array if sp.issparse(Q) else np.eye
     assert fn.Quadratic(Q)._bind((order,)).strong_convexity == 0
-    with pytest.raises(InputError, match="Q is not positive semidefinite"):
-        fn.Quadratic(Q - shift * Q.max() * eye(order))
+    lowered = Q - shift * Q.max() * eye(order)
+    with pytest.raises(InputError, match=r"Q is not positive semidefinite.*least eigen") as refusal:
+        fn.Quadratic(lowered)
+    error = pickle.loads(pickle.dumps(refusal.value))
+    assert error.least_eigenvalue == pytest.approx(-shift * Q.max(), rel=0.05, abs=0)
+    assert error.shift < 1.2 * shift * Q.max() and f"add {error.shift:g} to" in str(error)
+    fn.Quadratic(lowered + error.shift * eye(order))
     with pytest.raises(InputError, match="Q is not symmetric"):
         fn.Quadratic(Q + 1e-6 * Q.max() * eye(order, k=1))
 
@@ -117,7 +124,7 @@ def test_covariances_that_other_solvers_misjudge():
 def test_a_matrix_free_quadratic_is_probed():
     Q = gram(200, 20)
     assert fn.Quadratic(aslinearoperator(Q))(np.ones(200)) == pytest.approx(Q.sum() / 2)
-    with pytest.raises(InputError, match="not positive semidefinite"):
+    with pytest.raises(InputError, match=r"least eigenvalue is -0\.01;"):
         fn.Quadratic(aslinearoperator(Q - 0.01 * np.eye(200)))
     with pytest.raises(InputError, match="not symmetric"):
         fn.Quadratic(aslinearoperator(np.triu(Q)))

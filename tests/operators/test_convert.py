@@ -14,7 +14,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from pommel._base.errors import InputError
 from pommel.functions import Huber, SquaredL2
 from pommel.operators.checks import check_adjoint
-from pommel.operators.convert import as_operator
+from pommel.operators.convert import as_map
 
 
 def frozen(array):
@@ -63,25 +63,25 @@ def test_every_kind_of_matrix_gives_the_same_products(kind, shape):
     truth = random.integers(-9, 9, shape) * (random.random(shape) < 0.4) * 1.0
     given = KINDS[kind](truth)
     before = pickle.dumps(given)
-    K = as_operator(given, "A")
+    K = as_map(given, "A")
     x, y = random.normal(size=shape[1]), random.normal(size=shape[0])
-    np.testing.assert_allclose(K._apply(x), truth @ x, atol=1e-11)
-    np.testing.assert_allclose(K._adjoint(y), y @ truth, atol=1e-11)
-    np.testing.assert_allclose(K._absolute(x), abs(truth) @ abs(x))
-    np.testing.assert_allclose(K._absolute_adjoint(y), abs(y) @ abs(truth))
+    np.testing.assert_allclose(K.apply(x), truth @ x, atol=1e-11)
+    np.testing.assert_allclose(K.adjoint(y), y @ truth, atol=1e-11)
+    np.testing.assert_allclose(K.absolute(x), abs(truth) @ abs(x))
+    np.testing.assert_allclose(K.absolute_adjoint(y), abs(y) @ abs(truth))
     assert pickle.dumps(given) == before
 
 
 def test_duplicates_of_a_small_integer_type_do_not_overflow():
     given = sparse.coo_array((np.int8([100, 100]), ([0, 0], [0, 0])), (1, 1))
-    assert as_operator(given, "A") @ [1.0] == 200
+    assert as_map(given, "A") @ np.ones(1) == 200
 
 
 @pytest.mark.parametrize("outer", [3.0 * SquaredL2(np.arange(601.0)), Huber(0.5)])
 def test_the_gradient_through_a_large_dense_matrix(outer):
     random = np.random.default_rng(0)
     A, x, b = random.normal(size=(601, 500)), random.normal(size=500), random.normal(size=601)
-    value, slope = as_operator(A, "A")._gradient_through(outer._bind((601,)), x, b)
+    value, slope = as_map(A, "A").gradient_through(outer._bind((601,)), x, b)
     assert value == pytest.approx(outer(A @ x - b), rel=1e-12)
     np.testing.assert_allclose(slope, outer.gradient(A @ x - b) @ A, atol=1e-8)
 
@@ -93,8 +93,8 @@ def test_a_large_matrix_adds_at_most_its_own_size(form):
     size = A.nbytes if form == "dense" else A.data.nbytes + A.indices.nbytes
 
     def use():
-        K = as_operator(A, "A")
-        K._absolute(K._adjoint(K._apply(np.ones(2000))))
+        K = as_map(A, "A")
+        K.absolute(K.adjoint(K.apply(np.ones(2000))))
         return K
 
     use()
@@ -130,23 +130,23 @@ def out_of_range():
 )
 def test_bad_matrices_are_refused(thing, words):
     with pytest.raises(InputError, match=f"^payoff.*{words}"):
-        as_operator(thing, "payoff")
+        as_map(thing, "payoff")
 
 
 def test_pylops_shapes_are_kept():
-    K = as_operator(pylops.Gradient((3, 4)), "A")
+    K = as_map(pylops.Gradient((3, 4)), "A")
     assert (K.input_shape, K.output_shape) == ((3, 4), (2, 3, 4))
 
 
 def own(matvec, rmatvec, size=3):
-    return as_operator(SimpleNamespace(shape=(size, size), matvec=matvec, rmatvec=rmatvec), "A")
+    return as_map(SimpleNamespace(shape=(size, size), matvec=matvec, rmatvec=rmatvec), "A")
 
 
 def test_products_that_work_in_place_or_reuse_a_buffer_do_no_harm():
     buffer = np.empty(3)
     K = own(lambda x: np.negative(x, out=x), lambda y: np.negative(y, out=buffer))
     x = np.ones(3)
-    results = K._apply(x), K._adjoint(x), K._adjoint(2 * x)
+    results = K.apply(x), K.adjoint(x), K.adjoint(2 * x)
     assert [r[0] for r in (x, *results)] == [1, -1, -1, -2]
 
 
@@ -160,7 +160,7 @@ def test_products_that_work_in_place_or_reuse_a_buffer_do_no_harm():
         (own(lambda x: x * np.nan, lambda y: y), "NaN"),
         (own(lambda x: x[:2], lambda y: y), "must return 3 entries"),
         (own(np.fft.fft, np.fft.ifft), "complex"),
-        (as_operator(LinearOperator((3, 3), np.negative), "A"), "rmatvec is not implemented"),
+        (as_map(LinearOperator((3, 3), np.negative), "A"), "rmatvec is not implemented"),
     ],
 )
 def test_the_adjoint_test_finds_wrong_products(K, words):
@@ -178,4 +178,4 @@ def test_the_adjoint_test_accepts_single_precision(scale):
 
 
 def test_a_wrapped_matrix_is_costed_by_its_entries():
-    assert as_operator(aslinearoperator(np.ones((500, 400))), "A")._cost >= 200_000
+    assert as_map(aslinearoperator(np.ones((500, 400))), "A").cost >= 200_000

@@ -19,9 +19,11 @@ from pommel.operators import (
     Product,
     Stack,
 )
+from pommel.operators.base import Storage
 from pommel.operators.blocks import BlockOperator
 from pommel.operators.checks import check_adjoint
-from pommel.operators.convert import as_operator
+from pommel.operators.convert import as_map
+from pommel.operators.public import as_operator
 from pommel.operators.select import Select
 
 MODES = {"periodic": "wrap", "zero": "constant", "reflect": "reflect"}
@@ -50,7 +52,7 @@ def convolution(kernel_shape, shape, boundary):
 
 
 def op(thing):
-    return as_operator(thing, "A")
+    return as_map(thing, "A")
 
 
 CASES = {
@@ -79,9 +81,9 @@ CASES = {
     "array @ operator": (A @ Identity(6), A),
     "multiple": (np.float64(-3) * Difference(5), -3 * differences((5,), [0])),
     "transposed": (Difference((2, 3)).T, differences((2, 3), [0, 1]).T),
-    "reshaped": (op(A)._bind((2, 3))._reshaped((5, 1)), A),
+    "reshaped": (op(A).bind((2, 3)).reshaped((5, 1)), A),
     "blocks": (
-        BlockOperator([[op(A), None], [Identity(6), op(B)]], [(2, 3), (4,)], [(5,), (6,)]),
+        BlockOperator([[op(A), None], [op(Identity(6)), op(B)]], [(2, 3), (4,)], [(5,), (6,)]),
         np.block([[A, np.zeros((5, 4))], [np.eye(6), B]]),
     ),
     **{
@@ -90,8 +92,9 @@ CASES = {
         for kernel, shape in [((3, 4), (5, 6)), ((2, 3), (4, 3, 2)), ((9,), (3,))]
     },
 }
+CASES = {name: (op(K), M) for name, (K, M) in CASES.items()}
 CASES |= {
-    f"{name}, {count} columns": (K._bind((*K.input_shape, count)), np.kron(M, np.eye(count)))
+    f"{name}, {count} columns": (K.bind((*K.input_shape, count)), np.kron(M, np.eye(count)))
     for name, (K, M) in CASES.items()
     for count in ((2, 9) if name in ("dense", "csc") else (2,))
     if M.size < 1000
@@ -106,31 +109,33 @@ def test_operator_is_its_matrix(name):
     x.flags.writeable = y.flags.writeable = False
     assert K.shape == M.shape
     for copy in (K, pickle.loads(pickle.dumps(K))):
-        image, back = copy._apply(x), copy._adjoint(y)
+        image, back = copy.apply(x), copy.adjoint(y)
         assert (image.shape, back.shape) == (K.output_shape, K.input_shape)
         assert image.flags.writeable and back.flags.writeable
         np.testing.assert_allclose(image.ravel(), M @ x.ravel(), atol=1e-12)
         np.testing.assert_allclose(back.ravel(), M.T @ y.ravel(), atol=1e-12)
-    np.testing.assert_allclose(K.matvec(x.ravel()), M @ x.ravel(), atol=1e-12)
-    np.testing.assert_allclose(K.rmatvec(y.ravel()), M.T @ y.ravel(), atol=1e-12)
-    assert K._input_for(K.output_shape) == K.input_shape
+    public = as_operator(K, name)
+    np.testing.assert_allclose(public.matvec(x.ravel()), M @ x.ravel(), atol=1e-12)
+    np.testing.assert_allclose(public.rmatvec(y.ravel()), M.T @ y.ravel(), atol=1e-12)
+    assert K.input_for(K.output_shape) == K.input_shape
     check_adjoint(K, name)
 
     true_norm = np.linalg.norm(M, 2)
     assert K.norm() == pytest.approx(true_norm, rel=1e-9)
-    assert K._known_norm is None or K._known_norm >= true_norm * (1 - 1e-12)
-    assert K._absolute_norm >= np.linalg.norm(abs(M), 2) * (1 - 1e-12)
-    assert (K._absolute(x).ravel() >= abs(M) @ abs(x).ravel() - 1e-12).all()
-    assert (K._absolute_adjoint(y).ravel() >= abs(M).T @ abs(y).ravel() - 1e-12).all()
+    assert K.known_norm is None or K.known_norm >= true_norm * (1 - 1e-12)
+    assert K.absolute_norm >= np.linalg.norm(abs(M), 2) * (1 - 1e-12)
+    assert (K.absolute(x).ravel() >= abs(M) @ abs(x).ravel() - 1e-12).all()
+    assert (K.absolute_adjoint(y).ravel() >= abs(M).T @ abs(y).ravel() - 1e-12).all()
 
-    explicit = K._explicit()
-    assert K._stored == (explicit is not None)
+    explicit = K.explicit()
+    assert K.stored == (explicit is not None)
+    assert (K.storage is Storage.DENSE) == isinstance(explicit, np.ndarray)
     if explicit is not None:
         np.testing.assert_allclose(sparse.coo_array(explicit).toarray(), M, atol=1e-12)
-    if (solution := K._solve_gram(x)) is not None:
+    if (solution := K.solve_gram(x)) is not None:
         expected = np.linalg.pinv(M.T @ M, 1e-10) @ x.ravel()
         np.testing.assert_allclose(solution.ravel(), expected, atol=1e-9)
-    if (basis := K._null_basis()) is not None:
+    if (basis := K.null_basis()) is not None:
         null, found = linalg.null_space(M), np.reshape(basis, (len(basis), x.size))
         np.testing.assert_allclose(found.T @ found, null @ null.T, atol=1e-12)
 
@@ -151,7 +156,7 @@ BELL = np.exp(-np.add.outer(np.arange(-6, 7) ** 2, np.arange(-7, 7) ** 2) / 8)
 )
 def test_direct_convolution_on_large_arrays(kernel, shape, taps, boundary):
     K, x = Convolution(kernel, shape, boundary), np.random.default_rng(0).normal(size=shape)
-    assert sum(weights.size for _, weights in K._filter.passes) == taps
+    assert sum(weights.size for _, weights in op(K)._filter.passes) == taps
     full = kernel.reshape(kernel.shape + (1,) * (x.ndim - kernel.ndim))
     np.testing.assert_allclose(K @ x, ndimage.convolve(x, full, mode=MODES[boundary]), atol=1e-12)
     y = np.cos(x)
@@ -161,18 +166,18 @@ def test_direct_convolution_on_large_arrays(kernel, shape, taps, boundary):
 def test_symmetric_matrices_cost_about_half():
     skewed = SYMMETRIC.copy()
     skewed[-1, 0, 1] += 1e-13
-    assert MatrixStack(SYMMETRIC)._cost < 0.52 * MatrixStack(skewed)._cost
+    assert op(MatrixStack(SYMMETRIC)).cost < 0.52 * op(MatrixStack(skewed)).cost
 
 
 def test_a_users_products_stay_untrusted_inside_compounds():
     free = aslinearoperator(A)
-    assert not (2 * Stack([Identity(4), Product(free, B)])).T._trusted
-    assert Stack([Identity(4), Product(A, B)])._trusted
+    assert not op((2 * Stack([Identity(4), Product(free, B)])).T).trusted
+    assert op(Stack([Identity(4), Product(A, B)])).trusted
 
 
 def test_scipy_takes_our_operators():
     K, M = CASES["difference 3-D"]
-    np.testing.assert_allclose(aslinearoperator(K) @ np.eye(24), M)
+    np.testing.assert_allclose(aslinearoperator(as_operator(K, "K")) @ np.eye(24), M)
 
 
 @pytest.mark.parametrize(
@@ -195,7 +200,7 @@ def test_scipy_takes_our_operators():
         (lambda: MatrixStack([sparse.csr_array(A), B]), "one shape"),
         (lambda: MatrixStack(A), "list of matrices"),
         (lambda: np.inf * Identity(2), "factor"),
-        (lambda: op(A)._input_for((6,)), "rows"),
+        (lambda: op(A).input_for((6,)), "rows"),
     ],
 )
 def test_bad_arguments_are_named(build, words):

@@ -17,8 +17,8 @@ from pommel.apps.games_pairs import aligned, dense, losses_and_gain
 from pommel.apps.games_plot import draw_game
 from pommel.functions import Simplex
 from pommel.kernels.runtime import limited_to
-from pommel.operators.base import Operator
-from pommel.operators.convert import as_operator
+from pommel.operators.base import LinearMap
+from pommel.operators.convert import as_map
 from pommel.operators.resources import reserved
 from pommel.problems.classes import Saddle
 from pommel.solver.driver import solve
@@ -74,7 +74,7 @@ class GameResult:
     row_losses: Any
     column_losses: Any
     result: Result
-    _payoff: Operator = field(repr=False)
+    _payoff: LinearMap = field(repr=False)
     column_value: float = field(default=math.nan, kw_only=True)
     _zero_sum: bool = field(default=True, kw_only=True)
 
@@ -125,7 +125,7 @@ def solve_matrix_game(
         InputError: If the payoffs are empty, not finite real numbers or at the very limits of
             floating point, if the game is general-sum, or if an option is bad.
     """
-    operator = as_operator(payoff, "payoff")
+    operator = as_map(payoff, "payoff")
     rtol = as_number(options.pop("rtol", 1e-6), "rtol", at_least=0)
     atol = as_number(options.pop("atol", 0.0), "atol", at_least=0)
     if column_payoff is not None:
@@ -137,8 +137,8 @@ def solve_matrix_game(
         result = solve(problem, rtol=0.0, atol=atol, start=start, **options)
         assert result.y is not None
         row, column = result.y.ravel(), result.x.ravel()
-        winnings = operator._apply(column.reshape(operator.input_shape)).ravel()
-        concessions = operator._adjoint(row.reshape(operator.output_shape)).ravel()
+        winnings = operator.apply(column.reshape(operator.input_shape)).ravel()
+        concessions = operator.adjoint(row.reshape(operator.output_shape)).ravel()
     value = min(max(float(row @ winnings), result.lower), result.upper)
     return GameResult(
         row=_labelled(row, payoff, "index"),
@@ -162,14 +162,14 @@ def solve_matrix_game(
 
 def _solve_pair(
     payoff: object,
-    operator: Operator,
+    operator: LinearMap,
     column_payoff: object,
     rtol: float,
     atol: float,
     options: dict[str, Any],
 ) -> GameResult:
     """Solve the equivalent zero-sum game, and judge its mixes by the players' own payoffs."""
-    other = as_operator(aligned(column_payoff, payoff), "column_payoff")
+    other = as_map(aligned(column_payoff, payoff), "column_payoff")
     if other.shape != operator.shape:
         raise InputError(
             f"column_payoff has shape {other.shape} and payoff {operator.shape}; "
@@ -214,9 +214,9 @@ def _as_start(start: object, shape: tuple[int, int]) -> object:
     )
 
 
-def _spread(payoff: Operator) -> float:
+def _spread(payoff: LinearMap) -> float:
     """The range of the payoffs, or their size if all are equal."""
-    seen = payoff._explicit()
+    seen = payoff.explicit()
     if seen is None:
         seen = np.array(payoff.extremes) if hasattr(payoff, "extremes") else _probe(payoff)
     least, most = float(seen.min()), float(seen.max())
@@ -229,13 +229,14 @@ def _spread(payoff: Operator) -> float:
     return spread
 
 
-def _probe(payoff: Operator) -> Array:
+def _probe(payoff: LinearMap) -> Array:
     """A few rows and columns through extreme payoffs. Their range never exceeds the true one."""
     rows, columns = payoff.shape
-    seen = [payoff.matvec(np.linspace(0, 2 / columns, columns + 2)[1:-1]).ravel()]
+    flat = payoff.bind((columns,)).reshaped((rows,))
+    seen = [flat.apply(np.linspace(0, 2 / columns, columns + 2)[1:-1])]
     for extreme in (np.argmax, np.argmin) * (_PROBES // 2):
-        seen.append(payoff.rmatvec(np.eye(1, rows, int(extreme(seen[-1])))[0]).ravel())
-        seen.append(payoff.matvec(np.eye(1, columns, int(extreme(seen[-1])))[0]).ravel())
+        seen.append(flat.adjoint(np.eye(1, rows, int(extreme(seen[-1])))[0]))
+        seen.append(flat.apply(np.eye(1, columns, int(extreme(seen[-1])))[0]))
     return np.concatenate(seen[1:])
 
 

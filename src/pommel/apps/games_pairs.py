@@ -8,7 +8,7 @@ import numpy as np
 
 from pommel._base.arrays import EPS, Array
 from pommel._base.errors import InputError
-from pommel.operators.base import Operator
+from pommel.operators.base import LinearMap
 
 # Two players' payoffs are compared as dense arrays, of which several are held at once.
 _MOST_PAIRS = 10**8
@@ -23,9 +23,9 @@ def losses_and_gain(payoff: Array, own: Array, other: Array) -> tuple[Array, flo
     return losses, float(own @ losses) + rounding
 
 
-def dense(payoff: Operator, name: str) -> Array:
+def dense(payoff: LinearMap, name: str) -> Array:
     """The entries of a stored matrix, which the user passed as `name`."""
-    matrix = payoff._explicit()
+    matrix = payoff.explicit()
     if matrix is None or math.prod(payoff.shape) > _MOST_PAIRS:
         raise InputError(
             f"{name} must be a stored matrix of at most {_MOST_PAIRS:,} entries, if both players' "

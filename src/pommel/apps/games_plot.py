@@ -12,7 +12,7 @@ from pommel._base.arrays import Array
 from pommel._base.errors import InputError
 from pommel._base.extras import require
 from pommel.apps.labels import short_label
-from pommel.operators.base import Operator
+from pommel.operators.base import LinearMap
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -85,10 +85,12 @@ def _names(
     return [short_label(names[i]) for i in shown]
 
 
-def _block(payoff: Operator, rows: NDArray[np.intp], columns: NDArray[np.intp]) -> Array:
+def _block(payoff: LinearMap, rows: NDArray[np.intp], columns: NDArray[np.intp]) -> Array:
     """A block of the payoffs, by one product a column."""
     units = (np.eye(1, payoff.shape[1], j)[0] for j in columns)
-    return np.column_stack([payoff.matvec(unit).ravel()[rows] for unit in units])
+    return np.column_stack(
+        [payoff.apply(unit.reshape(payoff.input_shape)).ravel()[rows] for unit in units]
+    )
 
 
 def _caption(player: str, shown: int, total: int) -> str:

@@ -18,7 +18,7 @@ from pommel._base.errors import InputError
 from pommel.functions import L21, Function, LeastSquares, SquaredL2
 from pommel.functions.data import same_entries
 from pommel.operators import Difference
-from pommel.operators.convert import as_operator
+from pommel.operators.convert import as_map
 from pommel.problems.classes import Minimize
 from pommel.solver.driver import solve
 from pommel.solver.result import Result
@@ -78,9 +78,9 @@ def reconstruct(
     """
     shape = as_shape(shape)
     penalty = _total_variation(shape, weight, channel_axis)
-    measure = as_operator(operator, "operator")
+    measure = as_map(operator, "operator")
     try:
-        measure = measure._bind(shape)
+        measure = measure.bind(shape)
     except InputError as error:
         raise InputError(f"operator does not fit shape {shape}: {error}") from None
     measured = as_array(data, "data")

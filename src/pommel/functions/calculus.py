@@ -14,7 +14,9 @@ from pommel.functions.data import Numbers, compact, present
 from pommel.functions.entrywise import BOX, TILT, Entrywise, constant
 from pommel.functions.tilted import multiple
 from pommel.functions.wrappers import shifted
-from pommel.operators import Diagonal, Identity, Operator, Product
+from pommel.operators.base import LinearMap
+from pommel.operators.blocks import Chain
+from pommel.operators.diagonal import DiagonalMap, IdentityMap
 
 
 class Atoms(Bound):
@@ -42,28 +44,28 @@ class Atoms(Bound):
 class Composition(Bound):
     """outer(operator·x − offset)."""
 
-    def __init__(self, outer: Bound, operator: Operator, offset: Array | None = None) -> None:
+    def __init__(self, outer: Bound, operator: LinearMap, offset: Array | None = None) -> None:
         super().__init__(operator.input_shape)
         self.outer, self.operator, self.offset, self.label = outer, operator, offset, outer.label
         inherit(self, [outer], ("smooth", "indicator", "quadratic", "finite"))
-        self.trusted = outer.trusted and operator._trusted
+        self.trusted = outer.trusted and operator.trusted
         self.homogeneous = outer.homogeneous and offset is None
-        if outer.lipschitz is not None and operator._known_norm is not None:
-            self.lipschitz = outer.lipschitz * operator._known_norm**2
+        if outer.lipschitz is not None and operator.known_norm is not None:
+            self.lipschitz = outer.lipschitz * operator.known_norm**2
 
     def image(self, x: Array) -> Array:
         """operator·x − offset."""
-        image = self.operator._apply(x)
+        image = self.operator.apply(x)
         if self.offset is not None:
             image -= self.offset
         return image
 
     def value(self, x: Array) -> float:
-        slack = 0.0 if self.finite else ROOM * self.operator._absolute(x)
+        slack = 0.0 if self.finite else ROOM * self.operator.absolute(x)
         return self.outer.value_near(self.image(x), slack)
 
     def gradient(self, x: Array) -> Array:
-        return self.operator._gradient_through(self.outer, x, self.offset)[1]
+        return self.operator.gradient_through(self.outer, x, self.offset)[1]
 
 
 def atoms_of(function: Bound) -> list[Bound]:
@@ -106,13 +108,13 @@ def scaled(weight: float, function: Bound) -> Bound:
     return multiple(weight, function)
 
 
-def composed(function: Bound, operator: Operator, offset: Array | None = None) -> Bound:
+def composed(function: Bound, operator: LinearMap, offset: Array | None = None) -> Bound:
     """x ↦ function(operator·x − offset). Behind a diagonal, an atom keeps its prox."""
     atoms = [_substituted(atom, operator, offset).marked(atom.label) for atom in atoms_of(function)]
     return total(atoms, operator.input_shape)
 
 
-def _substituted(atom: Bound, operator: Operator, offset: Array | None) -> Bound:
+def _substituted(atom: Bound, operator: LinearMap, offset: Array | None) -> Bound:
     if (value := constant_of(atom)) is not None:
         return constant(operator.input_shape, value)
     factor = diagonal_of(operator)
@@ -120,11 +122,11 @@ def _substituted(atom: Bound, operator: Operator, offset: Array | None) -> Bound
     identity = uniform and factor == 1
     if isinstance(atom, Composition):
         if offset is not None:
-            offset = atom.operator._apply(offset)
+            offset = atom.operator.apply(offset)
         if atom.offset is not None:
             offset = atom.offset if offset is None else offset + atom.offset
-        product = atom.operator if identity else Product(atom.operator, operator)
-        return Composition(atom.outer, product._bind(operator.input_shape), offset)
+        product = atom.operator if identity else Chain(atom.operator, operator)
+        return Composition(atom.outer, product.bind(operator.input_shape), offset)
     if identity and offset is None:
         return atom
     direct = atom.proximable and (uniform or atom.separable)
@@ -136,8 +138,8 @@ def _substituted(atom: Bound, operator: Operator, offset: Array | None) -> Bound
     return shifted(atom, factor, offset).marked(origins=None if kept else Bound.origins)
 
 
-def diagonal_of(operator: Operator) -> Numbers | None:
+def diagonal_of(operator: LinearMap) -> Numbers | None:
     """The diagonal of an identity or diagonal operator."""
-    if isinstance(operator, Diagonal):
-        return compact(operator._apply(np.ones(operator.input_shape)))
-    return 1.0 if isinstance(operator, Identity) else None
+    if isinstance(operator, IdentityMap):
+        return 1.0
+    return compact(operator.diagonal) if isinstance(operator, DiagonalMap) else None

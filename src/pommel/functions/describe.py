@@ -19,7 +19,7 @@ from pommel.functions.simplex import SimplexSet
 from pommel.functions.spectral import SpectraplexSet
 from pommel.functions.tilted import Tilted, multiple, split_tilt
 from pommel.functions.wrappers import Shifted, Weighted, shifted, unscaled
-from pommel.operators import Operator
+from pommel.operators.base import LinearMap
 
 
 def entrywise_of(function: Bound) -> Entrywise | None:
@@ -69,7 +69,7 @@ def square_of(function: Bound) -> tuple[float, Array | None] | None:
     return f.strong_convexity, np.broadcast_to(f.center, f.shape) if present(f.center) else None
 
 
-def quadratic_of(function: Bound) -> tuple[float, Operator] | None:
+def quadratic_of(function: Bound) -> tuple[float, LinearMap] | None:
     """The weight w and the operator Q if the function is w·½xᵀQx, written with a matrix."""
     weight, core = unscaled(function)
     return (weight, core.operator) if isinstance(core, QuadraticForm) else None

@@ -11,12 +11,14 @@ import numpy as np
 
 from pommel._base import work
 from pommel._base.arrays import EPS, Array, dot, norm
+from pommel._base.backtracking import Backtracking
 from pommel._base.errors import ConvergenceWarning
+from pommel._base.momentum import Momentum
 from pommel.functions.base import Bound
 from pommel.functions.calculus import Composition, atoms_of, total, usable_atoms
 from pommel.functions.entrywise import constant
 from pommel.functions.joint import merged
-from pommel.operators import Identity
+from pommel.operators.diagonal import IdentityMap
 from pommel.operators.norms import largest_eigenvalue
 from pommel.operators.resources import reserved
 
@@ -67,7 +69,7 @@ def _linear_solve(function: Bound, x: Array, step: float) -> Array:
 def _hessian(atom: Bound, direction: Array) -> Array:
     """The Hessian of a quadratic atom times a direction."""
     if isinstance(atom, Composition):
-        return atom.operator._adjoint(_hessian(atom.outer, atom.operator._apply(direction)))
+        return atom.operator.adjoint(_hessian(atom.outer, atom.operator.apply(direction)))
     if not direction.any():
         return direction
     # The gradient's constant part cancels, so stretch the direction until that part is rounding.
@@ -81,16 +83,14 @@ def _hessian(atom: Bound, direction: Array) -> Array:
 def _accelerate(advance: Callable[[Array], tuple[Array, float]], start: Array) -> Array:
     """Accelerate a proximal gradient map, which also gives its relative residual. With restarts."""
     current = ahead = start
-    momentum = 1.0
+    momentum = Momentum()
     for _ in range(min(max(200_000_000 // start.size, 1000), 50_000)):
         work.poll()
         following, residual = advance(ahead)
         if not residual > _AIM:
             return following
-        if dot(ahead - following, following - current) > 0:
-            momentum = 1.0
-        previous, momentum = momentum, 0.5 + math.sqrt(0.25 + momentum**2)
-        ahead = following + (previous - 1) / momentum * (following - current)
+        move = following - current
+        ahead = following + momentum.after(ahead, following, move) * move
         current = following
     if residual > _ENOUGH:
         warnings.warn(
@@ -104,22 +104,18 @@ def _accelerate(advance: Callable[[Array], tuple[Array, float]], start: Array) -
 
 def _primal_descent(smooth: Bound, direct: Bound, x: Array, step: float) -> Array:
     """Gradient steps on the smooth terms, and prox steps on `direct` and the distance to x."""
-    rate = step
+    rule = Backtracking(1 / step, decay=0.98)
 
     def advance(u: Array) -> tuple[Array, float]:
-        nonlocal rate
         gradient = smooth.gradient(u)
-        rate *= 1.02
-        for _ in range(2000):
+        for lipschitz in rule.trials():
+            rate = 1 / lipschitz
             shrink = step / (step + rate)
-            target = shrink * (u - rate * gradient + rate / step * x)
-            following = direct.prox(target, shrink * rate)
-            move = norm(following - u)
+            following = direct.prox(shrink * (u - rate * gradient + rate / step * x), shrink * rate)
             with np.errstate(all="ignore"):
-                bend = norm(smooth.gradient(following) - gradient)
-            if rate * bend <= move or move <= EPS * norm(u):
-                break
-            rate /= 2
+                if rule.bounds_secant(u, gradient, following, smooth.gradient(following)):
+                    break
+        move = norm(following - u)
         # The distance left is at most the move times the condition number, 1 + step / rate.
         size = max(norm(x) / (1 + step / rate), norm(following), norm(u))
         return following, move / size if move else 0.0
@@ -129,14 +125,16 @@ def _primal_descent(smooth: Bound, direct: Bound, x: Array, step: float) -> Arra
 
 def _dual_ascent(atoms: list[Bound], direct: Bound, x: Array, step: float) -> Array:
     """Ascend the dual, with a multiplier uᵢ for each term hᵢ(Kᵢ· − bᵢ) except `direct`."""
-    terms = [a if isinstance(a, Composition) else Composition(a, Identity(x.shape)) for a in atoms]
+    terms = [
+        a if isinstance(a, Composition) else Composition(a, IdentityMap(x.shape)) for a in atoms
+    ]
     ends = np.cumsum([term.operator.shape[0] for term in terms])
 
     def curvature(term: Composition) -> float:
         operator = term.operator
-        if operator._known_norm is not None:
-            return operator._known_norm**2
-        return largest_eigenvalue(lambda u: operator._adjoint(operator._apply(u)), x.shape)
+        if operator.known_norm is not None:
+            return operator.known_norm**2
+        return largest_eigenvalue(lambda u: operator.adjoint(operator.apply(u)), x.shape)
 
     # Each multiplier is kept in the units of x, by its own operator's norm.
     norms = [math.sqrt(curvature(term)) or 1.0 for term in terms]
@@ -146,7 +144,7 @@ def _dual_ascent(atoms: list[Bound], direct: Bound, x: Array, step: float) -> Ar
         return [p.reshape(term.operator.output_shape) / (step * n) for p, term, n in pieces]
 
     def primal(multipliers: list[Array]) -> Array:
-        pull = sum(term.operator._adjoint(u) for term, u in zip(terms, multipliers, strict=True))
+        pull = sum(term.operator.adjoint(u) for term, u in zip(terms, multipliers, strict=True))
         return direct.prox(x - step * pull, step)
 
     def advance(scaled: Array) -> tuple[Array, float]:

@@ -2,7 +2,7 @@
 
 from pommel._base.arrays import Array, dot
 from pommel.functions.base import Bound
-from pommel.operators import Operator
+from pommel.operators.base import LinearMap
 
 
 class QuadraticForm(Bound):
@@ -10,12 +10,12 @@ class QuadraticForm(Bound):
 
     smooth = quadratic = True
 
-    def __init__(self, operator: Operator, least: float, most: float | None) -> None:
+    def __init__(self, operator: LinearMap, least: float, most: float | None) -> None:
         super().__init__(operator.input_shape)
         self.operator, self.trusted, self.gradient_cost = (
             operator,
-            operator._trusted,
-            operator._cost,
+            operator.trusted,
+            operator.cost,
         )
         self.strong_convexity, self.lipschitz = least, most
 
@@ -23,8 +23,8 @@ class QuadraticForm(Bound):
         return self.value_and_gradient(x)[0]
 
     def gradient(self, x: Array) -> Array:
-        return self.operator._apply(x)
+        return self.operator.apply(x)
 
     def value_and_gradient(self, x: Array) -> tuple[float, Array]:
-        image = self.operator._apply(x)
+        image = self.operator.apply(x)
         return 0.5 * dot(x, image), image

@@ -12,7 +12,7 @@ from pommel.functions.base import Bound
 from pommel.functions.calculus import diagonal_of
 from pommel.functions.describe import entrywise_of
 from pommel.functions.entrywise import Entrywise
-from pommel.operators import Operator
+from pommel.operators.base import LinearMap
 from pommel.operators.matrices import StoredMatrix
 
 
@@ -27,7 +27,7 @@ class Selection(NamedTuple):
     factors: Array
 
 
-def selection_of(operator: Operator) -> Selection | None:
+def selection_of(operator: LinearMap) -> Selection | None:
     """A diagonal or stored operator as a selection, if no row or column has two entries."""
     if (diagonal := diagonal_of(operator)) is not None:
         factors = np.broadcast_to(diagonal, operator.input_shape).ravel()
@@ -35,9 +35,9 @@ def selection_of(operator: Operator) -> Selection | None:
         return Selection(kept, kept, factors[kept])
     # A compound operator is multiplied out only if its cost leaves room for no more than that.
     plain = isinstance(operator, StoredMatrix)
-    if not operator._stored or not (plain or operator._cost <= max(operator.shape)):
+    if not operator.stored or not (plain or operator.cost <= max(operator.shape)):
         return None
-    matrix = operator._explicit()
+    matrix = operator.explicit()
     dense = isinstance(matrix, np.ndarray)
     if dense and np.count_nonzero(matrix[0]) > 1:
         return None
@@ -49,7 +49,7 @@ def selection_of(operator: Operator) -> Selection | None:
     return Selection(rows, columns, (matrix @ np.ones(operator.shape[1]))[rows])
 
 
-def on_entries(function: Bound, operator: Operator, offset: Array | None) -> Entrywise | None:
+def on_entries(function: Bound, operator: LinearMap, offset: Array | None) -> Entrywise | None:
     """x ↦ function(operator·x − offset) as one `Entrywise`, if it is one and has a finite value."""
     selection = selection_of(operator) if function.separable else None
     if selection is None or (entries := entrywise_of(function)) is None:

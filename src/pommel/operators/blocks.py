@@ -1,17 +1,57 @@
-"""Operators laid out in a grid, acting on flat concatenations."""
+"""Maps one after the other, or laid out in a grid that acts on flat concatenations."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property
+from collections.abc import Sequence
+from functools import cached_property, reduce
 from itertools import accumulate, pairwise
+from operator import matmul
 from typing import Any
 
 import numpy as np
 
 from pommel._base.arrays import Array, Shape
 from pommel._base.errors import InputError
-from pommel.operators.base import Compound, Operator
-from pommel.operators.convert import as_operator
+from pommel.operators.base import Compound, LinearMap, Storage
+
+
+class Chain(Compound):
+    """The product of maps, never multiplied out. The last is applied first."""
+
+    def __init__(self, *maps: LinearMap) -> None:
+        chain = list(maps)
+        for i in reversed(range(len(chain) - 1)):
+            try:
+                chain[i] = chain[i].bind(chain[i + 1].output_shape)
+            except InputError as error:
+                raise InputError(f"operators[{i}] cannot follow the next one: {error}") from None
+        super().__init__(chain, chain[-1].input_shape, chain[0].output_shape)
+        # Multiplying out fills in, unless all factors but one have about one entry a row.
+        wide = sum(part.cost > max(part.shape) for part in chain)
+        small = max(part.shape[0] for part in chain) * self.shape[1] <= 1e5
+        if wide > 1 and not small:
+            self.storage = max(self.storage, Storage.TRANSFORM)
+
+    def product(self, x: Array, transposed: bool, absolute: bool) -> Array:
+        for part in self.parts if transposed else reversed(self.parts):
+            x = part.product(x, transposed, absolute)
+        return x
+
+    def columns(self, count: int) -> LinearMap:
+        return Chain(*(part.columns(count) for part in self.parts))
+
+    def explicit(self) -> Any:
+        if not self.stored:
+            return None
+        factors = [part.explicit() for part in reversed(self.parts)]
+        return reduce(lambda right, left: matmul(left, right), factors)
+
+    @cached_property
+    def absolute_norm(self) -> float:
+        return math.prod(part.absolute_norm for part in self.parts)
+
+    def null_basis(self) -> list[Array] | None:
+        injective = all(part.null_basis() == [] for part in self.parts[:-1])
+        return self.parts[-1].null_basis() if injective else None
 
 
 class BlockOperator(Compound):
@@ -22,94 +62,72 @@ class BlockOperator(Compound):
 
     def __init__(
         self,
-        grid: Sequence[Sequence[Operator | None]],
+        grid: Sequence[Sequence[LinearMap | None]],
         input_shapes: Sequence[Shape],
         output_shapes: Sequence[Shape],
     ) -> None:
-        self._rows, self._cols = _spans(output_shapes), _spans(input_shapes)
+        self.row_spans, self._column_spans = _spans(output_shapes), _spans(input_shapes)
         self._blocks = {
-            (i, j): block._bind(input_shapes[j])._reshaped(output_shapes[i])
+            (i, j): block.bind(input_shapes[j]).reshaped(output_shapes[i])
             for i, row in enumerate(grid)
             for j, block in enumerate(row)
             if block is not None
         }
         parts = list(self._blocks.values())
-        super().__init__(parts, (self._cols[-1].stop,), (self._rows[-1].stop,))
+        super().__init__(parts, (self._column_spans[-1].stop,), (self.row_spans[-1].stop,))
+        full = len(parts) == len(self.row_spans) * len(self._column_spans)
+        if self.stored and not (full and all(part.storage is Storage.DENSE for part in parts)):
+            self.storage = Storage.SPARSE
 
-    def _across(self, product: Callable[[Operator, Array], Array], x: Array) -> Array:
-        x, out = x.reshape(-1), np.zeros(self.output_shape)
+    def product(self, x: Array, transposed: bool, absolute: bool) -> Array:
+        x, out = x.reshape(-1), np.zeros(self.shape[transposed])
         for (i, j), block in self._blocks.items():
-            out[self._rows[i]] += product(
-                block, x[self._cols[j]].reshape(block.input_shape)
-            ).ravel()
-        return out
-
-    def _down(self, product: Callable[[Operator, Array], Array], y: Array) -> Array:
-        out = np.zeros(self.shape[1])
-        for (i, j), block in self._blocks.items():
-            piece = y[self._rows[i]].reshape(block.output_shape)
-            out[self._cols[j]] += product(block, piece).ravel()
-        return out.reshape(self.input_shape)
-
-    def _apply(self, x: Array) -> Array:
-        return self._across(lambda block, piece: block._apply(piece), x)
-
-    def _adjoint(self, y: Array) -> Array:
-        return self._down(lambda block, piece: block._adjoint(piece), y)
-
-    def _absolute(self, x: Array) -> Array:
-        return self._across(lambda block, piece: block._absolute(piece), x)
-
-    def _absolute_adjoint(self, y: Array) -> Array:
-        return self._down(lambda block, piece: block._absolute_adjoint(piece), y)
+            rows, columns = self.row_spans[i], self._column_spans[j]
+            source, target = (rows, columns) if transposed else (columns, rows)
+            piece = x[source].reshape(block.output_shape if transposed else block.input_shape)
+            out[target] += block.product(piece, transposed, absolute).ravel()
+        return out.reshape(self.input_shape) if transposed else out
 
     @cached_property
-    def _absolute_norm(self) -> float:
-        return math.hypot(*(block._absolute_norm for block in self._operators))
+    def absolute_norm(self) -> float:
+        return math.hypot(*(block.absolute_norm for block in self.parts))
 
-    def _explicit(self) -> Any:
-        if not self._stored:
+    def explicit(self) -> Any:
+        if not self.stored:
             return None
-        matrices = {place: block._explicit() for place, block in self._blocks.items()}
-        full = len(matrices) == len(self._rows) * len(self._cols)
-        if full and all(isinstance(matrix, np.ndarray) for matrix in matrices.values()):
-            rows, columns = range(len(self._rows)), range(len(self._cols))
+        matrices = {place: block.explicit() for place, block in self._blocks.items()}
+        if self.storage is Storage.DENSE:
+            rows, columns = range(len(self.row_spans)), range(len(self._column_spans))
             return np.block([[matrices[i, j] for j in columns] for i in rows])
         from scipy import sparse
 
         # SciPy joins blocks several times faster if all are CSR.
         grid = [
-            [sparse.csr_array((row.stop - row.start, col.stop - col.start)) for col in self._cols]
-            for row in self._rows
+            [
+                sparse.csr_array((row.stop - row.start, col.stop - col.start))
+                for col in self._column_spans
+            ]
+            for row in self.row_spans
         ]
         for (i, j), matrix in matrices.items():
             grid[i][j] = sparse.csr_array(matrix)
         return sparse.block_array(grid, format="csr")
 
 
-class Stack(BlockOperator):
-    """Operators on one variable, one above the other: x ↦ (A₁x, A₂x, …), flattened and joined.
+class Stacked(BlockOperator):
+    """Maps of one variable, one above the other."""
 
-    Args:
-        operators: Matrices or operators of any kind, with equally many columns.
-    """
-
-    def __init__(self, operators: Iterable[object]) -> None:
-        if not isinstance(operators, Iterable):
-            raise InputError("operators must be a list of matrices or operators")
-        parts = [as_operator(thing, f"operators[{i}]") for i, thing in enumerate(operators)]
-        if not parts:
-            raise InputError("operators is empty; give Stack at least one")
+    def __init__(self, parts: Sequence[LinearMap]) -> None:
         widths = [part.shape[1] for part in parts]
         if len(set(widths)) > 1:
             raise InputError(f"operators have {widths} columns; to be stacked they must agree")
         shape = max((part.input_shape for part in parts), key=len)
-        parts = [part._bind(shape) for part in parts]
+        parts = [part.bind(shape) for part in parts]
         super().__init__([[part] for part in parts], [shape], [p.output_shape for p in parts])
         self.input_shape = shape
 
-    def _null_basis(self) -> list[Array] | None:
-        return [] if any(part._null_basis() == [] for part in self._operators) else None
+    def null_basis(self) -> list[Array] | None:
+        return [] if any(part.null_basis() == [] for part in self.parts) else None
 
 
 def _spans(shapes: Sequence[Shape]) -> list[slice]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from pommel._base.arrays import dot, norm
 from pommel._base.errors import InputError
-from pommel.operators.base import Operator
+from pommel.operators.base import LinearMap
 from pommel.operators.resources import reserved
 
 # Room for an operator that works in float32 inside.
@@ -14,14 +14,14 @@ _TOLERANCE = 1e-5
 
 
 @reserved()
-def check_adjoint(operator: Operator, name: str) -> None:
+def check_adjoint(operator: LinearMap, name: str) -> None:
     """Raise `InputError` unless ⟨Kx, y⟩ = ⟨x, Kᵀy⟩ on two seeded pairs. It takes four products.
 
     The first pair is random. The second is x = Kᵀy and y = Kx from the first, which weights
     the directions that matter most and catches a wrong scale at any size.
     """
     # Only the user's own factors are tested: a product that cancels would show just its rounding.
-    if own := [part for part in operator._parts() if not part._trusted]:
+    if own := [part for part in operator.parts if not part.trusted]:
         for part in own:
             check_adjoint(part, name)
         return
@@ -29,7 +29,7 @@ def check_adjoint(operator: Operator, name: str) -> None:
     x = random.standard_normal(operator.input_shape)
     y = random.standard_normal(operator.output_shape)
     for aligned in (False, True):
-        image, back = operator._apply(x), operator._adjoint(y)
+        image, back = operator.apply(x), operator.adjoint(y)
         forward, backward = dot(image, y), dot(x, back)
         if not math.isfinite(forward + backward):
             raise InputError(f"{name} gave NaN or infinity for a finite vector; mend its products")

@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property, reduce
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,39 +10,24 @@ from numpy.typing import ArrayLike
 from pommel._base.arrays import EPS, Array, Shape, as_array, as_shape
 from pommel._base.errors import InputError
 from pommel.kernels import taps
-from pommel.operators.base import Operator
+from pommel.operators.base import LinearMap
 
 _PAD_MODES: dict[str, Any] = {"periodic": "wrap", "zero": "constant", "reflect": "symmetric"}
 # Beyond this many multiply-adds an entry, the transform is faster.
 _MOST_TAPS = 300
 
 
-class Convolution(Operator):
-    """The map (Kx)[i] = Σⱼ kernel[j]·x[i + c − j], with the centre c = kernel.shape // 2.
+class ConvolutionMap(LinearMap):
+    """The map of `Convolution`."""
 
-    The output has the shape of x, and equals that of `scipy.ndimage.convolve`.
-
-    Args:
-        kernel: The weights. With fewer axes than x they act on its leading axes, so that a 2-D
-            kernel blurs each channel of a (height, width, channels) image.
-        shape: The shape of x, or its length.
-        boundary: What lies beyond the border: ``"periodic"`` wraps round, ``"zero"`` is dark,
-            and ``"reflect"`` mirrors the array (c b a | a b c), which suits photographs.
-    """
-
-    def __init__(
-        self,
-        kernel: ArrayLike,
-        shape: int | Shape,
-        boundary: Literal["periodic", "zero", "reflect"] = "periodic",
-    ) -> None:
-        self._kernel = weights = np.atleast_1d(as_array(kernel, "kernel", copy=True))
+    def __init__(self, kernel: ArrayLike, shape: int | Shape, boundary: str) -> None:
+        self.kernel = weights = np.atleast_1d(as_array(kernel, "kernel", copy=True))
         self.input_shape = self.output_shape = shape = as_shape(shape)
         if weights.ndim > len(shape):
             raise InputError(f"kernel has {weights.ndim} axes, more than shape {shape}; drop some")
         if boundary not in tuple(_PAD_MODES):
             raise InputError(f"boundary must be 'periodic', 'zero' or 'reflect', not {boundary!r}")
-        self._boundary = boundary
+        self.boundary = boundary
         factors = _factors(weights)
         few_taps = sum(map(np.count_nonzero, factors)) <= _MOST_TAPS
         direct = few_taps and math.prod(shape) >= taps.COMPILED_FROM
@@ -55,34 +40,34 @@ class Convolution(Operator):
         self._window = tuple(slice(before, before + n) for n, (before, _) in sides)
         padded = tuple(n + sum(ends) for n, ends in sides)
         self._filter = _Taps(factors, padded) if direct else _Fourier(weights, padded, margin)
-        self._cost = self._filter.cost
+        self.cost = self._filter.cost
         if boundary == "periodic":
-            self._known_norm = float(np.abs(_spectrum(weights, shape[: weights.ndim])).max())
-            self._norm_is_exact = True
+            self.known_norm = float(np.abs(_spectrum(weights, shape[: weights.ndim])).max())
+            self.norm_is_exact = True
 
-    def _apply(self, x: Array) -> Array:
-        padded = np.pad(x, self._margins, _PAD_MODES[self._boundary])
+    def apply(self, x: Array) -> Array:
+        padded = np.pad(x, self._margins, _PAD_MODES[self.boundary])
         return np.ascontiguousarray(self._filter(padded, adjoint=False)[self._window])
 
-    def _adjoint(self, y: Array) -> Array:
+    def adjoint(self, y: Array) -> Array:
         spread = self._filter(np.pad(y, self._margins), adjoint=True)
         for axis, (before, after) in enumerate(self._margins):
-            if before + after and self._boundary != "zero":
+            if before + after and self.boundary != "zero":
                 # Each slice of the margin goes back to the slice that it is a copy of.
                 length, slices = self.input_shape[axis], np.moveaxis(spread, axis, 0)
-                source = np.pad(np.arange(length), (before, after), _PAD_MODES[self._boundary])
+                source = np.pad(np.arange(length), (before, after), _PAD_MODES[self.boundary])
                 for i in (*range(before), *range(before + length, source.size)):
                     slices[before + source[i]] += slices[i]
         return np.ascontiguousarray(spread[self._window])
 
-    def _columns(self, count: int) -> Operator:
-        return Convolution(self._kernel, (*self.input_shape, count), self._boundary)
+    def columns(self, count: int) -> LinearMap:
+        return ConvolutionMap(self.kernel, (*self.input_shape, count), self.boundary)
 
     @cached_property
-    def _absolute_norm(self) -> float:
+    def absolute_norm(self) -> float:
         # Rows of |K| add up to at most Σ|kernel|; mirroring can double a column's sum on each axis.
-        mirrored = self._kernel.ndim if self._boundary == "reflect" else 0
-        return float(np.abs(self._kernel).sum()) * math.sqrt(2.0**mirrored)
+        mirrored = self.kernel.ndim if self.boundary == "reflect" else 0
+        return float(np.abs(self.kernel).sum()) * math.sqrt(2.0**mirrored)
 
 
 class _Fourier:

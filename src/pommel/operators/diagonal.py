@@ -4,112 +4,63 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from pommel._base.arrays import Array, Shape, as_array, as_shape
-from pommel._base.errors import InputError
-from pommel.operators.base import FEW_NULL_VECTORS, Operator
+from pommel._base.arrays import Array, Shape
+from pommel.operators.base import FEW_NULL_VECTORS, LinearMap, Storage
 
 
-class Identity(Operator):
-    """The map x ↦ x.
+class DiagonalMap(LinearMap):
+    """The entrywise product x ↦ diagonal·x."""
 
-    Args:
-        shape: The shape of x, or its length.
-    """
+    storage, cancels, norm_is_exact = Storage.SPARSE, False, True
 
-    _stored = True
-    _cancels = False
-    _known_norm = 1.0
-    _norm_is_exact = True
+    def __init__(self, diagonal: Array) -> None:
+        self.diagonal, self.cost = diagonal, float(diagonal.size)
+        self.input_shape = self.output_shape = diagonal.shape
+        self.known_norm = float(np.abs(diagonal).max())
 
-    def __init__(self, shape: int | Shape) -> None:
-        self.input_shape = self.output_shape = as_shape(shape)
-        self._cost = float(math.prod(self.input_shape))
+    def apply(self, x: Array) -> Array:
+        return self.diagonal * x
 
-    def _apply(self, x: Array) -> Array:
-        return x.copy()
+    def absolute(self, x: Array) -> Array:
+        return np.abs(self.diagonal * x)
 
-    def _adjoint(self, y: Array) -> Array:
-        return y.copy()
+    def adjoint(self, y: Array) -> Array:
+        return self.diagonal * y
 
-    def _columns(self, count: int) -> Operator:
-        return Identity((*self.input_shape, count))
+    def absolute_adjoint(self, y: Array) -> Array:
+        return self.absolute(y)
 
-    def _explicit(self) -> Any:
+    def columns(self, count: int) -> LinearMap:
+        return type(self)(np.repeat(self.diagonal[..., None], count, axis=-1))
+
+    def explicit(self) -> Any:
         from scipy import sparse
 
-        return sparse.eye_array(self.shape[0], format="csr")
+        return sparse.diags_array(self.diagonal.ravel(), format="csr")
 
-    def _absolute(self, x: Array) -> Array:
-        return np.abs(x)
+    def solve_gram(self, r: Array) -> Array:
+        return solve_diagonal(self.diagonal**2, r)
 
-    def _absolute_adjoint(self, y: Array) -> Array:
-        return np.abs(y)
-
-    def _solve_gram(self, r: Array) -> Array:
-        return r.copy()
-
-    def _null_basis(self) -> list[Array]:
-        return []
+    def null_basis(self) -> list[Array] | None:
+        return diagonal_null_basis(self.diagonal)
 
 
-class Diagonal(Operator):
-    """The entrywise product x ↦ d·x.
-
-    Args:
-        d: The diagonal, in the shape of x.
-    """
-
-    _stored = True
-    _cancels = False
-    _norm_is_exact = True
-
-    def __init__(self, d: ArrayLike) -> None:
-        self._diagonal: Array = np.atleast_1d(as_array(d, "d", copy=True))
-        self.input_shape = self.output_shape = self._diagonal.shape
-        self._cost = float(self._diagonal.size)
-        self._known_norm = float(np.abs(self._diagonal).max())
-
-    def _apply(self, x: Array) -> Array:
-        return self._diagonal * x
-
-    def _adjoint(self, y: Array) -> Array:
-        return self._diagonal * y
-
-    def _columns(self, count: int) -> Operator:
-        return type(self)(np.repeat(self._diagonal[..., None], count, axis=-1))
-
-    def _explicit(self) -> Any:
-        from scipy import sparse
-
-        return sparse.diags_array(self._diagonal.ravel(), format="csr")
-
-    def _absolute(self, x: Array) -> Array:
-        return np.abs(self._diagonal * x)
-
-    def _absolute_adjoint(self, y: Array) -> Array:
-        return self._absolute(y)
-
-    def _solve_gram(self, r: Array) -> Array:
-        return solve_diagonal(self._diagonal**2, r)
-
-    def _null_basis(self) -> list[Array] | None:
-        return diagonal_null_basis(self._diagonal)
+class MaskMap(DiagonalMap):
+    """A diagonal of zeros and ones."""
 
 
-class Mask(Diagonal):
-    """The map that keeps the entries of x where `mask` is true and sets the others to zero.
+class IdentityMap(DiagonalMap):
+    """The map x ↦ x."""
 
-    Args:
-        mask: Booleans, or zeros and ones, in the shape of x.
-    """
+    known_norm = 1.0
 
-    def __init__(self, mask: ArrayLike) -> None:
-        kept = as_array(mask, "mask")
-        if not ((kept == 0) | (kept == 1)).all():
-            raise InputError("mask must hold booleans, or 0 and 1; for weights use Diagonal")
-        super().__init__(kept)
+    def __init__(self, shape: Shape) -> None:
+        self.input_shape = self.output_shape = shape
+        self.diagonal, self.cost = np.broadcast_to(1.0, shape), float(math.prod(shape))
+
+    def columns(self, count: int) -> LinearMap:
+        return IdentityMap((*self.input_shape, count))
 
 
 def solve_diagonal(diagonal: Array, r: Array) -> Array:

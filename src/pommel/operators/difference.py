@@ -9,47 +9,40 @@ import numpy as np
 
 from pommel._base.arrays import Array, Shape, as_shape
 from pommel._base.errors import InputError
-from pommel.operators.base import FEW_NULL_VECTORS, Operator
+from pommel.operators.base import FEW_NULL_VECTORS, LinearMap, Storage
 from pommel.operators.diagonal import solve_diagonal
 
 
-class Difference(Operator):
-    """Forward differences x[i+1] − x[i] along each axis, with zero at the far border.
+class DifferenceMap(LinearMap):
+    """Forward differences along `axes`, with zero at the far border."""
 
-    The output has shape ``(len(axes), *shape)``.
-
-    Args:
-        shape: The shape of x, or its length.
-        axes: The axis or axes to differ along; all by default.
-    """
-
-    _stored = True
-    _cancels = False
-    _norm_is_exact = True
+    storage = Storage.SPARSE
+    cancels = False
+    norm_is_exact = True
 
     def __init__(self, shape: int | Shape, axes: int | Sequence[int] | None = None) -> None:
         self.input_shape = as_shape(shape)
-        self._axes = _as_axes(axes, len(self.input_shape))
-        self.output_shape = (len(self._axes), *self.input_shape)
-        self._cost = 2.0 * math.prod(self.output_shape)
-        lengths = [self.input_shape[axis] for axis in self._axes]
-        self._known_norm = math.sqrt(sum(_eigenvalues(n)[-1] for n in lengths))
+        self.axes = _as_axes(axes, len(self.input_shape))
+        self.output_shape = (len(self.axes), *self.input_shape)
+        self.cost = 2.0 * math.prod(self.output_shape)
+        lengths = [self.input_shape[axis] for axis in self.axes]
+        self.known_norm = math.sqrt(sum(_eigenvalues(n)[-1] for n in lengths))
 
-    def _apply(self, x: Array) -> Array:
+    def apply(self, x: Array) -> Array:
         return self._pairs(np.subtract, x)
 
-    def _adjoint(self, y: Array) -> Array:
+    def adjoint(self, y: Array) -> Array:
         return self._spread(np.subtract, y)
 
-    def _absolute(self, x: Array) -> Array:
+    def absolute(self, x: Array) -> Array:
         return self._pairs(np.add, np.abs(x))
 
-    def _absolute_adjoint(self, y: Array) -> Array:
+    def absolute_adjoint(self, y: Array) -> Array:
         return self._spread(np.add, np.abs(y))
 
     def _pairs(self, join: np.ufunc, x: Array) -> Array:
         out = np.empty(self.output_shape)
-        for layer, axis in zip(out, self._axes, strict=True):
+        for layer, axis in zip(out, self.axes, strict=True):
             head, tail = _ends(axis)
             join(x[tail], x[head], out=layer[head])
             layer[(slice(None),) * axis + (-1,)] = 0.0
@@ -57,22 +50,22 @@ class Difference(Operator):
 
     def _spread(self, join: np.ufunc, y: Array) -> Array:
         out = np.zeros(self.input_shape)
-        for layer, axis in zip(y, self._axes, strict=True):
+        for layer, axis in zip(y, self.axes, strict=True):
             head, tail = _ends(axis)
             out[tail] += layer[head]
             join(out[head], layer[head], out=out[head])
         return out
 
-    def _columns(self, count: int) -> Operator:
-        return Difference((*self.input_shape, count), self._axes)
+    def columns(self, count: int) -> LinearMap:
+        return DifferenceMap((*self.input_shape, count), self.axes)
 
-    def _explicit(self) -> Any:
+    def explicit(self) -> Any:
         from scipy import sparse
 
         size = self.shape[1]
         index = np.arange(size).reshape(self.input_shape)
         layers = []
-        for axis in self._axes:
+        for axis in self.axes:
             here, ahead = (index[end].ravel() for end in _ends(axis))
             places = (np.tile(here, 2), np.concatenate([here, ahead]))
             layers.append(
@@ -80,18 +73,18 @@ class Difference(Operator):
             )
         return sparse.vstack(layers, format="csr")
 
-    def _solve_gram(self, r: Array) -> Array:
+    def solve_gram(self, r: Array) -> Array:
         """KᵀK is the Laplacian with Neumann borders, which the cosine transform diagonalises."""
         from scipy import fft
 
         grid = np.ix_(*(_eigenvalues(n) for n in self.input_shape))
-        spectrum: Any = sum(grid[axis] for axis in self._axes)
-        modes = solve_diagonal(spectrum, fft.dctn(r, axes=self._axes, norm="ortho"))
-        solution: Array = fft.idctn(modes, axes=self._axes, norm="ortho", overwrite_x=True)
+        spectrum: Any = sum(grid[axis] for axis in self.axes)
+        modes = solve_diagonal(spectrum, fft.dctn(r, axes=self.axes, norm="ortho"))
+        solution: Array = fft.idctn(modes, axes=self.axes, norm="ortho", overwrite_x=True)
         return solution
 
-    def _null_basis(self) -> list[Array] | None:
-        free = tuple(1 if axis in self._axes else n for axis, n in enumerate(self.input_shape))
+    def null_basis(self) -> list[Array] | None:
+        free = tuple(1 if axis in self.axes else n for axis, n in enumerate(self.input_shape))
         count = math.prod(free)
         if count > FEW_NULL_VECTORS:
             return None

@@ -9,24 +9,21 @@ import numpy as np
 
 from pommel._base.arrays import Array
 from pommel.kernels import dense, sparse
-from pommel.operators.base import Operator, Outer
-from pommel.operators.shaping import Columns
+from pommel.operators.base import Columns, LinearMap, Outer, Storage
 
 
-class StoredMatrix(Operator):
+class StoredMatrix(LinearMap):
     """A matrix whose entries are at hand. They may be the user's own: never change them.
 
     `_rows` holds the matrix by rows or, if `_flipped`, its transpose, so no order needs a copy.
     """
-
-    _stored = True
 
     def __init__(self, matrix: Any, flipped: bool, compiled_from: int) -> None:
         self._rows = matrix.T if flipped else matrix
         self._flipped = flipped
         self._compiled = matrix.size >= compiled_from
         self.output_shape, self.input_shape = (int(matrix.shape[0]),), (int(matrix.shape[1]),)
-        self._cost = float(matrix.size)
+        self.cost = float(matrix.size)
 
     @abstractmethod
     def _product(self, x: Array, transposed: bool) -> Array:
@@ -36,27 +33,29 @@ class StoredMatrix(Operator):
     def _absolute_product(self, x: Array, transposed: bool) -> Array:
         """The same, with absolute values throughout."""
 
-    def _apply(self, x: Array) -> Array:
+    def apply(self, x: Array) -> Array:
         return self._product(x, self._flipped)
 
-    def _adjoint(self, y: Array) -> Array:
+    def adjoint(self, y: Array) -> Array:
         return self._product(y, not self._flipped)
 
-    def _absolute(self, x: Array) -> Array:
+    def absolute(self, x: Array) -> Array:
         return self._absolute_product(x, self._flipped)
 
-    def _absolute_adjoint(self, y: Array) -> Array:
+    def absolute_adjoint(self, y: Array) -> Array:
         return self._absolute_product(y, not self._flipped)
 
-    def _columns(self, count: int) -> Operator:
+    def columns(self, count: int) -> LinearMap:
         return MatrixColumns(self, count)
 
-    def _explicit(self) -> Any:
+    def explicit(self) -> Any:
         return self._rows.T if self._flipped else self._rows
 
 
 class DenseMatrix(StoredMatrix):
     """A float64 array with two axes."""
+
+    storage = Storage.DENSE
 
     def __init__(self, matrix: Array) -> None:
         matrix = matrix if matrix.flags.forc else np.ascontiguousarray(matrix)
@@ -65,7 +64,7 @@ class DenseMatrix(StoredMatrix):
     @property
     def matrix(self) -> Array:
         """The array, in C or Fortran order."""
-        matrix: Array = self._explicit()
+        matrix: Array = self.explicit()
         return matrix
 
     def _product(self, x: Array, transposed: bool) -> Array:
@@ -81,7 +80,7 @@ class DenseMatrix(StoredMatrix):
         image: Array = np.abs(self._rows.T if transposed else self._rows) @ np.abs(x)
         return image
 
-    def _gradient_through(
+    def gradient_through(
         self, outer: Outer, x: Array, offset: Array | None = None
     ) -> tuple[float, Array]:
         """One pass over the matrix for least squares, if four rows fit in the cache."""
@@ -89,19 +88,21 @@ class DenseMatrix(StoredMatrix):
         # Only w·½‖z − c‖², up to a constant, is as strongly convex as it is smooth.
         weight = outer.lipschitz
         if not (fused and weight and weight == outer.strong_convexity):
-            return super()._gradient_through(outer, x, offset)
+            return super().gradient_through(outer, x, offset)
         centre = outer.value_and_gradient(np.zeros(self.output_shape))[1] / -weight
         image, slope = dense.normal(self._rows, x, centre if offset is None else centre + offset)
         value = outer.value_and_gradient(image if offset is None else image - offset)[0]
         return value, weight * slope
 
     @cached_property
-    def _absolute_norm(self) -> float:
+    def absolute_norm(self) -> float:
         return _frobenius(self._rows.reshape(-1))
 
 
 class SparseMatrix(StoredMatrix):
     """A float64 SciPy array in CSR or CSC form, sorted and without duplicates."""
+
+    storage = Storage.SPARSE
 
     def __init__(self, matrix: Any) -> None:
         super().__init__(matrix, matrix.format == "csc", sparse.COMPILED_FROM)
@@ -118,16 +119,16 @@ class SparseMatrix(StoredMatrix):
         # Not by BLAS, whose threads would then spin beside those of the kernels.
         return float(np.einsum("i->", entries)), float(np.einsum("i,i", entries[1:], entries[:-1]))
 
-    def _refresh(self) -> None:
+    def refresh(self) -> None:
         stamp, self._stamp = self._stamp, self._checksum()
         if stamp != self._stamp:
-            for copy in ("matrix", "_packed", "_packed_transpose", "_magnitudes", "_absolute_norm"):
+            for copy in ("matrix", "_packed", "_packed_transpose", "_magnitudes", "absolute_norm"):
                 vars(self).pop(copy, None)
 
     @cached_property
     def matrix(self) -> Any:
         """The matrix in CSR form, which is a copy if it came as CSC."""
-        return self._explicit().tocsr()
+        return self.explicit().tocsr()
 
     @cached_property
     def _transpose(self) -> Any:
@@ -161,7 +162,7 @@ class SparseMatrix(StoredMatrix):
         return magnitudes, magnitudes.T
 
     @cached_property
-    def _absolute_norm(self) -> float:
+    def absolute_norm(self) -> float:
         if self._compiled:
             sums = sparse.absolute_sums(self._rows)
         else:
@@ -170,30 +171,17 @@ class SparseMatrix(StoredMatrix):
         return min(_frobenius(self._rows.data), math.sqrt(rows) * math.sqrt(columns))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return SparseMatrix, (self._explicit(),)
+        return SparseMatrix, (self.explicit(),)
 
 
 class MatrixColumns(Columns):
     """A stored matrix times a matrix, in one product."""
 
-    def _apply(self, x: Array) -> Array:
-        image: Array = self.inner._explicit() @ x
-        return image
-
-    def _adjoint(self, y: Array) -> Array:
-        image: Array = self.inner._explicit().T @ y
-        return image
-
-    def _absolute(self, x: Array) -> Array:
-        image: Array = (
-            abs(self.inner._explicit()) @ np.abs(x) if self.count > 8 else super()._absolute(x)
-        )
-        return image
-
-    def _absolute_adjoint(self, y: Array) -> Array:
-        if self.count <= 8:
-            return super()._absolute_adjoint(y)
-        image: Array = abs(self.inner._explicit()).T @ np.abs(y)
+    def product(self, x: Array, transposed: bool, absolute: bool) -> Array:
+        if absolute and self.count <= 8:  # not worth a copy of the matrix
+            return super().product(x, transposed, absolute)
+        matrix = self.inner.explicit().T if transposed else self.inner.explicit()
+        image: Array = abs(matrix) @ np.abs(x) if absolute else matrix @ x
         return image
 
 

@@ -7,19 +7,19 @@ import numpy as np
 
 from pommel._base.arrays import Array, Shape, as_shape
 from pommel._base.errors import InputError
-from pommel.operators.base import Operator
+from pommel.operators.base import LinearMap, Storage
 
 # Nothing tells what a product costs. This is about a transform's cost for each entry.
 _COST_PER_ENTRY = 32.0
 
 
-class MatrixFree(Operator):
+class MatrixFree(LinearMap):
     """Calls `matvec` and `rmatvec` on flat copies, and checks what they return.
 
     PyLops's `dims` and `dimsd` become the shapes of the input and the output.
     """
 
-    _trusted = False
+    storage, trusted = Storage.MATRIX_FREE, False
 
     def __init__(self, source: Any, name: str) -> None:
         shape = as_shape(getattr(source, "shape", None), f"{name}.shape")
@@ -33,16 +33,16 @@ class MatrixFree(Operator):
         self.name = name
         self.output_shape = _folded(getattr(source, "dimsd", None), shape[0])
         self.input_shape = _folded(getattr(source, "dims", None), shape[1])
-        self._cost = _COST_PER_ENTRY * sum(shape)
+        self.cost = _COST_PER_ENTRY * sum(shape)
         # The wrappers of SciPy and PyLops round a plain matrix keep it as `A`.
         wrapped = getattr(source, "__dict__", {}).get("A")
         if isinstance(getattr(wrapped, "size", None), int):
-            self._cost = float(getattr(wrapped, "size", 0) + sum(shape))
+            self.cost = float(getattr(wrapped, "size", 0) + sum(shape))
 
-    def _apply(self, x: Array) -> Array:
+    def apply(self, x: Array) -> Array:
         return self._call("matvec", x, self.output_shape)
 
-    def _adjoint(self, y: Array) -> Array:
+    def adjoint(self, y: Array) -> Array:
         return self._call("rmatvec", y, self.input_shape)
 
     def _call(self, method: str, x: Array, shape: Shape) -> Array:
@@ -59,6 +59,21 @@ class MatrixFree(Operator):
                 f"{self.shape} it must return {math.prod(shape)} entries"
             )
         return np.array(result, dtype=np.float64, order="C").reshape(shape)
+
+
+class Subclassed(MatrixFree):
+    """A user's subclass of `Operator`, with the two shapes, `_apply` and `_adjoint`."""
+
+    def __init__(self, source: Any) -> None:
+        self.source, self.name = source, type(source).__name__
+        if not (hasattr(source, "_apply") and hasattr(source, "_adjoint")):
+            raise InputError(f"{self.name} has no products; pass an object with matvec and rmatvec")
+        self.input_shape, self.output_shape = source.input_shape, source.output_shape
+        self.cost = getattr(source, "_cost", _COST_PER_ENTRY * sum(self.shape))
+
+    def _call(self, method: str, x: Array, shape: Shape) -> Array:
+        product = self.source._apply if method == "matvec" else self.source._adjoint
+        return np.array(product(x), dtype=np.float64).reshape(shape)
 
 
 def _folded(dims: object, size: int) -> Shape:

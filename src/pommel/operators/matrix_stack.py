@@ -10,28 +10,22 @@ import numpy as np
 from pommel._base.arrays import Array, as_array
 from pommel._base.errors import InputError
 from pommel.kernels.triangles import upper_triangles
-from pommel.operators.base import Operator
-from pommel.operators.convert import as_operator, is_sparse
+from pommel.operators.base import Compound, LinearMap
+from pommel.operators.convert import as_map
 from pommel.operators.matrices import DenseMatrix
+from pommel.operators.stored import is_sparse
 
 
-class MatrixStack(Operator):
-    """The map x ↦ Σᵢ xᵢ·matrices[i], whose adjoint is Y ↦ (⟨matrices[i], Y⟩)ᵢ.
+class MatrixCombination(Compound):
+    """The map of `MatrixStack`. Its one part has a row for each matrix, flattened or halved."""
 
-    Large dense symmetric matrices are kept as their upper triangles, which halves each product.
-
-    Args:
-        matrices: Dense or sparse matrices of one shape, or an array with three axes.
-    """
-
-    _stored = True
     _half: "_Half | None" = None
 
     def __init__(self, matrices: Any) -> None:
         if not isinstance(matrices, np.ndarray) and isinstance(matrices, Iterable):
             matrices = list(matrices)
         if isinstance(matrices, list) and any(map(is_sparse, matrices)):
-            self._rows, self.output_shape = _sparse_rows(matrices)
+            self.inner, self.output_shape = _sparse_rows(matrices)
         else:
             array = as_array(matrices, "matrices")
             if array.ndim != 3:
@@ -40,9 +34,8 @@ class MatrixStack(Operator):
             large = len(array) >= 16 and array.size >= 1 << 16
             halves = upper_triangles(array) if large else None
             self._half = None if halves is None else _Half.of(array.shape[1])
-            self._rows = DenseMatrix(array.reshape(len(array), -1) if halves is None else halves)
-        self.input_shape = self._rows.output_shape
-        self._cost = self._rows._cost
+            self.inner = DenseMatrix(array.reshape(len(array), -1) if halves is None else halves)
+        super().__init__([self.inner], self.inner.output_shape, self.output_shape)
 
     def _unfold(self, entries: Array) -> Array:
         if self._half is None:
@@ -57,25 +50,18 @@ class MatrixStack(Operator):
         pairs: Array = y.take(self._half.upper) + y.take(self._half.lower)
         return pairs * self._half.weights
 
-    def _apply(self, x: Array) -> Array:
-        return self._unfold(self._rows._adjoint(x))
+    def product(self, x: Array, transposed: bool, absolute: bool) -> Array:
+        if transposed:
+            return self.inner.product(self._fold(np.abs(x) if absolute else x), False, absolute)
+        return self._unfold(self.inner.product(x, True, absolute))
 
-    def _adjoint(self, y: Array) -> Array:
-        return self._rows._apply(self._fold(y))
-
-    def _explicit(self) -> Any:
-        columns = self._rows._explicit().T
+    def explicit(self) -> Any:
+        columns = self.inner.explicit().T
         return columns if self._half is None else columns[self._half.places.ravel()]
 
-    def _absolute(self, x: Array) -> Array:
-        return self._unfold(self._rows._absolute_adjoint(x))
-
-    def _absolute_adjoint(self, y: Array) -> Array:
-        return self._rows._absolute(self._fold(np.abs(y)))
-
     @cached_property
-    def _absolute_norm(self) -> float:
-        return self._rows._absolute_norm * (1.0 if self._half is None else math.sqrt(2))
+    def absolute_norm(self) -> float:
+        return self.inner.absolute_norm * (1.0 if self._half is None else math.sqrt(2))
 
 
 class _Half(NamedTuple):
@@ -95,12 +81,12 @@ class _Half(NamedTuple):
         return _Half(i * side + j, j * side + i, places, np.where(i == j, 0.5, 1.0))
 
 
-def _sparse_rows(matrices: list[Any]) -> tuple[Operator, tuple[int, ...]]:
+def _sparse_rows(matrices: list[Any]) -> tuple[LinearMap, tuple[int, ...]]:
     """The sparse matrix whose row i is matrices[i], flattened, and the shape of each."""
     from scipy import sparse
 
-    parts = [as_operator(matrix, f"matrices[{i}]") for i, matrix in enumerate(matrices)]
-    if len({part.shape for part in parts}) > 1 or not all(part._stored for part in parts):
+    parts = [as_map(matrix, f"matrices[{i}]") for i, matrix in enumerate(matrices)]
+    if len({part.shape for part in parts}) > 1 or not all(part.stored for part in parts):
         raise InputError("matrices must all be dense or sparse arrays of one shape")
-    rows = [sparse.coo_array(part._explicit()).reshape(1, -1) for part in parts]
-    return as_operator(sparse.vstack(rows, format="csr"), "matrices"), parts[0].shape
+    rows = [sparse.coo_array(part.explicit()).reshape(1, -1) for part in parts]
+    return as_map(sparse.vstack(rows, format="csr"), "matrices"), parts[0].shape

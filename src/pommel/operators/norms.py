@@ -1,7 +1,7 @@
 """The largest eigenvalue or singular value of a map given as callables, by Lanczos iteration."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TypeAlias
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from pommel._base import work
 from pommel._base.arrays import Array, Shape, dot, norm
 from pommel._base.errors import BreakdownError
+from pommel._base.power import power_steps
 from pommel.operators.resources import reserved
 
 Map: TypeAlias = Callable[[Array], Array]
@@ -38,10 +39,8 @@ def rough_norm(apply: Map, adjoint: Map, shape: Shape) -> float:
     fifth product is at least about n^(−1/10)·‖K‖.
     """
     vector = np.random.default_rng(0x5EED).standard_normal(shape)
-    margin = 2 * math.pow(vector.size, 0.1)
-    for product in (apply, adjoint, apply, adjoint, apply):
-        vector = product(vector / (norm(vector) or 1.0))
-    return margin * norm(vector)
+    gains = power_steps((apply, adjoint, apply, adjoint, apply), vector)[0]
+    return 2 * math.pow(vector.size, 0.1) * (gains[-1] if gains else 0.0)
 
 
 @reserved()
@@ -53,6 +52,19 @@ def largest_eigenvalue(apply: Map, shape: Shape, *, accurate: bool = False) -> f
     too high, but no bound. With `accurate` it is the Ritz value at a residual of 1e-9.
     """
     tolerance, most_steps = (1e-9, 500) if accurate else (0.02, 60)
+    for _least, top, residual in ritz_values(apply, shape, most_steps):
+        if residual <= tolerance * top:
+            break
+    return max(top, 0.0) + (0.0 if accurate else residual)
+
+
+def ritz_values(
+    apply: Map, shape: Shape, most_steps: int, precision: float = 1e-12
+) -> Iterator[tuple[float, float, float]]:
+    """Lanczos's recurrence on a symmetric map whose products have this relative precision.
+
+    Every few steps it yields the least and the greatest Ritz value, and the latter's residual.
+    """
     vector = np.random.default_rng(0x5EED).standard_normal(shape)
     vector /= norm(vector)
     previous, coupling = vector, 0.0
@@ -69,13 +81,12 @@ def largest_eigenvalue(apply: Map, shape: Shape, *, accurate: bool = False) -> f
         if not math.isfinite(coupling):
             raise BreakdownError("a product gave NaN or infinity while a norm was being estimated")
         steps = len(diagonal)
-        exhausted = coupling <= 1e-12 * max(map(abs, diagonal))
-        if exhausted or steps >= check_at:
+        last = coupling <= precision * max(map(abs, diagonal)) or steps >= most_steps
+        if last or steps >= check_at:
             values, vectors = np.linalg.eigh(np.diag(diagonal) + np.diag(beside, -1))
-            top = max(float(values[-1]), 0.0)
-            residual = coupling * abs(float(vectors[-1, -1]))
-            if exhausted or residual <= tolerance * top or steps >= most_steps:
-                return top if accurate else top + residual
+            yield float(values[0]), float(values[-1]), coupling * abs(float(vectors[-1, -1]))
+            if last:
+                return
             check_at = steps + 1 + steps // 16
         beside.append(coupling)
         image /= coupling

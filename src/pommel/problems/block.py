@@ -12,7 +12,7 @@ from pommel.functions.base import Bound
 from pommel.functions.conjugate import conjugate
 from pommel.functions.entrywise import TILT, Entrywise
 from pommel.functions.joint import combine
-from pommel.operators import Product
+from pommel.operators.blocks import Chain
 from pommel.operators.select import Select
 from pommel.problems.layout import Layout
 from pommel.problems.parts import SimplePart, SmoothPart
@@ -59,8 +59,8 @@ class VariableBlock:
 
     def _lift(self, term: Term, shape: Shape) -> Term:
         """The same term as a function of the whole block."""
-        first = Select(np.arange(math.prod(shape)), self.layout.shape)._reshaped(shape)
-        operator = first if term.operator is None else Product(term.operator, first)
+        first = Select(np.arange(math.prod(shape)), self.layout.shape).reshaped(shape)
+        operator = first if term.operator is None else Chain(term.operator, first)
         return replace(term, operator=operator)
 
 

@@ -15,7 +15,7 @@ from pommel.functions.calculus import Composition, usable_atoms
 from pommel.functions.callables import returned_array
 from pommel.functions.public.function import bind, implied_shape
 from pommel.functions.wrappers import unscaled
-from pommel.operators.convert import as_operator
+from pommel.operators.convert import as_map
 from pommel.operators.resources import reserved
 from pommel.problems import check_probes as probes
 from pommel.problems.check_probes import Finding
@@ -86,7 +86,7 @@ def check(
         elif callable(thing) and not hasattr(thing, "matvec"):
             raise InputError("thing is a bare callable; wrap it in Smooth, Proximable or Coupling")
         else:
-            findings = probes.operator(as_operator(thing, "A"), "A")
+            findings = probes.operator(as_map(thing, "A"), "A")
     return CheckReport(
         tuple(dict.fromkeys(words for fine, words in findings if not fine)),
         tuple(dict.fromkeys(words for fine, words in findings if fine)),

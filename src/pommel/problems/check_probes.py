@@ -12,7 +12,7 @@ from pommel._base.arrays import EPS, Array, Shape, all_finite, dot, norm
 from pommel._base.errors import InputError
 from pommel._base.power import power_steps
 from pommel.functions.data import fitted
-from pommel.operators.base import Operator
+from pommel.operators.base import LinearMap
 from pommel.operators.checks import check_adjoint
 
 Finding: TypeAlias = tuple[bool, str]
@@ -208,9 +208,9 @@ def monotone(field: Map, points: list[Array], name: str) -> Iterator[Finding]:
 
 
 @_reporting
-def operator(K: Operator, name: str) -> Iterator[Finding]:
+def operator(K: LinearMap, name: str) -> Iterator[Finding]:
     """Linearity of both products, then the adjoint."""
-    sides = ("matvec", K._apply, K.input_shape), ("rmatvec", K._adjoint, K.output_shape)
+    sides = ("matvec", K.apply, K.input_shape), ("rmatvec", K.adjoint, K.output_shape)
     for method, product, shape in sides:
         x, y = np.random.default_rng(3).standard_normal((2, *shape))
         a, b = product(x), product(y)

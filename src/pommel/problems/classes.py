@@ -9,13 +9,13 @@ from pommel._base.arrays import Array, Shape, as_number, as_shape
 from pommel._base.errors import InputError
 from pommel.functions import Function
 from pommel.functions.public.function import implied_shape
-from pommel.operators import Operator
-from pommel.operators.convert import as_operator
+from pommel.operators.base import LinearMap
+from pommel.operators.convert import as_map
 from pommel.problems.coupling import Coupling
 from pommel.problems.splitting import as_function, split
 from pommel.problems.terms import Cost
 
-Link: TypeAlias = Operator | Coupling
+Link: TypeAlias = LinearMap | Coupling
 
 
 class Minimize:
@@ -47,7 +47,7 @@ class _TwoPlayers:
         self.x_cost = as_function(x_cost, "x_cost")
         self.y_cost = as_function(y_cost, "y_cost")
         given = {
-            name: link if isinstance(link, Coupling) else as_operator(link, name)
+            name: link if isinstance(link, Coupling) else as_map(link, name)
             for name, link in links.items()
         }
         x_shape, y_shape = _shapes(
@@ -164,7 +164,7 @@ def _shapes(links: list[Link], x_shape: Shape | None, y_shape: Shape | None) -> 
     for link in links:
         if isinstance(link, Coupling) and link._shapes is not None:
             return link._shapes
-    operator = next((link for link in links if isinstance(link, Operator)), None)
+    operator = next((link for link in links if isinstance(link, LinearMap)), None)
     if operator is None:
         if x_shape is None or y_shape is None:
             raise InputError(
@@ -173,10 +173,10 @@ def _shapes(links: list[Link], x_shape: Shape | None, y_shape: Shape | None) -> 
         return x_shape, y_shape
     candidates = [x_shape, operator.input_shape]
     if y_shape is not None and len(y_shape) > 1:
-        candidates.append(operator._input_for(y_shape))
+        candidates.append(operator.input_for(y_shape))
     fitting = [s for s in candidates if s is not None and math.prod(s) % operator.shape[1] == 0]
     x_shape = max(fitting, key=len)
-    image_shape = operator._bind(x_shape).output_shape
+    image_shape = operator.bind(x_shape).output_shape
     if y_shape is None or math.prod(y_shape) != math.prod(image_shape):
         return x_shape, image_shape
     return x_shape, max(image_shape, y_shape, key=len)
@@ -190,9 +190,9 @@ def _bind(link: Link, name: str, x_shape: Shape, y_shape: Shape) -> Link:
     rows, columns = math.prod(y_shape), math.prod(x_shape)
     mismatch = f"{name} has shape {link.shape}; x and y need {(rows, columns)}"
     try:
-        bound = link._bind(x_shape)
+        bound = link.bind(x_shape)
     except InputError:
         raise InputError(mismatch) from None
     if bound.shape[0] != rows:
         raise InputError(mismatch)
-    return bound if bound.output_shape == y_shape else bound._reshaped(y_shape)
+    return bound if bound.output_shape == y_shape else bound.reshaped(y_shape)

@@ -207,7 +207,7 @@ def _forms(cost: Cost) -> list[tuple[Term, Piecewise | None]] | None:
     forms = []
     for term in (cost.simple, *cost.smooth, *cost.composed):
         function, form = term.function, None
-        if not function.trusted or not (term.operator is None or term.operator._stored):
+        if not function.trusted or not (term.operator is None or term.operator.stored):
             return None
         if quadratic_of(function) is None and (form := function.piecewise()) is None:
             inside = function.nearest(np.ones(term.operator_on(cost.shape).output_shape))

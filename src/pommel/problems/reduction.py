@@ -6,7 +6,7 @@ import numpy as np
 
 from pommel._base.arrays import Array
 from pommel._base.work import record
-from pommel.operators import Operator
+from pommel.operators.base import LinearMap
 from pommel.operators.blocks import BlockOperator
 from pommel.problems.block import VariableBlock, side_by_side
 from pommel.problems.classes import Link, Nash, Saddle, VariationalInequality
@@ -19,14 +19,14 @@ Gradient = Callable[[Array, Array], Array]
 
 
 def linear_part(
-    first: VariableBlock, second: VariableBlock, link: Operator | None
+    first: VariableBlock, second: VariableBlock, link: LinearMap | None
 ) -> LinearPart | None:
     """The operator [[link, −K₂ᵀ], [K₁, 0]] from the first block to the second, unless it is zero.
 
     K₁ and K₂ stack the operators of the composed terms of the two players.
     """
     shapes = first.layout.shapes, second.layout.shapes
-    grid: list[list[Operator | None]] = [[None] * len(shapes[0]) for _ in shapes[1]]
+    grid: list[list[LinearMap | None]] = [[None] * len(shapes[0]) for _ in shapes[1]]
     grid[0][0] = link
     labels = [] if link is None else ["A"]
     if first.own is not None:
@@ -41,9 +41,9 @@ def linear_part(
         return None
     operator = grid[0][0]
     if operator is None or len(labels) > 1:
-        operator = BlockOperator(grid, *shapes)._bind(first.layout.shape)
+        operator = BlockOperator(grid, *shapes).bind(first.layout.shape)
         if operator.output_shape != second.layout.shape:
-            operator = operator._reshaped(second.layout.shape)
+            operator = operator.reshaped(second.layout.shape)
     return LinearPart(operator, labels, first.simple, second.simple)
 
 

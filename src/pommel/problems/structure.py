@@ -3,7 +3,7 @@
 from functools import cached_property
 
 from pommel._base.arrays import Array
-from pommel.operators import Operator
+from pommel.operators.base import LinearMap
 from pommel.problems import reduction
 from pommel.problems.block import VariableBlock
 from pommel.problems.classes import (
@@ -49,19 +49,19 @@ class Structure:
         return [self.first] if self.second is None else [self.first, self.second]
 
     @cached_property
-    def operators(self) -> list[tuple[str, Operator]]:
+    def operators(self) -> list[tuple[str, LinearMap]]:
         """Every operator in the problem, with the name of its term."""
         found: list[tuple[str, object]] = []
         for term in (term for cost in self.costs for term in cost.terms):
             form = matrix_of(term.function)
             found += [(term.label, term.operator), (term.label, form and form[1])]
         found += [("the coupling", link) for link in self.links]
-        return [(name, each) for name, each in found if isinstance(each, Operator)]
+        return [(name, each) for name, each in found if isinstance(each, LinearMap)]
 
     @property
     def stored(self) -> bool:
         """Whether the entries of every operator are at hand."""
-        return all(operator._stored for _, operator in self.operators)
+        return all(operator.stored for _, operator in self.operators)
 
     def start(self) -> Iterate:
         """The cold start: the centre of each domain, or its point nearest to zero."""
@@ -104,7 +104,7 @@ class Structure:
         first, second, link = self.first, self.second, self.links[0] if self.links else None
         if second is None or not isinstance(self.problem, Minimize | Saddle):
             return None
-        if link is not None and not isinstance(link, Operator):
+        if link is not None and not isinstance(link, LinearMap):
             return None
         coupling = reduction.linear_part(first, second, link)
         assert coupling is not None

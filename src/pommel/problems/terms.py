@@ -7,7 +7,8 @@ from pommel._base.arrays import Array, Shape
 from pommel._base.work import record
 from pommel.functions.base import Bound
 from pommel.functions.describe import quadratic_of
-from pommel.operators import Identity, Operator
+from pommel.operators.base import LinearMap
+from pommel.operators.diagonal import IdentityMap
 
 
 @dataclass(frozen=True)
@@ -15,7 +16,7 @@ class Term:
     """function(Kx − offset), with K the identity where `operator` is None."""
 
     function: Bound
-    operator: Operator | None
+    operator: LinearMap | None
     offset: Array | None
     label: str
 
@@ -24,7 +25,7 @@ class Term:
         if self.operator is None:
             return x
         record(self.label, "products")
-        image = self.operator._apply(x)
+        image = self.operator.apply(x)
         if self.offset is not None:
             image -= self.offset
         return image
@@ -34,11 +35,11 @@ class Term:
         if self.operator is None:
             return dual
         record(self.label, "products")
-        return self.operator._adjoint(dual)
+        return self.operator.adjoint(dual)
 
-    def operator_on(self, shape: Shape) -> Operator:
+    def operator_on(self, shape: Shape) -> LinearMap:
         """K, as an operator even where it is the identity on arrays of `shape`."""
-        return Identity(shape) if self.operator is None else self.operator
+        return IdentityMap(shape) if self.operator is None else self.operator
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,6 @@ class Cost:
         return (*self.smooth, self.simple, *self.composed)
 
 
-def matrix_of(function: Bound) -> tuple[float, Operator] | None:
+def matrix_of(function: Bound) -> tuple[float, LinearMap] | None:
     """The weight w and the operator Q if `function` is w·½xᵀQx."""
     return quadratic_of(function)

@@ -30,13 +30,13 @@ def in_like_units(problem: Problem) -> Problem:
 def _on_x(link: Link, x: Array, y: Array) -> Callable[[Array], Array]:
     if isinstance(link, Coupling):
         return lambda move: link._grad_x(x, y + move) - link._grad_x(x, y)
-    return link._adjoint
+    return link.adjoint
 
 
 def _on_y(link: Link, x: Array, y: Array) -> Callable[[Array], Array]:
     if isinstance(link, Coupling):
         return lambda move: link._grad_y(x + move, y) - link._grad_y(x, y)
-    return link._apply
+    return link.apply
 
 
 def _restated(cost: Cost, other: Cost, force: Callable[[Array], Array]) -> Cost:
@@ -52,7 +52,7 @@ def _restated(cost: Cost, other: Cost, force: Callable[[Array], Array]) -> Cost:
     terms = []
     for term, shape in zip(cost.composed, cost.multiplier_shapes, strict=True):
         operator, probe = term.operator_on(cost.shape), generator.standard_normal(shape)
-        ratio = strength * norm(probe) / (norm(operator._adjoint(probe)) or math.inf)
+        ratio = strength * norm(probe) / (norm(operator.adjoint(probe)) or math.inf)
         if 0 < ratio < math.inf and not 0.5 < ratio < 2:
             factor = 2.0 ** round(math.log2(ratio))
             function = shifted(term.function, 1 / factor)

@@ -9,9 +9,8 @@ from pommel._base.arrays import Array, Shape
 from pommel.functions.base import Bound
 from pommel.functions.describe import Tilt, axis_norm_of, ball_of, entrywise_of, is_zero, tilt_of
 from pommel.kernels.variation import Pixels
-from pommel.operators import Difference, Operator
-from pommel.operators.algebra import Multiple
-from pommel.operators.shaping import Reshaped
+from pommel.operators.base import LinearMap, Multiple, Reshaped
+from pommel.operators.difference import DifferenceMap
 
 # The fewest pixels that repay loading the compiled stencil for one denoising.
 COMPILED_FROM = 1 << 14
@@ -80,22 +79,22 @@ class Fit(Tilt):
         return _uniform_box(self.core)
 
 
-def differences_of(operator: Operator) -> tuple[float, Difference] | None:
+def differences_of(operator: LinearMap) -> tuple[float, DifferenceMap] | None:
     """The number c and the differences D if `operator` is c·D, up to reshaping."""
     factor = 1.0
     while isinstance(operator, Multiple | Reshaped):
         factor *= operator.factor if isinstance(operator, Multiple) else 1.0
         operator = operator.inner
-    return (factor, operator) if factor and isinstance(operator, Difference) else None
+    return (factor, operator) if factor and isinstance(operator, DifferenceMap) else None
 
 
-def variation_of(operator: Operator, dual_cost: Bound) -> Variation | None:
+def variation_of(operator: LinearMap, dual_cost: Bound) -> Variation | None:
     """The total variation that is max over y of ⟨operator·x, y⟩ − dual_cost(y), if it is one."""
     found = differences_of(operator)
-    if found is None or list(found[1]._axes) != sorted(found[1]._axes):
+    if found is None or list(found[1].axes) != sorted(found[1].axes):
         return None
     factor, differences = found
-    shape, axes = differences.input_shape, differences._axes
+    shape, axes = differences.input_shape, differences.axes
     box = _uniform_box(dual_cost)
     if box is not None and 0 < box[1] == -box[0] < math.inf:
         return Variation(shape, axes, factor, box[1], isotropic=False)

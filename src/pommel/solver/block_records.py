@@ -55,7 +55,7 @@ def block_record(f: Function, shape: Shape) -> Function:
     if isinstance(f, Halfspace) and not f.a.any():
         return Box(None, None)
     if isinstance(f, Quadratic):
-        f = f._with(operator=f.operator._bind(shape)._reshaped(shape))
+        f = f._with(operator=f._matrix(shape))
     arrays = {name: a for name in _FITTED if isinstance(a := vars(f).get(name), np.ndarray)}
     return f._with(**{name: fitted(array, shape, name) for name, array in arrays.items()})
 

@@ -9,7 +9,7 @@ from pommel.functions.calculus import Composition, total
 from pommel.functions.describe import domain_of
 from pommel.functions.public.function import AlreadyBound
 from pommel.methods.auto.plan import Auto
-from pommel.operators import Operator
+from pommel.operators.base import LinearMap
 from pommel.problems.certificates.certificate import Proof
 from pommel.problems.certificates.rays import descent_ray, infeasibility_ray
 from pommel.problems.classes import Minimize, Problem, Saddle
@@ -73,7 +73,7 @@ def _ray_in_x(problem: Problem, drift: Array) -> Array | None:
     cost, opponent = problem._x, None
     if isinstance(problem, Saddle):
         link = problem._links[0]
-        if not isinstance(link, Operator):
+        if not isinstance(link, LinearMap):
             return None
         opponent = link, problem._y
     ray = descent_ray(cost, drift.reshape(cost.shape), opponent)
@@ -84,7 +84,7 @@ def _ray_in_y(problem: Problem, drift: Array) -> Array | None:
     if not isinstance(problem, Saddle):
         return infeasibility_ray(problem._x, drift)
     link = problem._links[0]
-    if not isinstance(link, Operator) or problem._y.constrained:
+    if not isinstance(link, LinearMap) or problem._y.constrained:
         return None
     return descent_ray(problem._y, drift, (-link.T, problem._x))
 

@@ -98,8 +98,8 @@ def minimize(
 def prepare_operators(model: Model) -> None:
     """Drop stale copies of matrices, and test matrix-free adjoints: either voids a certificate."""
     for name, operator in structure_of(model).operators:
-        operator._refresh()
-        if not operator._trusted:
+        operator.refresh()
+        if not operator.trusted:
             check_adjoint(operator, f"the operator of {name}")
 
 

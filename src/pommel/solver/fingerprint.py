@@ -9,7 +9,7 @@ import hashlib
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,19 +18,45 @@ from pommel._base import work
 from pommel._base.arrays import Array, Shape
 from pommel.functions import Function, SeparableSum
 from pommel.functions.public.user import UserFunction
-from pommel.operators.base import Operator
-from pommel.operators.convert import is_sparse
+from pommel.operators import Operator
+from pommel.operators.base import LinearMap
+from pommel.operators.convert import as_map
 from pommel.operators.matrices import StoredMatrix
+from pommel.operators.stored import is_sparse
 from pommel.problems.classes import Minimize, Problem, VariationalInequality
 from pommel.problems.coupling import Coupling, call_user
 from pommel.problems.splitting import Cost
 from pommel.solver.block_records import block_record
 
-# The private attributes of functions and operators that hold data. Public ones all do.
-_PRIVATE_DATA = frozenset(
-    {"_outer", "_operator", "_offset", "_members", "_weights", "_sizes", "_muted"}
-    | {"_operators", "_rows", "_axes", "_kernel", "_boundary", "_diagonal"}
+# The private attributes of functions that hold data. Public ones all do.
+_PRIVATE_DATA = (
+    "_outer",
+    "_operator",
+    "_offset",
+    "_members",
+    "_weights",
+    "_sizes",
+    "_muted",
+    "_axes",
 )
+# The name under which each kind of map is hashed, and the attributes that precede its two shapes.
+# A map that is not listed is probed.
+_MAPS = {
+    "IdentityMap": ("Identity",),
+    "DiagonalMap": ("Diagonal", "diagonal"),
+    "MaskMap": ("Mask", "diagonal"),
+    "DifferenceMap": ("Difference", "axes"),
+    "ConvolutionMap": ("Convolution", "boundary", "kernel"),
+    "MatrixCombination": ("MatrixStack", "inner"),
+    "Select": ("Select", "indices"),
+    "Chain": ("Product", "parts"),
+    "Stacked": ("Stack", "parts", "row_spans"),
+    "Transposed": ("Transposed", "parts", "inner"),
+    "Reshaped": ("Reshaped", "parts", "inner"),
+    "Multiple": ("Multiple", "parts", "factor", "inner"),
+    "Columns": ("Columns", "parts", "count", "inner"),
+    "MatrixColumns": ("MatrixColumns", "parts", "count", "inner"),
+}
 # The distances from the cold start at which callables are asked.
 _RADII = (1e-3, 1.0, 1e3, 1e6)
 _ROUNDING = 1e-10
@@ -91,21 +117,16 @@ class _Reader:
         """Hash a function, an operator or plain data, with all that it is built from."""
         if isinstance(thing, UserFunction | Coupling):
             self._tag("callable")
-        elif isinstance(thing, StoredMatrix):
-            self.read(thing._explicit())
-        elif isinstance(thing, Operator) and not thing._parts() and _is_opaque(thing):
-            self.read(["operator", thing.input_shape, thing.output_shape])
-            # A failing product fails the run anyway, and must not pass for another problem.
-            self._record(thing._apply(_direction(thing.input_shape)))
+        elif isinstance(thing, Operator | LinearMap):
+            self._read_map(as_map(thing, ""))
         elif isinstance(thing, SeparableSum):
             self._tag(type(thing).__name__)
             self.read(list(map(block_record, thing.functions, thing.shapes)))
             self.read(thing.shapes)
-        elif isinstance(thing, Function | Operator):
+        elif isinstance(thing, Function):
             self._tag(type(thing).__name__)
             for name, value in sorted(vars(thing).items()):
-                cached = isinstance(getattr(type(thing), name, None), cached_property)
-                if not cached and (name in _PRIVATE_DATA or not name.startswith("_")):
+                if name in _PRIVATE_DATA or not name.startswith("_"):
                     self.read(value)
         elif is_sparse(thing):
             rows = thing.tocsr()
@@ -118,6 +139,20 @@ class _Reader:
             self._read_numbers(np.atleast_1d(thing))
         else:
             self._tag(repr(thing))
+
+    def _read_map(self, linear: LinearMap) -> None:
+        shapes = linear.input_shape, linear.output_shape
+        if isinstance(linear, StoredMatrix):
+            self.read(linear.explicit())
+        elif (kind := type(linear).__name__) in _MAPS:
+            name, *fields = _MAPS[kind]
+            self._tag(name)
+            for item in (*(getattr(linear, field) for field in fields), *shapes):
+                self.read(item)
+        else:
+            self.read(["operator", *shapes])
+            # A failing product fails the run anyway, and must not pass for another problem.
+            self._record(linear.apply(_direction(linear.input_shape)))
 
     def probe_cost(self, cost: Cost) -> Iterator[Array]:
         """Ask the user's functions in a cost. Returns the points, all in the cost's domain."""
@@ -153,11 +188,6 @@ class _Reader:
 
     def _tag(self, text: str) -> None:
         self.hash.update(text.encode() + b"\0")
-
-
-def _is_opaque(operator: Operator) -> bool:
-    foreign = not type(operator).__module__.startswith("pommel.")
-    return foreign or operator._remote or not operator._trusted
 
 
 def _direction(shape: Shape) -> Array:

@@ -16,6 +16,7 @@ from pommel.functions.base import Bound
 from pommel.functions.calculus import Composition, usable_atoms
 from pommel.functions.public.function import Composed, Zero, bind, summands
 from pommel.methods.auto.plan import Auto
+from pommel.operators.convert import as_map
 from pommel.operators.resources import reserved
 from pommel.problems.classes import Minimize
 from pommel.problems.layout import Layout
@@ -105,9 +106,9 @@ def _as_written(owner: Function, parts: list[tuple[Term, Array]], x: Array) -> A
     if (of_rows := _of_rows(term.function, term.image(x), dual)) is not None:
         return of_rows
     if term.operator is None and isinstance(owner, Composed):  # a diagonal, taken into the prox
-        operator = owner._operator._bind(x.shape)
-        squares = operator._apply(operator._adjoint(np.ones(operator.output_shape)))
-        return operator._apply(dual) / np.where(squares, squares, math.inf)
+        operator = as_map(owner.operator, "A").bind(x.shape)
+        squares = operator.apply(operator.adjoint(np.ones(operator.output_shape)))
+        return operator.apply(dual) / np.where(squares, squares, math.inf)
     return dual.copy()
 
 

@@ -11,7 +11,7 @@ import pommel as pm
 from pommel.functions.geometries.choice import geometry_of
 from pommel.functions.geometries.constants import form_bound, operator_bound, probed_gain
 from pommel.functions.joint import simplified
-from pommel.operators.convert import as_operator
+from pommel.operators.convert import as_map
 
 RAMP = np.array([0.3, -1.0, 2.0, 0.5])
 BLOCKS = pm.SeparableSum([pm.Simplex(2), pm.Spectraplex(), pm.L1()], [3, (2, 2), 2])
@@ -147,7 +147,7 @@ def test_long_runs_from_the_boundary_stay_finite_and_can_turn_back(name):
 @pytest.mark.parametrize("columns", [pm.Simplex(), pm.Ball(), "blocks"])
 def test_operator_bounds_hold_on_the_affine_hulls(columns, rows, sparse):
     matrix = np.random.default_rng(3).uniform(-1, 1, (9, 9))
-    operator = as_operator(scipy.sparse.csr_array(matrix) if sparse else matrix, "A")._bind((9,))
+    operator = as_map(scipy.sparse.csr_array(matrix) if sparse else matrix, "A").bind((9,))
     sets = pm.SeparableSum([pm.Simplex(), pm.Simplex(), pm.Ball()], [4, 3, 2])
     sides = [build(sets if side == "blocks" else side, (9,)) for side in (columns, rows)]
     (domain, _), (dual, _) = sides
@@ -159,13 +159,13 @@ def test_operator_bounds_hold_on_the_affine_hulls(columns, rows, sparse):
         chords = [a - b for a, b in pairwise(points) if np.ptp(a - b) > 1e-3]
         moves.append(np.array([d / np.sqrt(geometry.squared_norm(d)) for d in chords]))
     assert np.abs(moves[1] @ matrix @ moves[0].T).max() <= bound <= euclidean
-    probed = probed_gain(operator._apply, operator._adjoint, domain, dual)
+    probed = probed_gain(operator.apply, operator.adjoint, domain, dual)
     assert bound / 3 <= probed <= bound * (1 + 1e-12)
 
 
 def test_constants_on_simplices_come_from_the_entries():
     geometry, _ = build(pm.Simplex(), (3,))
     matrix = np.array([[4.0, 2, 2], [2, 3, 2], [2, 2, 3]])
-    operator = as_operator(matrix + 1e6, "A")._bind((3,))
+    operator = as_map(matrix + 1e6, "A").bind((3,))
     assert operator_bound(operator, geometry, geometry, np.inf) == 1
-    assert form_bound(as_operator(matrix, "Q")._bind((3,)), geometry, np.inf) == 4
+    assert form_bound(as_map(matrix, "Q").bind((3,)), geometry, np.inf) == 4

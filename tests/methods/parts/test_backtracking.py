@@ -3,8 +3,8 @@ import math
 import numpy as np
 import pytest
 
+from pommel._base.backtracking import Backtracking, Tangent
 from pommel._base.errors import BreakdownError
-from pommel.methods.parts.backtracking import Backtracking, Tangent
 
 
 def descend(rule, value, gradient, x, steps):

@@ -13,7 +13,7 @@ from distributed import Client, LocalCluster, Variable
 from scipy import sparse
 
 import pommel as pm
-from pommel.operators.convert import as_operator
+from pommel.operators.convert import as_map
 from pommel.operators.distributed import ClusterError, connect, open_blocks
 from pommel.operators.distributed.cluster import ClusterTiles
 from pommel.operators.resources import reserved
@@ -111,7 +111,7 @@ def test_a_gradient_is_one_round_trip(client, trips, loss):
 
 def test_persisted_blocks_are_used_and_left(client):
     kept = DENSE.persist()
-    np.testing.assert_allclose(as_operator(kept, "A") @ x, A @ x)
+    np.testing.assert_allclose(as_map(kept, "A") @ x, A @ x)
     np.testing.assert_array_equal(kept.compute(), A)
 
 
@@ -121,7 +121,7 @@ def test_a_bad_block_is_reported_from_its_worker(client):
 
 
 def test_a_closed_client_is_a_clear_error(cluster):
-    K = as_operator(DENSE, "A")
+    K = as_map(DENSE, "A")
     with reserved():
         with Client(cluster):
             K @ x

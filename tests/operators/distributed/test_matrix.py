@@ -9,7 +9,7 @@ from scipy import sparse
 
 from pommel._base.errors import InputError
 from pommel.functions import Huber, LogSumExp, SquaredL2
-from pommel.operators.convert import as_operator
+from pommel.operators.convert import as_map
 from pommel.operators.distributed import local, matrix, open_blocks
 from pommel.operators.distributed.tiles import collect
 from pommel.operators.resources import reserved
@@ -33,19 +33,19 @@ ARRAYS = {
 def test_a_dask_array_is_its_matrix(name, joined, monkeypatch):
     if not joined:
         monkeypatch.setattr(matrix, "_JOINED_ENTRIES", 0)
-    K = pickle.loads(pickle.dumps(as_operator(ARRAYS[name], "A")))
+    K = pickle.loads(pickle.dumps(as_map(ARRAYS[name], "A")))
     X = np.c_[x, 1 - x]
     with reserved():
         np.testing.assert_allclose(K @ x, A @ x, atol=1e-13)
         np.testing.assert_allclose(K.T @ y, y @ A, atol=1e-13)
         np.testing.assert_allclose(K.T @ (K @ X), A.T @ A @ X, atol=1e-12)
-        np.testing.assert_allclose(K._absolute(x), abs(A) @ abs(x))
-        np.testing.assert_allclose(K._absolute_adjoint(y), abs(y) @ abs(A))
+        np.testing.assert_allclose(K.absolute(x), abs(A) @ abs(x))
+        np.testing.assert_allclose(K.absolute_adjoint(y), abs(y) @ abs(A))
         assert K.norm() == pytest.approx(np.linalg.norm(A, 2))
-        assert K._absolute_norm >= np.linalg.norm(abs(A), 2)
+        assert K.absolute_norm >= np.linalg.norm(abs(A), 2)
         assert K.extremes == (A.min(), A.max())
         for outer in (2.0 * SquaredL2(y**2), Huber(0.3), LogSumExp()):
-            value, slope = K._gradient_through(outer._bind((23,)), x, y)
+            value, slope = K.gradient_through(outer._bind((23,)), x, y)
             assert value == pytest.approx(outer(A @ x - y))
             np.testing.assert_allclose(slope, outer.gradient(A @ x - y) @ A, atol=1e-12)
 
@@ -55,9 +55,9 @@ def test_tiles_beyond_the_memory_budget_are_read_again(budget, reads, monkeypatc
     monkeypatch.setattr(local, "memory_budget", lambda: budget)
     seen = []
     array = da.from_array(A, (12, -1)).map_blocks(lambda b: seen.append(0) or b, meta=A[:0, :0])
-    K = as_operator(array, "A")
+    K = as_map(array, "A")
     with reserved():
-        results = {K._adjoint(y).tobytes() for _ in range(3)}
+        results = {K.adjoint(y).tobytes() for _ in range(3)}
     assert (len(seen), len(results)) == (reads, 1)
 
 
@@ -83,7 +83,7 @@ def test_sums_do_not_depend_on_which_worker_holds_which_tile():
 )
 def test_bad_arrays_are_refused(array, words):
     with pytest.raises(InputError, match=words):
-        as_operator(array, "A") @ x
+        as_map(array, "A") @ x
 
 
 def test_files_are_read_in_natural_order(tmp_path):
@@ -91,8 +91,8 @@ def test_files_are_read_in_natural_order(tmp_path):
     sparse.save_npz(tmp_path / "part2.npz", sparse.csc_array(A[:9]))
     (tmp_path / "notes.txt").touch()
     array = open_blocks(tmp_path)
-    np.testing.assert_allclose(as_operator(array, "A") @ np.eye(9), A)
-    np.testing.assert_allclose(as_operator(-array.T, "A") @ y, -y @ A)
+    np.testing.assert_allclose(as_map(array, "A") @ np.eye(9), A)
+    np.testing.assert_allclose(as_map(-array.T, "A") @ y, -y @ A)
     np.testing.assert_array_equal(open_blocks(tmp_path / "part10.npy").compute(), A[9:])
     assert open_blocks(tmp_path).name == array.name
     np.save(tmp_path / "part10.npy", A[10:])

@@ -11,8 +11,9 @@ from pommel._base.errors import InputError
 from pommel.apps.portfolio.labels import aligned, as_series, first_labels, labels_of
 from pommel.functions import Function, LeastSquares, Quadratic
 from pommel.operators import Diagonal
-from pommel.operators.convert import as_operator
+from pommel.operators.convert import as_map
 from pommel.operators.matrices import DenseMatrix
+from pommel.operators.public import as_operator
 
 
 class Risk(NamedTuple):
@@ -46,7 +47,7 @@ class FactorModel:
         matrix = loadings if hasattr(loadings, "shape") else as_array(loadings, "loadings")
         if np.ndim(matrix) == 1:
             matrix = as_array(matrix, "loadings")[:, None]
-        exposure = as_operator(matrix, "loadings")
+        exposure = as_map(matrix, "loadings")
         size, factors = exposure.shape
         root: object = (
             DenseMatrix(exposure.matrix.T) if isinstance(exposure, DenseMatrix) else exposure.T
@@ -56,7 +57,9 @@ class FactorModel:
             if names is None:
                 names = labels_of(factor_covariance, "factor_covariance")
             given = aligned(factor_covariance, names, "factor_covariance")
-            root = np.ascontiguousarray((exposure @ _factor_root(given, factors).T).T)
+            root = np.ascontiguousarray(
+                (as_operator(exposure, "loadings") @ _factor_root(given, factors).T).T
+            )
         variance = 2.0 * LeastSquares(root)
         if specific is not None:
             variance = variance + _specific_variance(aligned(specific, labels, "specific"), size)
@@ -107,7 +110,7 @@ def per_asset(data: object, size: int, name: str) -> Array:
 
 def _quadratic_form(matrix: object, name: str) -> tuple[Function, int]:
     """w ↦ wᵀ·matrix·w and the length of w, with errors that speak of `name`."""
-    operator = as_operator(matrix, name)
+    operator = as_map(matrix, name)
     rows, columns = operator.shape
     if rows != columns:
         raise InputError(

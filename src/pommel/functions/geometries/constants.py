@@ -12,7 +12,7 @@ import numpy as np
 
 from pommel._base.arrays import Array, all_finite, norm
 from pommel.functions.geometries.base import Geometry, Span
-from pommel.operators.base import Operator
+from pommel.operators.base import LinearMap
 from pommel.operators.norms import Map
 
 # A block's norm is read once for each pair of spans; past this many the Euclidean bound serves.
@@ -21,7 +21,7 @@ _POWER_STEPS = 4
 
 
 def operator_bound(
-    operator: Operator, domain: Geometry, dual: Geometry | None, euclidean: float
+    operator: LinearMap, domain: Geometry, dual: Geometry | None, euclidean: float
 ) -> float:
     """A bound on ⟨Kd, e⟩ for unit directions d of `domain` and e of `dual`.
 
@@ -31,7 +31,7 @@ def operator_bound(
     rows = [Span(slice(None), simplex=False)] if dual is None else dual.spans()
     if not any(span.simplex for span in columns + rows) or len(rows) * len(columns) > _MOST_PAIRS:
         return euclidean
-    matrix = operator._explicit()
+    matrix = operator.explicit()
     if matrix is None:
         return euclidean
     if not isinstance(matrix, np.ndarray):
@@ -58,10 +58,10 @@ def probed_gain(apply: Map, back: Map, domain: Geometry, dual: Geometry | None) 
     return gain
 
 
-def form_bound(operator: Operator, domain: Geometry, euclidean: float) -> float:
+def form_bound(operator: LinearMap, domain: Geometry, euclidean: float) -> float:
     """A bound on ⟨Qd, d⟩ for unit directions d of `domain`, where Q is positive semidefinite."""
     spans = domain.spans()
-    matrix = operator._explicit() if all(span.simplex for span in spans) else None
+    matrix = operator.explicit() if all(span.simplex for span in spans) else None
     if matrix is None:
         return euclidean
     diagonal = matrix.diagonal()

@@ -19,7 +19,9 @@ from pommel.functions.entrywise import constant
 from pommel.functions.inner import any_prox
 from pommel.functions.joint import simplified
 from pommel.operators import Operator
-from pommel.operators.convert import as_operator
+from pommel.operators.base import LinearMap
+from pommel.operators.convert import as_map
+from pommel.operators.public import as_operator
 
 
 class Function:
@@ -273,7 +275,7 @@ class Composed(Function):
         self._shape = shape = self._operator.input_shape
         if (image := self._image_shape()) is not None:
             with suppress(InputError):  # binding gives the better message
-                self._shape = shape = self._operator._input_for(image)
+                self._shape = shape = as_map(self._operator, "A").input_for(image)
             if self._offset is not None and self._offset.ndim:
                 self._affine(shape)
 
@@ -305,12 +307,12 @@ class Composed(Function):
             return self._offset.shape
         return self._outer._shape
 
-    def _affine(self, shape: Shape) -> tuple[Operator, Array | None]:
+    def _affine(self, shape: Shape) -> tuple[LinearMap, Array | None]:
         """The operator and the offset, for a variable of this shape."""
-        operator, image = self._operator._bind(shape), self._image_shape()
+        operator, image = as_map(self._operator, "A").bind(shape), self._image_shape()
         flat = len(operator.output_shape) == 1
         if flat and image and len(image) > 1 and math.prod(image) == operator.shape[0]:
-            operator = operator._reshaped(image)
+            operator = operator.reshaped(image)
         if self._offset is None:
             return operator, None
         return operator, fitted(self._offset, operator.output_shape, "b")

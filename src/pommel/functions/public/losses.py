@@ -9,7 +9,7 @@ from pommel.functions.data import fitted, owned
 from pommel.functions.entrywise import Entrywise
 from pommel.functions.losses import LogisticSum, NegativeEntropy, PoissonLoss, SoftMaximum
 from pommel.functions.public.function import Composed, Function
-from pommel.operators.convert import as_operator
+from pommel.operators.public import as_operator
 
 
 class Huber(Function):

@@ -11,7 +11,9 @@ from pommel.functions.definite import curvature_bounds
 from pommel.functions.entrywise import TILT, Entrywise
 from pommel.functions.public.function import Composed, Function
 from pommel.functions.quadratic import QuadraticForm
-from pommel.operators.convert import as_operator
+from pommel.operators.base import LinearMap
+from pommel.operators.convert import as_map
+from pommel.operators.public import as_operator
 
 
 def _linear(c: Array, shape: Shape) -> Entrywise:
@@ -75,9 +77,12 @@ class Quadratic(Function):
             if self.c.ndim > 1 and rows in (self.c.size, len(self.c)):
                 self._shape = self.c.shape
             fitted(self.c, self._shape, "c")
-        self._eigenvalues = curvature_bounds(self.operator, "Q")
+        self._eigenvalues = curvature_bounds(as_map(self.operator, "Q"), "Q")
+
+    def _matrix(self, shape: Shape) -> LinearMap:
+        return as_map(self.operator, "Q").bind(shape).reshaped(shape)
 
     def _bind(self, shape: Shape) -> Bound:
-        form = QuadraticForm(self.operator._bind(shape)._reshaped(shape), *self._eigenvalues)
+        form = QuadraticForm(self._matrix(shape), *self._eigenvalues)
         linear = [] if self.c is None else [_linear(self.c, shape)]
         return total([form.marked(self._label), *linear], shape)

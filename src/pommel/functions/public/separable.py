@@ -55,7 +55,7 @@ class SeparableSum(Function):
             direct.append(atoms.pop(0) if atoms and atoms[0].proximable else constant(block.shape))
             for atom in atoms:
                 select = Select(np.arange(end - block.size, end), shape)
-                others.append(composed(atom, select._reshaped(block.shape)))
+                others.append(composed(atom, select.reshaped(block.shape)))
         return total(
             [side_by_side(direct), *others] if any(map(atoms_of, direct)) else others, shape
         )

@@ -11,8 +11,10 @@ import numpy as np
 
 from pommel._base.arrays import Array
 from pommel.functions.wrappers import shifted
-from pommel.operators import Diagonal, Operator, Product
-from pommel.operators.convert import as_operator
+from pommel.operators.base import LinearMap
+from pommel.operators.blocks import Chain
+from pommel.operators.convert import as_map
+from pommel.operators.diagonal import DiagonalMap
 from pommel.problems.block import side_by_side
 from pommel.problems.forms import SaddleForm
 from pommel.problems.layout import Layout
@@ -41,9 +43,9 @@ def saddle_scales(form: SaddleForm, y_pieces: list[SimplePart]) -> tuple[Array, 
         [np.prod(piece.shape, dtype=int) for piece in y_pieces],
     )
     operator = form.coupling.operator
-    if not (free_x or free_rows.any()) or not operator._stored or operator._known_norm is not None:
+    if not (free_x or free_rows.any()) or not operator.stored or operator.known_norm is not None:
         return None
-    matrix, diagonal = operator._explicit(), _hessian_diagonal(form.x_smooth)
+    matrix, diagonal = operator.explicit(), _hessian_diagonal(form.x_smooth)
     free_x = free_x and diagonal is not None
     uneven_x = free_x and not (_is_even(_squares(matrix, 0)) and _is_even(diagonal))
     if not uneven_x and _is_even(_squares(matrix, 1)[free_rows]):
@@ -61,9 +63,9 @@ def saddle_scales(form: SaddleForm, y_pieces: list[SimplePart]) -> tuple[Array, 
 
 def stretched(smooth: SmoothPart, scales: Array, simple: SimplePart | None = None) -> SmoothPart:
     """The smooth part, with its prox part as `domain`, in the variable x/scales."""
-    diagonal = Diagonal(scales)
+    diagonal = DiagonalMap(scales)
     terms = [
-        replace(t, operator=diagonal if t.operator is None else Product(t.operator, diagonal))
+        replace(t, operator=diagonal if t.operator is None else Chain(t.operator, diagonal))
         for t in smooth.terms
     ]
     return SmoothPart(terms, simple or _stretched_simple(smooth.domain, scales))
@@ -77,12 +79,14 @@ def stretched_saddle(
     pieces = [_stretched_simple(*pair) for pair in zip(y_pieces, parts, strict=True)]
     x_smooth = stretched(form.x_smooth, x_scales)
     y_smooth = stretched(form.y_smooth, y_scales, side_by_side(pieces))
-    operator: Operator = Product(Diagonal(y_scales), form.coupling.operator, Diagonal(x_scales))
+    operator: LinearMap = Chain(
+        DiagonalMap(y_scales), form.coupling.operator, DiagonalMap(x_scales)
+    )
     if (
-        operator._cost < _SPARSE * (x_scales.size + y_scales.size)
+        operator.cost < _SPARSE * (x_scales.size + y_scales.size)
         and x_scales.ndim == y_scales.ndim == 1
     ):
-        operator = as_operator(operator._explicit(), "the scaled matrix")
+        operator = as_map(operator.explicit(), "the scaled matrix")
     coupling = LinearPart(operator, form.coupling.labels, x_smooth.domain, y_smooth.domain)
     return SaddleForm(coupling, x_smooth, x_smooth.domain, y_smooth, y_smooth.domain), pieces
 
@@ -98,14 +102,14 @@ def _hessian_diagonal(smooth: SmoothPart) -> Array | None:
     diagonal = np.full(np.prod(smooth.shape, dtype=int), smooth.domain.strong_convexity)
     for term in smooth.terms:
         form, constant = matrix_of(term.function), term.function.lipschitz
-        if form is not None and term.operator is None and form[1]._stored:
-            diagonal += form[0] * form[1]._explicit().diagonal()
+        if form is not None and term.operator is None and form[1].stored:
+            diagonal += form[0] * form[1].explicit().diagonal()
         elif constant is None or form is not None:
             return None
         elif term.operator is None:
             diagonal += constant
-        elif term.operator._stored:
-            diagonal += constant * _squares(term.operator._explicit(), 0)
+        elif term.operator.stored:
+            diagonal += constant * _squares(term.operator.explicit(), 0)
         else:
             return None
     return diagonal

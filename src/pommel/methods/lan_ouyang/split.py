@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 
 from pommel._base.arrays import EPS, Array, norm
+from pommel._base.backtracking import Backtracking, Tangent
 from pommel.functions.geometries.base import Geometry
-from pommel.methods.parts.backtracking import Backtracking, Tangent
 from pommel.methods.parts.constants import flat_constant, is_guessed, is_stated, smoothness
 from pommel.methods.parts.lipschitz import Underestimate
 from pommel.methods.parts.objective import Objective, require_finite

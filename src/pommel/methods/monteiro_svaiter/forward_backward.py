@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import ClassVar, Literal
 
 from pommel._base.arrays import Array, as_positive
+from pommel._base.backtracking import Backtracking
 from pommel.methods.monteiro_svaiter.framework import InexactProximalPoint, ProximalStep, View
 from pommel.methods.monteiro_svaiter.ipp_co import TAKES, check_composite
-from pommel.methods.parts.backtracking import Backtracking
 from pommel.methods.parts.constants import is_guessed, is_stated
 from pommel.methods.parts.objective import Objective, check_choice, check_geometry, minimised_parts
 from pommel.problems.iterate import Iterate

@@ -7,10 +7,10 @@ from functools import partial
 from typing import ClassVar
 
 from pommel._base.arrays import EPS, Array, as_positive, dot, norm
+from pommel._base.backtracking import Backtracking, Tangent
 from pommel._base.errors import InputError, UnsupportedError
 from pommel.methods.monteiro_svaiter.framework import InexactProximalPoint, ProximalStep, View
 from pommel.methods.monteiro_svaiter.maximum import InexactMax
-from pommel.methods.parts.backtracking import Backtracking, Tangent
 from pommel.methods.parts.constants import (
     aimed_gap,
     extent,

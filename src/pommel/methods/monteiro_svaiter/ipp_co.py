@@ -7,9 +7,9 @@ from functools import cached_property
 from typing import ClassVar
 
 from pommel._base.arrays import Array, dot, norm
+from pommel._base.backtracking import ROUNDING
 from pommel._base.errors import UnsupportedError
 from pommel.methods.monteiro_svaiter.framework import InexactProximalPoint, ProximalStep, View
-from pommel.methods.parts.backtracking import ROUNDING
 from pommel.methods.parts.objective import Objective
 from pommel.methods.parts.smoothing import check_smoothing
 from pommel.problems.iterate import Iterate

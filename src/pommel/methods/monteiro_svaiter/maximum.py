@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pommel._base.arrays import Array, dot, norm
-from pommel.methods.parts.backtracking import Backtracking
+from pommel._base.backtracking import Backtracking
 from pommel.methods.parts.objective import require_finite
 from pommel.methods.parts.smoothing import NEGLIGIBLE
 from pommel.problems.forms import GameForm

@@ -7,7 +7,7 @@ from pommel._base.arrays import Array, norm
 from pommel.functions.describe import is_own_smooth
 from pommel.functions.geometries.base import Geometry
 from pommel.functions.geometries.constants import form_bound, operator_bound, probed_gain
-from pommel.operators.base import Operator
+from pommel.operators.base import LinearMap
 from pommel.operators.norms import Map
 from pommel.problems.iterate import Iterate
 from pommel.problems.model import Model, structure_of
@@ -18,7 +18,7 @@ PROBE_MARGIN = 1.5
 
 
 def matching_norm(
-    operator: Operator,
+    operator: LinearMap,
     maps: tuple[Map, Map],
     domain: Geometry,
     dual: Geometry | None,
@@ -27,7 +27,7 @@ def matching_norm(
     """‖K‖ between two geometries: an estimate. `maps` are K and Kᵀ as counted oracles."""
     bound = operator_bound(operator, domain, dual, euclidean)
     sides = [domain] if dual is None else [domain, dual]
-    if any(side.spectral or not (side.euclidean or operator._stored) for side in sides):
+    if any(side.spectral or not (side.euclidean or operator.stored) for side in sides):
         return min(bound, PROBE_MARGIN * probed_gain(*maps, domain, dual) or bound)
     return bound
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 from pommel._base.arrays import Array, norm
+from pommel._base.backtracking import ROUNDING, Backtracking
 from pommel._base.errors import BreakdownError
-from pommel.methods.parts.backtracking import ROUNDING, Backtracking
 
 Map: TypeAlias = Callable[[Array], Array]
 

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 from typing import Literal, NamedTuple, TypeAlias
 
 from pommel._base.arrays import Array, all_finite
+from pommel._base.backtracking import Backtracking, Tangent
 from pommel._base.errors import BreakdownError, InputError, UnsupportedError
 from pommel.functions.geometries.choice import geometry_of
-from pommel.methods.parts.backtracking import Backtracking, Tangent
 from pommel.methods.parts.constants import aimed_gap, flat_constant, smoothness
 from pommel.methods.parts.smoothing import NEGLIGIBLE, SmoothedMax, check_smoothing
 from pommel.problems.iterate import Iterate

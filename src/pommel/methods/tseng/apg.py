@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from pommel._base.arrays import Array
-from pommel.methods.parts.backtracking import Backtracking
+from pommel._base.backtracking import Backtracking
 from pommel.methods.parts.objective import Objective
 from pommel.methods.tseng.common import BregmanAccelerated, Progress
 from pommel.methods.tseng.cuts import Average, Cuts

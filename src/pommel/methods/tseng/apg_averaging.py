@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from pommel._base.arrays import Array
-from pommel.methods.parts.backtracking import Backtracking
+from pommel._base.backtracking import Backtracking
 from pommel.methods.parts.objective import Objective
 from pommel.methods.tseng.common import BregmanAccelerated, Progress
 from pommel.methods.tseng.cuts import Average, Cuts

@@ -8,11 +8,11 @@ from itertools import count
 from typing import ClassVar, Literal, NamedTuple
 
 from pommel._base.arrays import Array, as_count, as_positive
+from pommel._base.backtracking import Backtracking
 from pommel._base.errors import UnsupportedError
 from pommel.functions.geometries.base import Point
 from pommel.functions.geometries.choice import geometry_of
 from pommel.methods.base import Method
-from pommel.methods.parts.backtracking import Backtracking
 from pommel.methods.parts.constants import is_stated
 from pommel.methods.parts.objective import (
     GEOMETRIES,

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pommel._base.arrays import Array, dot, norm
+from pommel._base.backtracking import ROUNDING
 from pommel.functions.geometries.base import Geometry, Point
 from pommel.functions.geometries.multiplier import least_multiplier
-from pommel.methods.parts.backtracking import ROUNDING
 
 # Near a solution the cuts leave no interior. Multipliers stop at this multiple of the step.
 _MOST_STEPS = 1e4

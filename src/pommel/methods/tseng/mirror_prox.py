@@ -9,10 +9,10 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from pommel._base.arrays import EPS, Array, dot, norm
+from pommel._base.backtracking import Backtracking
 from pommel.functions.geometries.base import Geometry, Point
 from pommel.functions.geometries.choice import geometry_of
 from pommel.functions.geometries.constants import probed_gain
-from pommel.methods.parts.backtracking import Backtracking
 from pommel.methods.parts.constants import (
     PROBE_MARGIN,
     coupling_norm,

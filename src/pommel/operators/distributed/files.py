@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pommel._base.errors import InputError
-from pommel.operators.convert import require_matrix
 from pommel.operators.distributed.client import current_client, locate, seceded
+from pommel.operators.stored import require_matrix
 
 _BLOCK_ENTRIES = 1 << 24
 _LEAST_BLOCKS = 8

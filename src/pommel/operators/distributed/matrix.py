@@ -12,14 +12,14 @@ import numpy as np
 
 from pommel._base.arrays import Array
 from pommel._base.errors import InputError
-from pommel.operators.base import Operator, Outer
-from pommel.operators.convert import require_matrix
+from pommel.operators.base import LinearMap, Outer, Storage
 from pommel.operators.distributed import tiles
 from pommel.operators.distributed.client import current_client, is_persisted, seceded
 from pommel.operators.distributed.cluster import ClusterTiles
 from pommel.operators.distributed.local import LocalTiles
 from pommel.operators.distributed.tiles import Job, Place, Request, Span
 from pommel.operators.resources import hold, reserved
+from pommel.operators.stored import require_matrix
 
 # A round trip takes about as long as this many multiply-adds.
 _TRIP_COST = 1e8
@@ -27,13 +27,13 @@ _TRIP_COST = 1e8
 _JOINED_ENTRIES = 1 << 26
 
 
-class RemoteMatrix(Operator):
+class RemoteMatrix(LinearMap):
     """A matrix whose tiles stay where Dask computes them. Only vectors travel.
 
     Tiles are made, and checked, at the first product in a `reserved` block, and freed at its end.
     """
 
-    _remote = True
+    storage = Storage.DISTRIBUTED
 
     def __init__(self, array: Any, name: str) -> None:
         require_matrix(array.shape, name)
@@ -44,7 +44,7 @@ class RemoteMatrix(Operator):
         self._array, self._name = array, name
         self._token: str = array.name
         self.output_shape, self.input_shape = (int(array.shape[0]),), (int(array.shape[1]),)
-        self._cost = _TRIP_COST + math.prod(self.shape)
+        self.cost = _TRIP_COST + math.prod(self.shape)
         # The spans of the chunks that are not empty, by their numbers along each axis.
         self._chunks = [
             {
@@ -66,43 +66,43 @@ class RemoteMatrix(Operator):
         ends = np.array(list(self._ask_all(tiles.extremes).values()))
         return float(ends.min()), float(ends.max())
 
-    def _apply(self, x: Array) -> Array:
+    def apply(self, x: Array) -> Array:
         return self._product(tiles.apply, 1, x)
 
-    def _adjoint(self, y: Array) -> Array:
+    def adjoint(self, y: Array) -> Array:
         return self._product(tiles.adjoint, 0, y)
 
-    def _absolute(self, x: Array) -> Array:
+    def absolute(self, x: Array) -> Array:
         return self._product(tiles.absolute, 1, x)
 
-    def _absolute_adjoint(self, y: Array) -> Array:
+    def absolute_adjoint(self, y: Array) -> Array:
         return self._product(tiles.absolute_adjoint, 0, y)
 
     @cached_property
-    def _absolute_norm(self) -> float:
+    def absolute_norm(self) -> float:
         return math.hypot(*sorted(self._ask_all(tiles.absolute_norm).values()))
 
-    def _gradient_through(
+    def gradient_through(
         self, outer: Outer, x: Array, offset: Array | None = None
     ) -> tuple[float, Array]:
         """One round trip, if tiles hold whole rows and `outer` is a sum over rows."""
         with reserved():
             loss = hold((self, id(outer), id(offset)), lambda: closing(_Loss(self, outer, offset)))
             if not loss.shares:
-                return super()._gradient_through(outer, x, offset)
+                return super().gradient_through(outer, x, offset)
             request = Request(tiles.gradient, 1, {self._spans[1][0]: x}, loss.token, loss.shares)
             totals = self._ask(request)
         return float(totals["value"]), totals["gradient"]
 
-    def _columns(self, count: int) -> Operator:
+    def columns(self, count: int) -> LinearMap:
         if len(self.input_shape) > 1:
-            return super()._columns(count)
+            return super().columns(count)
         wide = copy.copy(self)
         wide.input_shape, wide.output_shape = (
             (*self.input_shape, count),
             (*self.output_shape, count),
         )
-        wide._cost = _TRIP_COST + math.prod(self.shape) * count
+        wide.cost = _TRIP_COST + math.prod(self.shape) * count
         return wide
 
     def _product(self, job: Job, axis: int, vector: Array) -> Array:

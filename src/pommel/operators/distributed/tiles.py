@@ -9,8 +9,8 @@ import numpy as np
 from pommel._base.arrays import Array
 from pommel._base.errors import InputError
 from pommel.kernels.runtime import one_thread
-from pommel.operators.base import Operator
-from pommel.operators.convert import as_operator, is_sparse
+from pommel.operators.base import LinearMap
+from pommel.operators.stored import as_stored, is_sparse
 
 Span: TypeAlias = tuple[int, int]
 Place: TypeAlias = tuple[Span, Span]
@@ -24,10 +24,10 @@ class Tile:
         (top, bottom), (left, right) = self.place = place
         label = f"{name}[{top}:{bottom}, {left}:{right}]"
         parts = [c.to_scipy_sparse() if hasattr(c, "to_scipy_sparse") else c for c in chunks]
-        self.operator: Operator = as_operator(_side_by_side(parts), label)
+        self.operator: LinearMap = as_stored(_side_by_side(parts), label)
         if self.operator.shape != (bottom - top, right - left):
             raise InputError(f"{label} has shape {self.operator.shape}; mend the array's chunks")
-        matrix = self.operator._explicit()
+        matrix = self.operator.explicit()
         if is_sparse(matrix):
             self._bytes: int = 32 * matrix.nnz  # with one or two packed copies
         else:
@@ -119,43 +119,43 @@ def collect(answers: Iterable[dict[Any, Any]]) -> Sums:
     return sums
 
 
-def _bound(tile: Tile, vector: Array) -> Operator:
-    return tile.operator if vector.ndim == 1 else tile.operator._columns(vector.shape[1])
+def _bound(tile: Tile, vector: Array) -> LinearMap:
+    return tile.operator if vector.ndim == 1 else tile.operator.columns(vector.shape[1])
 
 
 def apply(tile: Tile, x: Array, _: None) -> dict[Any, Any]:
     """The tile's share of Ax."""
-    return {tile.place[0]: _bound(tile, x)._apply(x)}
+    return {tile.place[0]: _bound(tile, x).apply(x)}
 
 
 def adjoint(tile: Tile, y: Array, _: None) -> dict[Any, Any]:
     """The tile's share of Aᵀy."""
-    return {tile.place[1]: _bound(tile, y)._adjoint(y)}
+    return {tile.place[1]: _bound(tile, y).adjoint(y)}
 
 
 def absolute(tile: Tile, x: Array, _: None) -> dict[Any, Any]:
     """The tile's share of |A||x|."""
-    return {tile.place[0]: _bound(tile, x)._absolute(x)}
+    return {tile.place[0]: _bound(tile, x).absolute(x)}
 
 
 def absolute_adjoint(tile: Tile, y: Array, _: None) -> dict[Any, Any]:
     """The tile's share of |A|ᵀ|y|."""
-    return {tile.place[1]: _bound(tile, y)._absolute_adjoint(y)}
+    return {tile.place[1]: _bound(tile, y).absolute_adjoint(y)}
 
 
 def gradient(tile: Tile, x: Array, loss: tuple[Any, Array | None]) -> dict[Any, Any]:
     """The share of a tile of whole rows in the value and the gradient of outer(Ax − offset)."""
     outer, offset = loss
-    value, slope = _bound(tile, x)._gradient_through(outer, x, offset)
+    value, slope = _bound(tile, x).gradient_through(outer, x, offset)
     return {"value": value, "gradient": slope}
 
 
 def extremes(tile: Tile, _: None, __: None) -> dict[Any, Any]:
     """The tile's least and greatest entry."""
-    matrix = tile.operator._explicit()
+    matrix = tile.operator.explicit()
     return {tile.place: np.array([matrix.min(), matrix.max()])}
 
 
 def absolute_norm(tile: Tile, _: None, __: None) -> dict[Any, Any]:
     """A bound on the norm of the tile's absolute values."""
-    return {tile.place: tile.operator._absolute_norm}
+    return {tile.place: tile.operator.absolute_norm}

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pommel.operators.algebra import Product
-from pommel.operators.base import Operator
+from pommel.operators.base import LinearMap
+from pommel.operators.blocks import Chain
 from pommel.operators.factor.rows import Rows
 
 # The shares of nonzeros below which a dense matrix is made sparse, and above which the reverse.
@@ -21,11 +21,11 @@ _SAMPLE = 4099
 _LARGEST_PRODUCT = 2e7
 
 
-def explicit(operator: Operator) -> Any:
+def explicit(operator: LinearMap) -> Any:
     """The matrix, as a dense or CSR array, or None if it is not stored or may be enormous."""
-    if not operator._stored or _may_swell(operator):
+    if not operator.stored or _may_swell(operator):
         return None
-    return _suitably_stored(operator._explicit())
+    return _suitably_stored(operator.explicit())
 
 
 def widened(matrix: Any, width: int, beside: Any = None, column: int = 0) -> Any:
@@ -103,11 +103,11 @@ def _looks_sparse(matrix: Any) -> bool:
     return bool(np.count_nonzero(sample) < _SPARSE_BELOW * _SAMPLE)
 
 
-def _may_swell(operator: Operator) -> bool:
+def _may_swell(operator: LinearMap) -> bool:
     """Whether it holds a large product of factors with more than a few entries in a line."""
-    parts = operator._parts()
-    if isinstance(operator, Product) and operator.shape[0] * operator.shape[1] > _LARGEST_PRODUCT:
-        return sum(part._cost > _FEW * max(part.shape) for part in parts) > 1 or (
+    parts = operator.parts
+    if isinstance(operator, Chain) and operator.shape[0] * operator.shape[1] > _LARGEST_PRODUCT:
+        return sum(part.cost > _FEW * max(part.shape) for part in parts) > 1 or (
             min(min(part.shape) for part in parts) <= _FEW
         )
     return any(map(_may_swell, parts))

@@ -40,11 +40,11 @@ class StructuredAbsorber:
                 excess = excess + amount * slope
         operator = taker.operator_on(self._cost.shape)
         record(taker.label, "solves")
-        potential = operator._solve_gram(excess)
+        potential = operator.solve_gram(excess)
         if potential is None:
             return None
         dual = minorants[place_of(minorants, taker)].dual
-        change = nearer_domain(taker, dual, operator._apply(-potential))
+        change = nearer_domain(taker, dual, operator.apply(-potential))
         slope = taker.pull_back(change)
         size += norm(change) * absolute_norm(taker)
         if norm(excess + slope) > noise(self._cost.size) * size:
@@ -61,13 +61,13 @@ class StructuredAbsorber:
         shape = self._cost.shape
         takers = [term for term in (*self._cost.smooth, *self._cost.composed) if movable(term)]
         for taker in takers:
-            basis = taker.operator_on(shape)._null_basis()
+            basis = taker.operator_on(shape).null_basis()
             if basis is None:
                 continue
             helper = next((t for t in takers if t is not taker and t.function.smooth), None)
             if not basis or helper is None:
                 return taker, None, []
-            images = [helper.operator_on(shape)._apply(direction) for direction in basis]
+            images = [helper.operator_on(shape).apply(direction) for direction in basis]
             slopes = [helper.pull_back(image) for image in images]
             return taker, helper, list(zip(basis, images, slopes, strict=True))
         return None
@@ -81,7 +81,7 @@ def movable(term: Term) -> bool:
 
 def absolute_norm(term: Term) -> float:
     """A bound on ‖|K|‖ for the term's operator K."""
-    return 1.0 if term.operator is None else term.operator._absolute_norm
+    return 1.0 if term.operator is None else term.operator.absolute_norm
 
 
 def noise(size: int) -> float:

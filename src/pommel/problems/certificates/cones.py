@@ -7,7 +7,7 @@ import numpy as np
 
 from pommel._base import work
 from pommel._base.arrays import Array, norm
-from pommel.operators import Operator
+from pommel.operators.base import LinearMap
 
 # An entry may miss its cone by this share of the numbers that it is the sum of. So a ray is exact
 # for matrices whose entries differ from the user's by that share at most, however they are scaled.
@@ -19,15 +19,15 @@ _LARGEST = 4_000_000
 class Cone(NamedTuple):
     """The condition that K·ray lies in a cone. `outside` gives the part that does not."""
 
-    operator: Operator
+    operator: LinearMap
     outside: Callable[[Array], Array]
 
     def misses(self, ray: Array) -> tuple[Array, Array, Array]:
         """For each entry of K·ray: itself, its part outside, and the size of its terms."""
         shaped = ray.reshape(self.operator.input_shape)
-        image = self.operator._apply(shaped)
+        image = self.operator.apply(shaped)
         outside = self.outside(image)
-        sizes = self.operator._absolute(shaped) if self.operator._stored else np.zeros(image.shape)
+        sizes = self.operator.absolute(shaped) if self.operator.stored else np.zeros(image.shape)
         return image.ravel(), np.abs(outside).ravel(), (sizes + np.abs(image - outside)).ravel()
 
 
@@ -44,10 +44,10 @@ def mended(ray: Array, cones: list[Cone]) -> Array | None:
     """
     if holds(ray, cones):
         return ray
-    if not all(cone.operator._stored for cone in cones):
+    if not all(cone.operator.stored for cone in cones):
         return None
     reach = sum(
-        c.operator._absolute_adjoint(np.ones(c.operator.output_shape)).ravel() for c in cones
+        c.operator.absolute_adjoint(np.ones(c.operator.output_shape)).ravel() for c in cones
     )
     for sizes in (np.abs(ray), np.abs(ray) * reach):
         for share in (1e-3, 1e-6, 1e-10):
@@ -71,7 +71,7 @@ def _projected(ray: Array, cones: list[Cone]) -> Array | None:
         if sum(rows.sum() for rows in tight) * support.size > _LARGEST:
             return None
         pairs = zip(cones, tight, strict=True)
-        terms = np.vstack([_dense(c.operator._explicit(), rows, support) for c, rows in pairs])
+        terms = np.vstack([_dense(c.operator.explicit(), rows, support) for c, rows in pairs])
         terms *= ray[support]
         terms /= np.maximum(np.abs(terms).sum(axis=1, keepdims=True), np.finfo(float).tiny)
         factors = np.ones(support.size)

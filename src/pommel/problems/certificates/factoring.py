@@ -14,7 +14,7 @@ import numpy as np
 from pommel._base import work
 from pommel._base.arrays import Array
 from pommel.functions.data import peak
-from pommel.operators import Operator
+from pommel.operators.base import LinearMap
 from pommel.problems.certificates.absorption import absolute_norm, movable, noise, place_of, shift
 from pommel.problems.certificates.minorants import Minorant, tangent, total_slope
 from pommel.problems.certificates.side import Side
@@ -60,7 +60,7 @@ class FactoringAbsorber:
         size = self._cost.size
         if size > (_LARGEST_NEEDED if needed else _LARGEST_OPTIONAL) or not self._groups:
             return False
-        return size * sum(self._matrix(term)._cost for term in self._groups[-1]) <= _GRAM_BUDGET
+        return size * sum(self._matrix(term).cost for term in self._groups[-1]) <= _GRAM_BUDGET
 
     def balanced(self, side: Side) -> tuple[list[Minorant], Array] | None:
         """Minorants of all the terms whose slopes cancel, and x + d, if they can be had."""
@@ -76,7 +76,7 @@ class FactoringAbsorber:
                     if matrix_of(term.function) is not None:
                         minorants[place_of(minorants, term)] = tangent(term, point)[1]
                     else:
-                        change = _weight(term) * term.operator_on(point.shape)._apply(step)
+                        change = _weight(term) * term.operator_on(point.shape).apply(step)
                         shift(minorants, term, change, term.pull_back(change))
             if _cancel(minorants, point, side, group):
                 return minorants, point
@@ -91,20 +91,20 @@ class FactoringAbsorber:
 
         def stored(term: Term) -> bool:
             form = term.operator is None and matrix_of(term.function) is not None
-            return (form or movable(term)) and self._matrix(term)._stored
+            return (form or movable(term)) and self._matrix(term).stored
 
         smooth = list(filter(stored, self._cost.smooth))
         composed = list(filter(stored, self._cost.composed))
         return [group for group in (smooth, composed and smooth + composed) if group]
 
-    def _matrix(self, term: Term) -> Operator:
+    def _matrix(self, term: Term) -> LinearMap:
         form = matrix_of(term.function)
         return term.operator_on(self._cost.shape) if form is None else form[1]
 
     def _factor(self, group: list[Term]) -> _Gram:
         gram = np.zeros((self._cost.size,) * 2)
         for term in group:
-            for part in _gram_parts(term, self._matrix(term)._explicit()):
+            for part in _gram_parts(term, self._matrix(term).explicit()):
                 gram += part if isinstance(part, np.ndarray) else part.toarray()
                 work.poll()
         scales = np.sqrt(np.maximum(gram.diagonal(), 0.0))
@@ -135,12 +135,12 @@ def _cancel(minorants: list[Minorant], point: Array, side: Side, group: list[Ter
     for old, new in zip([*side.minorants, side.support], minorants, strict=True):
         term, operator = new.term, new.term.operator_on(point.shape)
         if not any(term is each for each in group):
-            sizes += operator._absolute_adjoint(new.dual) if operator._stored else np.abs(new.slope)
+            sizes += operator.absolute_adjoint(new.dual) if operator.stored else np.abs(new.slope)
         elif (form := matrix_of(term.function)) is not None:
-            sizes += form[0] * form[1]._absolute(np.abs(point) + np.abs(side.point))
+            sizes += form[0] * form[1].absolute(np.abs(point) + np.abs(side.point))
         else:
             largest = max(peak(old.dual), peak(new.dual))
-            sizes += operator._absolute_adjoint(np.full(new.dual.shape, largest))
+            sizes += operator.absolute_adjoint(np.full(new.dual.shape, largest))
     return bool((np.abs(total_slope(minorants, point)) <= noise(point.size) * sizes).all())
 
 

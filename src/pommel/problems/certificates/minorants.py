@@ -48,9 +48,9 @@ class Minorant:
         if operator is None and (form := matrix_of(term.function)) is not None:
             (weight, operator), dual = form, x
         if not exact:
-            image = norm(x) * (1.0 if operator is None else weight * operator._absolute_norm)
+            image = norm(x) * (1.0 if operator is None else weight * operator.absolute_norm)
             return norm(dual) * (image + (0.0 if term.offset is None else norm(term.offset)))
-        sizes = np.abs(x) if operator is None else weight * operator._absolute(x)
+        sizes = np.abs(x) if operator is None else weight * operator.absolute(x)
         if term.offset is not None:
             sizes = sizes + np.abs(term.offset)
         return dot(np.abs(dual), sizes)

@@ -9,7 +9,9 @@ from pommel._base.arrays import Array, dot, norm
 from pommel.functions.base import Bound
 from pommel.functions.describe import domain_of, tilt_of
 from pommel.functions.entrywise import constant
-from pommel.operators import Identity, Operator, Product, Stack
+from pommel.operators.base import LinearMap
+from pommel.operators.blocks import Chain, Stacked
+from pommel.operators.diagonal import IdentityMap
 from pommel.problems.certificates.cones import Cone, mended
 from pommel.problems.layout import Layout
 from pommel.problems.terms import Cost, matrix_of
@@ -40,16 +42,14 @@ def infeasibility_ray(cost: Cost, direction: Array) -> Array | None:
         pairs = zip(sets, layout.split(multipliers.reshape(layout.shape)), strict=True)
         return [np.zeros_like(u) if each is None else each.nearest_dual(u) for each, u in pairs]
 
-    stack = -Stack([term.operator_on(cost.shape) for term in cost.composed]).T
+    stack = -Stacked([term.operator_on(cost.shape) for term in cost.composed]).T
     cones = [
         Cone(stack, lambda v: v - own.nearest_dual(v)),
-        Cone(Identity(layout.shape), lambda u: u - layout.join(admitted(u))),
+        Cone(IdentityMap(layout.shape), lambda u: u - layout.join(admitted(u))),
     ]
 
     def proves(ray: Array) -> bool:
-        parts = [
-            own.conjugate_value(own.nearest_dual(stack._apply(ray.reshape(stack.input_shape))))
-        ]
+        parts = [own.conjugate_value(own.nearest_dual(stack.apply(ray.reshape(stack.input_shape))))]
         size = 0.0
         for term, each, u in zip(cost.composed, sets, admitted(ray), strict=True):
             if each is not None:
@@ -58,7 +58,7 @@ def infeasibility_ray(cost: Cost, direction: Array) -> Array | None:
             if term.offset is not None:
                 parts.append(dot(u, term.offset))
                 size += dot(np.abs(u), np.abs(term.offset))
-        size += dot(stack._absolute(ray.reshape(stack.input_shape)), np.abs(own.start()))
+        size += dot(stack.absolute(ray.reshape(stack.input_shape)), np.abs(own.start()))
         return sum(parts) < -_MARGIN * (size + sum(map(abs, parts)))
 
     ray = _checked(layout.join(admitted(direction)), cones, proves)
@@ -66,7 +66,7 @@ def infeasibility_ray(cost: Cost, direction: Array) -> Array | None:
 
 
 def descent_ray(
-    cost: Cost, direction: Array, opponent: tuple[Operator, Cost] | None = None
+    cost: Cost, direction: Array, opponent: tuple[LinearMap, Cost] | None = None
 ) -> Array | None:
     """A direction near `direction` that no set blocks and along which the cost falls for ever.
 
@@ -83,10 +83,10 @@ def descent_ray(
         function, tilt = term.function, tilt_of(term.function)
         if not tilt.curvature:
             if tilt.linear is not None:
-                slopes.append(_linear_slope(operator._adjoint(tilt.linear)))
+                slopes.append(_linear_slope(operator.adjoint(tilt.linear)))
             function = tilt.core
         if (form := matrix_of(function)) is not None:
-            cones.append(Cone(Product(form[1], operator), np.copy))
+            cones.append(Cone(Chain(form[1], operator), np.copy))
         elif function.indicator and function.has_conjugate:
             cones.append(Cone(operator, function.nearest_dual))  # the polar cone's share
         elif function.homogeneous and function.finite:
@@ -122,16 +122,16 @@ def _linear_slope(gradient: Array) -> Slope:
     return lambda ray: (dot(gradient, ray), dot(np.abs(gradient), np.abs(ray)))
 
 
-def _norm_slope(function: Bound, operator: Operator) -> Slope:
+def _norm_slope(function: Bound, operator: LinearMap) -> Slope:
     def slope(ray: Array) -> tuple[float, float]:
-        image = operator._apply(ray)
+        image = operator.apply(ray)
         rise = function.value(image)
-        return rise, abs(rise) + function.sensitivity(image, operator._absolute(ray))
+        return rise, abs(rise) + function.sensitivity(image, operator.absolute(ray))
 
     return slope
 
 
-def _loss_slope(function: Bound, operator: Operator) -> Slope:
+def _loss_slope(function: Bound, operator: LinearMap) -> Slope:
     """For a function whose slopes fill a bounded set P: the largest ⟨p, Kd⟩ over P.
 
     If q is the projection of M·Kd on P, then ⟨p − q, Kd⟩ ≤ ⟨p − q, q⟩/M for every p in P.
@@ -140,8 +140,8 @@ def _loss_slope(function: Bound, operator: Operator) -> Slope:
     radius = width + norm(function.nearest_dual(np.zeros(operator.output_shape)))
 
     def slope(ray: Array) -> tuple[float, float]:
-        image = operator._apply(ray)
-        size = radius * norm(operator._absolute(ray))
+        image = operator.apply(ray)
+        size = radius * norm(operator.absolute(ray))
         if not size or not image.any():
             return 0.0, size
         steepest = function.nearest_dual(image * (2.0**26 * radius / norm(image)))
@@ -150,12 +150,12 @@ def _loss_slope(function: Bound, operator: Operator) -> Slope:
     return slope
 
 
-def _reply_slope(replies: Bound, link: Operator) -> Slope:
+def _reply_slope(replies: Bound, link: LinearMap) -> Slope:
     """The largest ⟨Ad, y⟩ over the y in a set, for an Ad that makes it finite."""
 
     def slope(ray: Array) -> tuple[float, float]:
-        rise = replies.conjugate_value(replies.nearest_dual(link._apply(ray)))
-        sizes = link._absolute(ray)
+        rise = replies.conjugate_value(replies.nearest_dual(link.apply(ray)))
+        sizes = link.absolute(ray)
         width = replies.diameter if replies.bounded else 0.0
         return rise, abs(rise) + dot(sizes, np.abs(replies.start())) + width * norm(sizes)
 

@@ -29,9 +29,9 @@ def nearer_domain(term: Term, dual: Array, change: Array) -> Array:
     for _ in range(_ROUNDS):
         step = function.nearest_dual(2 * point - shadow) - point
         record(term.label, "solves")
-        potential = operator._solve_gram(term.pull_back(step))
+        potential = operator.solve_gram(term.pull_back(step))
         assert potential is not None  # it gave `change`
-        shadow, point = shadow + step, point + step - operator._apply(potential)
+        shadow, point = shadow + step, point + step - operator.apply(potential)
         if (scale := function.dual_scale(point)) > best_scale:
             best, best_scale = point, scale
     return best - dual

@@ -76,14 +76,14 @@ def _feasibility(
     targets = np.abs(contact.nearest)
     if term.offset is not None:
         targets = targets + np.abs(term.offset)
-    sums = operator._absolute(np.abs(x) + _SHARE * peak(x))
+    sums = operator.absolute(np.abs(x) + _SHARE * peak(x))
     size = max(peak(targets), peak(contact.nearest + violation), _SHARE * peak(sums))
     conditions = [(peak(violation), size)]
     if sharp:
         asked = (violation != 0) & (targets > 0)
         if cold.violation is not None:
             asked |= cold.violation != 0
-        own, full = _sizes(operator._absolute, x)
+        own, full = _sizes(operator.absolute, x)
         conditions.append(_worst(violation, own + targets, full, asked))
     return conditions
 
@@ -95,9 +95,9 @@ def _worst_column(v: Array, support: Minorant, side: Side, cold: Side) -> tuple[
         for minorant in each.minorants or [cold.support]:
             operator = minorant.term.operator
             if operator is not None:
-                sizes = _sizes(operator._absolute_adjoint, minorant.dual)
+                sizes = _sizes(operator.absolute_adjoint, minorant.dual)
             elif (form := matrix_of(minorant.term.function)) is not None:
-                sizes = _sizes(form[1]._absolute, form[0] * each.point)
+                sizes = _sizes(form[1].absolute, form[0] * each.point)
             else:
                 sizes = _sizes(np.abs, minorant.dual)
             own, full = own + sizes[0], full + sizes[1]

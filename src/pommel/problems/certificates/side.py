@@ -106,10 +106,10 @@ class Side:
             total += function.magnitude(each.nearest)
             if operator is None or function.indicator or function.dual_diameter == math.inf:
                 continue
-            if not operator._cancels and term.offset is None:
+            if not operator.cancels and term.offset is None:
                 image = norm(each.nearest)
             else:
-                image = norm(operator._absolute(x)) if exact else operator._absolute_norm * norm(x)
+                image = norm(operator.absolute(x)) if exact else operator.absolute_norm * norm(x)
             total += function.dual_diameter / 2 * image
         return total
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 from pommel._base.arrays import Array
 from pommel._base.work import record
-from pommel.operators import Operator
+from pommel.operators.base import LinearMap
 from pommel.operators.norms import estimate_norm
 from pommel.problems.parts.simple import SimplePart
 
@@ -14,7 +14,7 @@ class LinearPart:
     """The operator that couples the blocks `x_part` and `y_part`."""
 
     def __init__(
-        self, operator: Operator, labels: Sequence[str], x_part: SimplePart, y_part: SimplePart
+        self, operator: LinearMap, labels: Sequence[str], x_part: SimplePart, y_part: SimplePart
     ) -> None:
         self.operator = operator
         self.labels = tuple(labels)
@@ -25,19 +25,19 @@ class LinearPart:
         """Kx."""
         for label in self.labels:
             record(label, "products")
-        return self.operator._apply(x)
+        return self.operator.apply(x)
 
     def adjoint(self, y: Array) -> Array:
         """Kᵀy."""
         for label in self.labels:
             record(label, "products")
-        return self.operator._adjoint(y)
+        return self.operator.adjoint(y)
 
     @cached_property
     def norm(self) -> float:
         """‖K‖ between the affine hulls of the two domains: an estimate."""
-        if self.operator._known_norm is not None:
-            return self.operator._known_norm
+        if self.operator.known_norm is not None:
+            return self.operator.known_norm
         along_x, along_y = self._x_part.tangent, self._y_part.tangent
         return estimate_norm(
             lambda x: along_y(self.apply(along_x(x))),
@@ -48,11 +48,11 @@ class LinearPart:
     @cached_property
     def full_norm(self) -> float:
         """‖K‖: an estimate."""
-        if self.operator._known_norm is not None:
-            return self.operator._known_norm
+        if self.operator.known_norm is not None:
+            return self.operator.known_norm
         return estimate_norm(self.apply, self.adjoint, self.operator.input_shape)
 
     @property
     def cost(self) -> float:
         """The multiply-adds of one product."""
-        return self.operator._cost
+        return self.operator.cost

@@ -7,7 +7,7 @@ import numpy as np
 
 from pommel._base.arrays import Array, dot
 from pommel._base.work import record
-from pommel.operators import Operator
+from pommel.operators.base import LinearMap
 from pommel.operators.norms import largest_eigenvalue
 from pommel.problems.parts.curvature import hessian_bound
 from pommel.problems.parts.simple import SimplePart
@@ -123,12 +123,12 @@ class SmoothPart:
     def cost(self) -> float:
         """The multiply-adds of one gradient."""
         return sum(
-            term.function.gradient_cost + (0 if term.operator is None else 2 * term.operator._cost)
+            term.function.gradient_cost + (0 if term.operator is None else 2 * term.operator.cost)
             for term in self.terms
         )
 
 
-def _through_operator(term: Term, operator: Operator, x: Array) -> tuple[float, Array]:
+def _through_operator(term: Term, operator: LinearMap, x: Array) -> tuple[float, Array]:
     record(term.label, "gradients")
     record(term.label, "products", 2)
-    return operator._gradient_through(term.function, x, term.offset)
+    return operator.gradient_through(term.function, x, term.offset)

@@ -9,7 +9,7 @@ from pommel.games import solve_matrix_game
 from pommel.methods.auto.matrix_game import large, working_set
 from pommel.methods.auto.matrix_game.payoffs import Payoffs
 from pommel.methods.auto.matrix_game.strategy_set import StrategySet
-from pommel.operators.convert import as_operator
+from pommel.operators.convert import as_map
 from tests.methods.auto.matrix_game.games import KINDS, blotto, make, relative_gap, value_by_highs
 
 # Ceilings on the steps. Plain restarted Halpern iteration takes thousands on these games.
@@ -105,8 +105,8 @@ def test_simplices_may_have_any_totals_and_a_maximum_is_a_game():
 def test_the_safest_strategies_are_found_with_no_copy_of_a_sparse_matrix(form):
     payoff = make("sparse", 900, 1100)
     sets = [StrategySet(np.array([0, size]), np.ones(1)) for size in (1100, 900)]
-    stored = Payoffs(as_operator(form(payoff), "payoff"), ["A"], sets)
-    dense = Payoffs(as_operator(form(payoff).toarray(), "payoff"), ["A"], sets).safest()
+    stored = Payoffs(as_map(form(payoff), "payoff"), ["A"], sets)
+    dense = Payoffs(as_map(form(payoff).toarray(), "payoff"), ["A"], sets).safest()
     np.testing.assert_array_equal(stored.safest(), dense)
     tracemalloc.start()
     stored.safest()

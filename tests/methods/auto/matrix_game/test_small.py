@@ -38,7 +38,7 @@ def test_degenerate_games_end_on_a_vertex_with_true_zeros():
 def test_simple_fractions_come_out_exactly():
     game = solve_matrix_game([[0, -1, 1, -5], [1, 0, -2, 3], [-1, 2, 0, 9], [-3, -3, -3, -3]])
     assert game.row.tolist() == [0.5, 0.25, 0.25, 0.0]
-    assert relative_gap(game._payoff._explicit(), game.row, game.column) == 0
+    assert relative_gap(game._payoff.explicit(), game.row, game.column) == 0
 
 
 def test_a_loose_tolerance_still_gets_the_exact_answer():

@@ -112,7 +112,7 @@ def test_any_cheap_coupling_slides_under_a_costly_gradient(constrained):
     outer = pm.Box(-0.05, 0.05) if constrained else 3 * pm.L1()
     problem = pm.Minimize(pm.LeastSquares(matrix, data) + outer.of(link))
     assert planned(problem)[0] is not sliding
-    problem._x.smooth[0].operator._cost = 1e9
+    problem._x.smooth[0].operator.cost = 1e9
     assert planned(problem).index(sliding) < planned(problem).index(halpern)
     result = pm.solve(problem, Only(sliding))
     assert result.converged

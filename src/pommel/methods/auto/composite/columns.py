@@ -18,7 +18,7 @@ from pommel.functions.base import Bound
 from pommel.functions.describe import entrywise_of
 from pommel.methods.auto.composite.proximal_gradient import descend_scaled
 from pommel.methods.auto.engine import Estimate
-from pommel.operators.convert import as_operator
+from pommel.operators.convert import as_map
 from pommel.operators.matrices import StoredMatrix
 from pommel.problems.forms import CompositeForm
 from pommel.problems.iterate import Iterate
@@ -94,8 +94,8 @@ def _restricted(form: CompositeForm, working: Any) -> CompositeForm:
     simple = SimplePart(replace(entries, shape=shape), shape, form.simple.labels)
     terms = []
     for term in form.smooth.terms:
-        matrix: Array = term.operator_on(form.simple.shape)._explicit()
+        matrix: Array = term.operator_on(form.simple.shape).explicit()
         by_rows = isinstance(matrix, np.ndarray) and matrix.flags.c_contiguous
         kept = matrix.take(working, axis=1) if by_rows else matrix[:, working]
-        terms.append(replace(term, operator=as_operator(kept, term.label)))
+        terms.append(replace(term, operator=as_map(kept, term.label)))
     return CompositeForm(SmoothPart(terms, simple), simple)

@@ -10,11 +10,13 @@ from functools import partial
 
 from pommel._base import costs
 from pommel._base.arrays import Array, all_finite, dot, norm
+from pommel._base.backtracking import Backtracking, Tangent
 from pommel._base.errors import BreakdownError
+from pommel._base.momentum import Momentum
 from pommel.kernels.vectors import combine
 from pommel.methods.auto.engine import Estimate
 from pommel.methods.auto.scaling import column_scales, stretched
-from pommel.methods.parts.backtracking import Backtracking, Tangent
+from pommel.operators.base import Storage
 from pommel.problems.forms import CompositeForm
 from pommel.problems.iterate import Iterate
 from pommel.problems.parts import SimplePart, SmoothPart
@@ -66,7 +68,7 @@ def descend(
     carried = oracle.carry(x)
     base = oracle.tangent(x, carried)
     rule = Backtracking(_first_guess(form, base), decay=0.9)
-    weight = 1.0
+    pace = Momentum()
     while True:
         for lipschitz in rule.trials():
             step = 1 / lipschitz
@@ -76,16 +78,14 @@ def descend(
                 break
         yield moved
         advance = moved - x
-        if dot(base.point - moved, advance) > 0:
-            weight = 1.0
-        following = (1 + math.sqrt(1 + 4 * weight**2)) / 2
-        momentum = (weight - 1) / following
+        momentum = pace.after(base.point, moved, advance)
         pairs = zip(moved_carried, carried, strict=True)
         ahead = [combine(1 + momentum, new, -momentum, old) for new, old in pairs]
         base = oracle.tangent(combine(1.0, moved, momentum, advance), ahead)
-        x, carried, weight = moved, moved_carried, following
+        x, carried = moved, moved_carried
         if not oracle.is_finite(base):  # the momentum left the smooth part's domain
-            base, weight = oracle.tangent(x, carried), 1.0
+            base = oracle.tangent(x, carried)
+            pace.restart()
             if not oracle.is_finite(base):
                 raise BreakdownError("a gradient is NaN or infinite; test it with pommel.check")
 
@@ -143,7 +143,10 @@ class _Remote(_General):
 def _oracle_for(smooth: SmoothPart) -> _General:
     if smooth.quadratic:
         return _Quadratic(smooth)
-    remote = any(term.operator is not None and term.operator._remote for term in smooth.terms)
+    remote = any(
+        term.operator is not None and term.operator.storage is Storage.DISTRIBUTED
+        for term in smooth.terms
+    )
     return _Remote(smooth) if remote else _General(smooth)
 
 

@@ -28,7 +28,7 @@ _QUADRATIC_STEPS = 4000
 def estimate(structure: Structure) -> Estimate | None:
     """The cost, for a matrix game whose payoffs are at hand, or a quadratic one."""
     form = structure.saddle
-    if form is None or form.y_smooth or not form.coupling.operator._stored:
+    if form is None or form.y_smooth or not form.coupling.operator.stored:
         return None
     if (sets := _sets(structure)) is None or (form.x_smooth and not is_least_squares(form)):
         return None

@@ -17,7 +17,7 @@ from pommel._base.arrays import Array, dot
 from pommel.kernels import submatrix
 from pommel.kernels.moments import column_peaks
 from pommel.methods.auto.matrix_game.strategy_set import Flags, Indices, StrategySet
-from pommel.operators.base import Operator
+from pommel.operators.base import LinearMap
 
 _SMALL_WORK, _SMALL_SIZE = 4e6, 200_000
 
@@ -45,7 +45,7 @@ def best_of(*profiles: Profile) -> Profile:
     return min(profiles, key=lambda profile: profile.gap)
 
 
-def is_small(operator: Operator) -> bool:
+def is_small(operator: LinearMap) -> bool:
     """Whether pivots in NumPy take a small part of the time that loading Numba would."""
     height, width = operator.shape
     return height * width < min(_SMALL_WORK / min(height, width), _SMALL_SIZE)
@@ -81,10 +81,10 @@ class Payoffs:
     curvature = 0.0
 
     def __init__(
-        self, operator: Operator, labels: Sequence[str], sets: Sequence[StrategySet]
+        self, operator: LinearMap, labels: Sequence[str], sets: Sequence[StrategySet]
     ) -> None:
         self.operator, self.labels = operator, labels
-        matrix: Any = operator._explicit()
+        matrix: Any = operator.explicit()
         height, width = matrix.shape
         self.free = free = width - int(sets[0].edges[-1]), height - int(sets[1].edges[-1])
         self.small = is_small(operator) and not any(free)
@@ -216,7 +216,7 @@ class Payoffs:
     def _product(self, vector: Array, transposed: bool) -> Array:
         operator = self.operator
         if transposed:
-            image = operator._adjoint(vector.reshape(operator.output_shape))
+            image = operator.adjoint(vector.reshape(operator.output_shape))
         else:
-            image = operator._apply(vector.reshape(operator.input_shape))
+            image = operator.apply(vector.reshape(operator.input_shape))
         return -image.ravel() if self.swapped else image.ravel()

@@ -9,7 +9,8 @@ from pommel._base.arrays import Array
 from pommel.kernels import lapack
 from pommel.methods.auto.matrix_game.payoffs import Payoffs
 from pommel.methods.auto.matrix_game.strategy_set import StrategySet
-from pommel.operators import Operator, Stack
+from pommel.operators.base import LinearMap
+from pommel.operators.blocks import Stacked
 from pommel.operators.matrices import DenseMatrix
 from pommel.problems.forms import SaddleForm
 from pommel.problems.terms import Term, matrix_of
@@ -37,7 +38,7 @@ class QuadraticPayoffs(Payoffs):
         terms = form.x_smooth.terms
         roots, offsets = zip(*map(_root, terms), strict=True)
         labels = [*form.coupling.labels, *(term.label for term in terms)]
-        super().__init__(Stack([form.coupling.operator, *roots]), labels, sets)
+        super().__init__(Stacked([form.coupling.operator, *roots]), labels, sets)
         self._offset = np.concatenate(offsets)
 
     def _forces(self, mixes: Array) -> Array:
@@ -51,12 +52,12 @@ class QuadraticPayoffs(Payoffs):
 def _has_root(term: Term) -> bool:
     function, form = term.function, matrix_of(term.function)
     if term.operator is None:
-        return form is not None and form[1]._stored and form[1].shape[0] <= _LARGEST_FORM
+        return form is not None and form[1].stored and form[1].shape[0] <= _LARGEST_FORM
     even = function.lipschitz == function.strong_convexity > 0
-    return form is None and function.quadratic and even and term.operator._stored
+    return form is None and function.quadratic and even and term.operator.stored
 
 
-def _root(term: Term) -> tuple[Operator, Array]:
+def _root(term: Term) -> tuple[LinearMap, Array]:
     """B and b such that the term is ½‖Bx − b‖² plus a constant."""
     if term.operator is not None:
         weight = term.function.strong_convexity
@@ -66,7 +67,7 @@ def _root(term: Term) -> tuple[Operator, Array]:
         return term.operator if weight == 1 else root * term.operator, root * offset.ravel()
     form = matrix_of(term.function)
     assert form is not None
-    matrix = form[1]._explicit()
+    matrix = form[1].explicit()
     factor, order, rank, _ = lapack.routines().dpstrf(
         matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
     )

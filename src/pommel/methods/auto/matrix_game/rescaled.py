@@ -11,7 +11,7 @@ from pommel.methods.auto.engine import Estimate
 from pommel.methods.auto.matrix_game.payoffs import Payoffs
 from pommel.methods.auto.matrix_game.strategy_set import StrategySet, strategy_set
 from pommel.methods.parts.monotonicity import EXAMINED_WHOLE
-from pommel.operators import Operator
+from pommel.operators.base import LinearMap
 from pommel.operators.matrices import DenseMatrix
 from pommel.problems.classes import Nash
 from pommel.problems.iterate import Iterate
@@ -31,16 +31,16 @@ def estimate(structure: Structure) -> Estimate | None:
     if not isinstance(structure.problem, Nash) or _simplices(structure) is None:
         return None
     for link in structure.links:
-        if not (isinstance(link, Operator) and link._stored):
+        if not (isinstance(link, LinearMap) and link.stored):
             return None
-        if link.shape[0] * link.shape[1] > max(link._cost, _LARGEST):
+        if link.shape[0] * link.shape[1] > max(link.cost, _LARGEST):
             return None
     return Estimate(0.0, 0.0, decisive=True)
 
 
 def iterate(structure: Structure, start: Iterate, state: RunState) -> Iterator[Iterate]:
     """Yield the iterates of the zero-sum game, if there is one."""
-    stored = (link._explicit() for link in structure.links if isinstance(link, Operator))
+    stored = (link.explicit() for link in structure.links if isinstance(link, LinearMap))
     x_pays, y_pays = (m if isinstance(m, np.ndarray) else m.toarray() for m in stored)
     try:
         game, sets = as_zero_sum(-y_pays, -x_pays, _RTOL), _simplices(structure)

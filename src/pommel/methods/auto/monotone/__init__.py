@@ -36,7 +36,7 @@ def estimate(structure: Structure) -> Estimate | None:
     """The cost, for a problem that has no more special form."""
     if structure.composite is not None or structure.saddle is not None:
         return None
-    products = sum(operator._cost for _, operator in structure.operators)
+    products = sum(operator.cost for _, operator in structure.operators)
     return Estimate(2 * (costs.STEP + costs.PRODUCT * products), _TYPICAL_STEPS)
 
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pommel._base.arrays import Array, norm
+from pommel._base.backtracking import Backtracking
 from pommel._base.errors import BreakdownError
-from pommel.methods.parts.backtracking import Backtracking
 from pommel.methods.parts.monotonicity import MonotonicityWatch, pieces_of, prox_curvature
 from pommel.problems.iterate import Iterate
 from pommel.problems.layout import Layout

@@ -4,9 +4,9 @@ import math
 
 from pommel._base import work
 from pommel._base.arrays import EPS, Array, all_finite, dot
+from pommel._base.backtracking import Backtracking
 from pommel._base.errors import BreakdownError
 from pommel.kernels.vectors import combine, distance_squared
-from pommel.methods.parts.backtracking import Backtracking
 from pommel.problems.parts import SmoothPart
 
 

@@ -124,7 +124,7 @@ class PrimalDualStep:
                 adjoint,
                 self._form.x_simple.shape,
             )
-        return max(size, 1e-9 * coupling.operator._absolute_norm * (len(self.y.pieces) == 1)) or 1.0
+        return max(size, 1e-9 * coupling.operator.absolute_norm * (len(self.y.pieces) == 1)) or 1.0
 
     def _first_weights(self) -> list[float]:
         """The weights suggested by the data at the cold start, so that units do not matter."""

@@ -53,7 +53,7 @@ def estimate(structure: Structure) -> Estimate | None:
         not (form.y_smooth or y_fit.curvature)
         and form.x_simple.shape == (count,)
         and all(is_explicit(term) for term in form.x_smooth.terms)
-        and form.coupling.operator._stored
+        and form.coupling.operator.stored
         and 1 < count <= max(200, 10 * order)
         and order > 1
         # The working set's matrices are held dense.

@@ -159,15 +159,15 @@ class Program:
 
 def is_explicit(term: Term) -> bool:
     if term.operator is not None:
-        return term.operator._stored and square_of(term.function) is not None
+        return term.operator.stored and square_of(term.function) is not None
     form = matrix_of(term.function)
-    return form is not None and form[1]._stored
+    return form is not None and form[1].stored
 
 
 def _matrix(term: Term) -> tuple[float, Any, bool]:
     """A weight w, a matrix M, and whether the term's Hessian is w·MᵀM rather than w·M."""
     if term.operator is not None:
-        return term.function.strong_convexity, term.operator._explicit(), True
+        return term.function.strong_convexity, term.operator.explicit(), True
     form = matrix_of(term.function)
     assert form is not None
-    return form[0], form[1]._explicit(), False
+    return form[0], form[1].explicit(), False

@@ -16,7 +16,7 @@ from pommel.functions.data import peak
 from pommel.methods.auto.engine import Estimate
 from pommel.methods.auto.strongly_convex.solver import Solver
 from pommel.methods.auto.strongly_convex.variation import SINGLE_EPS, Fused, solver_for
-from pommel.operators import Difference
+from pommel.operators.difference import DifferenceMap
 from pommel.problems.forms import SaddleForm
 from pommel.problems.iterate import Iterate
 from pommel.problems.state import RunState
@@ -96,11 +96,11 @@ def _flat_answer(form: SaddleForm, variation: Variation, fit: Fit) -> Iterate | 
         return None
     image, differences = (
         fit.center.reshape(variation.shape),
-        Difference(variation.shape, variation.axes),
+        DifferenceMap(variation.shape, variation.axes),
     )
     level = image.mean(axis=variation.axes, keepdims=True)
     work.record(form.coupling.label, "solves")
-    y = differences._apply(differences._solve_gram(image - level)).reshape(form.y_simple.shape)
+    y = differences.apply(differences.solve_gram(image - level)).reshape(form.y_simple.shape)
     y *= fit.curvature / variation.factor
     if form.y_simple.value(y) > 0:
         return None
