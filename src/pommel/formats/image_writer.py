@@ -40,6 +40,8 @@ def output_type(path: Path, image: Image, notes: list[str]) -> np.dtype[Any]:
     shape = image.pixels.shape
     if len(image.shape) < 2 or shape[2:] not in ([(3,)] if image.colour else [(), (1,)]):
         raise InputError(f"{path}: {kind} cannot hold the shape {shape}; write .tif or .npy")
+    if image.bands:
+        notes.append(f"{kind} has no bands but colours: the three were written as RGB.")
     if kind == "JPEG" and image.alpha is not None and Image(image.alpha).values().min() < 1:
         raise InputError(f"{path}: JPEG cannot hold the image's alpha; write .png or .tif")
     if dtype not in (np.uint8, np.uint16):
@@ -69,13 +71,14 @@ def write_image(path: Path, values: Array, like: Image, dtype: np.dtype[Any]) ->
         if kind == "NPY":
             np.save(file, samples, allow_pickle=False)
         elif kind == "TIFF":
-            rgb = like.colour and values.shape[-1] == 3
+            rgb = like.colour and values.shape[-1] - like.bands == 3
+            extras = ["unspecified"] * like.bands if like.alpha is None else ["unassalpha"]
             require("tifffile", "image").imwrite(
                 file,
                 samples,
                 photometric="rgb" if rgb else "minisblack",
                 planarconfig="contig" if samples.ndim > len(like.shape) else None,
-                extrasamples=None if like.alpha is None else ["unassalpha"],
+                extrasamples=extras or None,
                 iccprofile=like.profile,
             )
         elif dtype == np.uint16:
