@@ -2,11 +2,16 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from pommel._base.files import atomic_write
 from pommel.formats.tables.numbers import is_number
+
+# Where a formula could start: a spreadsheet that splits at semicolons or tabs sees several cells
+# in one, whatever the quotes round it, and may drop the spaces and quotes before each.
+_FORMULA = re.compile(r"""(?:^|(?<=[;\t|\r\n]))(?=[\s"]*[-=+@＝＋－＠])""")
 
 
 def write_csv(path: Path, rows: Iterable[Sequence[str | float]]) -> None:
@@ -20,6 +25,6 @@ def write_csv(path: Path, rows: Iterable[Sequence[str | float]]) -> None:
 
 
 def _inert(cell: str | float) -> str | float:
-    if isinstance(cell, str) and cell.startswith(tuple("=+-@＝＋－＠")) and not is_number(cell):
-        return "'" + cell
+    if isinstance(cell, str) and not is_number(cell):
+        return _FORMULA.sub("'", cell)
     return cell

@@ -15,6 +15,11 @@ _MARKS = (
 )
 _CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1258), 874, 932, 949, 950)] + ["gb18030"]
 _SAMPLE = 2**20
+_REMEDY = "if labels look wrong, give --encoding"
+# Chinese and Korean code pages give their common characters the same pairs of bytes. Hangul ends
+# at the lead byte C8, so Chinese read as Korean has Chinese characters among the syllables.
+_COMMON_CHINESE = re.compile(rb"(?:[\x00-\x7f]|[\xa1-\xa3\xb0-\xd7][\xa1-\xfe])*+")
+_COMMON_KOREAN = re.compile(rb"(?:[\x00-\x7f]|[\xa1-\xa3\xb0-\xc8][\xa1-\xfe])*+")
 _ESCAPE_CODE = re.compile(r"\x1b\[[0-?]*[ -/]*[@-~]|\x1b\][^\x07\x1b]*(?:\x07|\x1b\\)")
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f]")
 _INVISIBLE = re.compile("[\u061c\u200b\u200e\u200f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufeff]")
@@ -23,7 +28,7 @@ _INVISIBLE = re.compile("[\u061c\u200b\u200e\u200f\u202a-\u202e\u2066-\u2069\ud8
 def decode(source: Source, encoding: str | None = None) -> str:
     """The text of a file, with "\\n" for every kind of line end."""
     limits.check(source.name, len(source.data), limits.UNPACKED_BYTES, "bytes of text")
-    encoding = encoding or _wide_encoding(source.data)
+    encoding = encoding or _wide_encoding(source)
     try:
         text = source.data.decode(encoding or "utf-8")
     except LookupError:
@@ -39,14 +44,17 @@ def decode(source: Source, encoding: str | None = None) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a")
 
 
-def _wide_encoding(data: bytes) -> str | None:
+def _wide_encoding(source: Source) -> str | None:
     """UTF-16 or UTF-32, from a byte-order mark or from the zero halves of ASCII characters."""
+    data = source.data
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
     even, odd = data[:1024:2].count(0), data[1:1024:2].count(0)
     if abs(even - odd) > len(data[:1024]) / 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
+        encoding = "utf-16-be" if even > odd else "utf-16-le"
+        _note_guess(source, encoding)
+        return encoding
     return None
 
 
@@ -56,24 +64,35 @@ def _decode_legacy(source: Source) -> str:
     foreign = sum(byte > 127 for byte in sample)
     undecoded = len(sample) - len(sample.decode("utf-8", "ignore").encode())
     if undecoded < foreign / 4:
-        source.notes.append("Bytes that are not UTF-8 were read as cp1252.")
+        source.notes.append(f"Bytes that are not UTF-8 were read as cp1252; {_REMEDY}.")
         return re.sub(
             "[\udc80-\udcff]",
             lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", "replace"),
             source.data.decode("utf-8", "surrogateescape"),
         )
-    encoding = "cp1252"
-    # Western text has single accents among ASCII letters; other scripts have runs of high bytes.
-    if re.search(rb"[\x80-\xff]{3}", sample):
-        import charset_normalizer
-
-        words = [word for word in re.split(rb"[,;\t\r\n]", sample) if not word.isascii()]
-        guess = charset_normalizer.from_bytes(b" ".join(words), cp_isolation=_CODE_PAGES).best()
-        encoding = guess.encoding if guess else encoding
-    source.notes.append(
-        f"The file is not UTF-8 and was read as {encoding}; if labels look wrong, give --encoding."
-    )
+    encoding = _code_page(sample)
+    _note_guess(source, encoding)
     return source.data.decode(encoding, "replace")
+
+
+def _code_page(sample: bytes) -> str:
+    words = [word for word in re.split(rb"[,;\t\r\n]", sample) if not word.isascii()]
+    text = b" ".join(dict.fromkeys(words))
+    # Western text has single accents among ASCII letters; other scripts have runs of high bytes.
+    if not re.search(rb"[\x80-\xff]{3}|(?<![A-Za-z])[\xb0-\xff][\xa1-\xff](?![A-Za-z])", text):
+        return "cp1252"
+    import charset_normalizer
+
+    guess = charset_normalizer.from_bytes(b" ".join(words), cp_isolation=_CODE_PAGES).best()
+    encoding = guess.encoding if guess else "cp1252"
+    doubtful = encoding == "cp949" or not re.search(rb"[\x80-\xff]{3}", text)
+    if doubtful and _COMMON_CHINESE.fullmatch(text) and not _COMMON_KOREAN.fullmatch(text):
+        return "gb18030"
+    return encoding
+
+
+def _note_guess(source: Source, encoding: str) -> None:
+    source.notes.append(f"The file is not UTF-8 and was read as {encoding}; {_REMEDY}.")
 
 
 def plain(text: str) -> str:
