@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -86,6 +87,30 @@ def test_marks_of_missing_returns(pommel, mark):
     found = pommel("portfolio in.csv --percent --json").json
     check(found, PERCENTAGES / 100, 12)
     assert "taken as missing" in " ".join(found["notes"])
+
+
+def test_the_first_of_several_tables_is_read(pommel):
+    Path("in.csv").write_text(
+        "Made from the 201906 database, for 2 firms.\nMissing data are shown as -99.99 or -999.\n\n"
+        f"  Weighted by value -- Monthly\n{monthly(PERCENTAGES)}\n"
+        f"  Weighted equally -- Monthly\n{monthly(PERCENTAGES[::-1] + 1)}\n"
+        "  Annual\n,KLM,7203\n  2019,  3.10,  2.20\n\nCopyright 2019\n"
+    )
+    found = pommel("portfolio in.csv --percent --json").json
+    check(found, PERCENTAGES / 100, 12)
+    assert "Only the first table was read" in " ".join(found["notes"])
+
+
+@pytest.mark.parametrize(("form", "unit"), [("0.0%", 100), ('0.0"%"', 1), ("General", 1)])
+def test_a_workbooks_percentages_are_not_divided_again(pommel, form, unit):
+    book = openpyxl.Workbook()
+    book.active.append(["Month", *CLOSE])
+    for month, row in enumerate(PERCENTAGES / unit, 1):
+        book.active.append([f"2019-0{month}", *row])
+        for cell in book.active[month + 1][1:]:
+            cell.number_format = form
+    book.save("in.xlsx")
+    check(pommel("portfolio in.xlsx --percent --json").json, PERCENTAGES / 100, 12)
 
 
 def test_messages_point_to_the_option(pommel):

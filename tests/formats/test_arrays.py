@@ -44,6 +44,11 @@ def zipped(**members):
     return buffer.getvalue()
 
 
+def market(kind, *entries):
+    lines = [f"%%MatrixMarket matrix coordinate {kind}", f"2 2 {len(entries)}", *entries]
+    return "\n".join(lines).encode()
+
+
 def csr(shape=(2, 2), indices=(0, 1), indptr=(0, 1, 2)):
     parts = {"data": np.ones(len(indices)), "indices": np.array(indices, int), "indptr": indptr}
     return saved(np.savez, format="csr", shape=shape, **parts)
@@ -67,6 +72,42 @@ def csr(shape=(2, 2), indices=(0, 1), indptr=(0, 1, 2)):
 )
 def test_formats(data):
     assert np.array_equal(read(data), MATRIX)
+
+
+@pytest.mark.parametrize(
+    ("data", "matrix"),
+    [
+        (market("real general", "1 1 +1.5", "2 2 -2.5D+01"), [[1.5, 0], [0, -25]]),
+        (market("real symmetric", "1 1 1d-1", "1 2 +.5e+1"), [[0.1, 5], [5, 0]]),
+        (market("integer general", "1 2 +" + "9" * 20), [[0, 1e20], [0, 0]]),
+        (market("unsigned-integer skew-symmetric", "2 1 3"), [[0, -3], [3, 0]]),
+        (market("pattern symmetric", "2 1", "2 2"), [[0, 1], [1, 1]]),
+        (market("real symmetric"), [[0, 0], [0, 0]]),
+        (b"%%MatrixMarket matrix array real symmetric\n2 2\n+1\n\n2D0\n3", [[1, 2], [2, 3]]),
+    ],
+)
+def test_spellings_in_matrix_market(data, matrix):
+    assert read(data).tolist() == matrix
+
+
+@pytest.mark.parametrize("method", [zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA])
+def test_a_member_cannot_outgrow_its_declared_size(method):
+    def packed(padding):
+        buffer, array = io.BytesIO(), saved(np.save, MATRIX)
+        with zipfile.ZipFile(buffer, "w", method) as archive:
+            archive.writestr("a.npy", array + bytes(padding))
+            archive.getinfo("a.npy").file_size = len(array)
+        return buffer.getvalue()
+
+    assert np.array_equal(read(packed(0)), MATRIX)
+    data = packed(30_000_000)
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match=r"more than the \d+ bytes|Bad CRC"):
+            read(data)
+        assert tracemalloc.get_traced_memory()[1] < 15e6
+    finally:
+        tracemalloc.stop()
 
 
 @pytest.mark.parametrize("convert", [np.array, scipy.sparse.coo_array])
@@ -100,6 +141,13 @@ def test_skew_symmetric_matrix_market(convert):
         ((MARKET + "9999999999 2 1\n1 1 1\n").encode(), "too large"),
         ((MARKET + "99999 99999 400000000\n1 1 1\n").encode(), "cut short"),
         (b"%%MatrixMarket matrix array real general\n20000 20000\n1\n", "cut short"),
+        (b"%%MatrixMarket matrix array real symmetric\n2 2\n1\n2\n", "cut short"),
+        (b"%%MatrixMarket matrix array real symmetric\n2 2\n1\n\n\n2\n\n", "cut short"),
+        (b"%%MatrixMarket matrix array real skew-symmetric\n3 3\n1\n2\n", "cut short"),
+        (market("real skew-symmetric", "2 2 5", "2 1 3"), r"diagonal, but not at \(2, 2\)"),
+        (market("real symmetric", "1 2 3", "2 1 3"), r"both \(2, 1\) and \(1, 2\)"),
+        (market("unsigned-integer general", "1 1 1.5"), "row 3"),
+        (market("real general", "1 1 1e999"), "not a finite number"),
         (b"%%MatrixMarket matrix array complex general\n1 1\n1 2\n", "complex"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

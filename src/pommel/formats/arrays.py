@@ -1,14 +1,14 @@
-"""NumPy's .npy, SciPy's sparse .npz and Matrix Market files. Nothing is ever unpickled."""
+"""NumPy's .npy and SciPy's sparse .npz files. Nothing is ever unpickled."""
 
 import io
 import math
-import re
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pommel.formats import limits
+from pommel.formats.archive import Archive
 from pommel.formats.source import Source
 
 NPY_MAGIC = b"\x93NUMPY"
@@ -46,7 +46,7 @@ def _check_real(source: Source, dtype: np.dtype[Any]) -> None:
 
 def read_npz(source: Source) -> Any:
     """The sparse matrix that `scipy.sparse.save_npz` wrote, or the one array in an .npz file."""
-    archive = source.archive()
+    archive = Archive(source)
     with source.parsing(".npz"):
         parts = {
             name.removesuffix(".npy"): _view(source, archive.read(name))
@@ -75,46 +75,3 @@ def _check_indices(source: Source, matrix: Any) -> None:
     matrix.check_format(full_check=True)
     if (np.diff(matrix.indptr) < 0).any():  # SciPy checks this only if there are entries
         raise source.error("the sparse matrix's index pointers decrease")
-
-
-def read_matrix_market(source: Source, text: str) -> Any:
-    """The matrix in a Matrix Market file: sparse if it lists coordinates, and else dense."""
-    import scipy.io
-    import scipy.sparse
-
-    data = text.lstrip().encode("ascii", "replace") + b"\n"
-    with source.parsing("Matrix Market"):
-        rows, columns, entries, storage, field, symmetry = scipy.io.mminfo(io.BytesIO(data))
-        dense = storage == "array"
-        limits.check_matrix(source.name, (rows, columns), None if dense else entries)
-        if field == "complex":
-            raise source.error("holds complex numbers, not real ones")
-        if symmetry != "general" and rows != columns:
-            raise source.error(f"a {symmetry} matrix must be square, not {rows} × {columns}")
-        if dense and symmetry != "general":
-            entries = rows * (rows + (-1 if symmetry == "skew-symmetric" else 1)) // 2
-        _check_entries(source, data, entries, dense, field)
-        matrix = scipy.io.mmread(io.BytesIO(data))
-        if dense:
-            return matrix
-        summed = scipy.sparse.csr_array(matrix, dtype=np.float64)
-        if summed.nnz < matrix.nnz:
-            source.notes.append("Entries that are listed more than once were added up.")
-        return summed
-
-
-def _check_entries(source: Source, data: bytes, entries: int, dense: bool, field: str) -> None:
-    """Check the lines' form and count, since SciPy reads "1,5" or "1x" as 1 and goes on."""
-    value = {
-        "pattern": b"",
-        "integer": rb"-?\d++",
-    }.get(field, rb"-?(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?\d++)?+")
-    entry = value if dense else rb"\d++[ \t]++\d++" + (rb"[ \t]++" + value if value else b"")
-    header = re.match(rb"(?:[ \t]*+(?:%[^\n]*+)?+\n)*+[^\n]*+\n", data)
-    start = header.end() if header else 0
-    body = re.compile(rb"(?:\s*+" + entry + rb"[ \t]*+\n){0,%d}+\s*+" % entries).match(data, start)
-    if body and body.end() < len(data):
-        line = data.count(b"\n", 0, body.end()) + 1
-        raise source.error(f"not one of the {entries:,} {field} entries that it declares", line)
-    if data.count(b"\n", start) < entries:
-        raise source.error(f"cut short: it declares {entries:,} entries")

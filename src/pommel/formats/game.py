@@ -7,7 +7,9 @@ import numpy as np
 
 from pommel._base.arrays import EPS, Array, all_finite
 from pommel.formats import limits
-from pommel.formats.arrays import NPY_MAGIC, read_matrix_market, read_npy, read_npz
+from pommel.formats.archive import Archive
+from pommel.formats.arrays import NPY_MAGIC, read_npy, read_npz
+from pommel.formats.matrix_market import read_matrix_market
 from pommel.formats.nfg import is_nfg, read_nfg
 from pommel.formats.source import Source
 from pommel.formats.tables.pairs import Pair
@@ -62,7 +64,7 @@ def read_game(source: Source, reading: Reading, fill: float | None = None) -> Ga
 
 
 def _is_npz(source: Source) -> bool:
-    return all(name.endswith(".npy") for name in source.archive().namelist())
+    return all(name.endswith(".npy") for name in Archive(source).namelist())
 
 
 def _from_matrix(source: Source, matrix: Any) -> Game:

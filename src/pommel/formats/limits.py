@@ -10,6 +10,9 @@ UNPACKED_BYTES = 2**30  # text, standard input, and anything after decompression
 TABLE_CELLS = 100_000_000
 TABLE_SIDE = 25_000_000  # rows or columns of a table, or of a matrix in any format
 SHEET_CELLS = 20_000_000
+WORKBOOK_TEXTS = 2_000_000
+WORKBOOK_SETTINGS = 1_000_000  # XML elements outside the rows and texts, in any one part
+WORKBOOK_PART_BYTES = 2**26  # a part that is read whole, such as the styles
 MATRIX_ENTRIES = 500_000_000
 IMAGE_VALUES = 250_000_000
 

@@ -23,14 +23,14 @@ _FIELD_AND_ASSET = (
 )
 _ASSET_COLUMN = "tickers?|symbols?|name|asset|stock|code"
 _DATE_COLUMN = "date|datetime|timestamp|time|day"
-_HEADER_ROWS = 20
+_HEADER_ROWS, _TITLE_ROWS = 20, 100
 
 
 def read_price_table(source: Source, reading: Reading) -> Table:
     """Read a table. Of several fields an asset, keep the adjusted close, or else the close."""
     if reading.columns is not None and len(reading.columns) != 3:
         raise source.error("--columns takes three: the date, the asset and the value")
-    rows = _with_one_header(read_rows(source, reading))
+    rows = _with_one_header(_first_table(source, read_rows(source, reading)))
     if reading.columns is None and (columns := _long_columns(rows)):
         source.notes.append(f"The prices are those of the column {quoted(columns[2])}.")
         reading = replace(reading, columns=columns)
@@ -43,6 +43,31 @@ def _named(names: list[str], pattern: str) -> list[str]:
 
 def _price_field(names: list[str]) -> str | None:
     return next((found[0] for field in _PRICES if (found := _named(names, field))), None)
+
+
+def _first_table(source: Source, rows: list[Row]) -> list[Row]:
+    """The rows before a second table, which repeats the first one's header under a caption."""
+    start = next((n for n, row in enumerate(rows[:_TITLE_ROWS]) if _is_dated(row)), 0)
+    if not start:
+        return rows
+    header = rows[start - 1]
+    for index in range(start + 1, len(rows)):
+        row = rows[index]
+        if row.text == header.text and row.cells() == header.cells():
+            end = next(n for n in range(index, start, -1) if _is_dated(rows[n - 1]))
+            if end < index:
+                caption = quoted(" ".join(rows[end].cells()))
+                source.notes.append(
+                    f"Only the first table was read; the next, {caption}, "
+                    f"starts at row {rows[end].number}."
+                )
+                return rows[:end]
+    return rows
+
+
+def _is_dated(row: Row) -> bool:
+    first, *others = row.cells()
+    return first[:1].isdigit() and any(map(is_number, others))
 
 
 def _with_one_header(rows: list[Row]) -> list[Row]:

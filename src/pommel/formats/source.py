@@ -7,7 +7,6 @@ import os
 import stat
 import sys
 import warnings
-import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import BinaryIO
@@ -43,15 +42,11 @@ class Source:
         except (InputError, MissingExtraError, MemoryError):
             raise
         except Exception as error:
-            raise self.error(f"not a readable {kind} file ({str(error)[:200]})") from None
-
-    def archive(self) -> zipfile.ZipFile:
-        """The data as a zip archive, whose members never unpack past their declared sizes."""
-        with self.parsing("zip"):
-            archive = zipfile.ZipFile(io.BytesIO(self.data))
-        size = sum(member.file_size for member in archive.infolist())
-        limits.check(self.name, size, limits.UNPACKED_BYTES, "bytes once unpacked")
-        return archive
+            if isinstance(error.__cause__, InputError):  # our own, which the library wrapped
+                raise error.__cause__ from None
+            raise self.error(
+                f"not a readable {kind} file ({' '.join(str(error).split())[:200]})"
+            ) from None
 
 
 def read_source(path: str | os.PathLike[str]) -> Source:
