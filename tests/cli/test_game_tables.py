@@ -42,6 +42,14 @@ def test_a_long_tables_columns_can_be_named(pommel, columns):
     assert found["row"] == pytest.approx({"Elm": 0.25, "Fir": 0.25, "Oak": 0.5})
 
 
+def test_units_a_total_and_a_slip_of_typing_in_a_long_table(pommel):
+    options = "--fill", "50", "--columns", "Home side,Away side,Home wins"
+    text = BOUTS.replace("Venue\n", "Venue\n,,-,%,%,\n") + "Total,,184,300,300,\n"
+    assert list(answer(pommel, text, *options).json["row"]) == ["Elm", "Fir", "Oak"]
+    notes = answer(pommel, BOUTS.replace("Elm,Oak", "ELM,Oak"), *options).json["notes"]
+    assert "'Elm' and 'ELM' count as different labels." in notes
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

@@ -1,5 +1,6 @@
 """Downloads with several fields for each asset, and returns in per cent."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -79,6 +80,12 @@ def test_returns_in_per_cent(pommel, form):
     Path("in.csv").write_text(monthly(PERCENTAGES, form))
     check(pommel("portfolio in.csv --percent --json").json, PERCENTAGES / 100, 12)
     check(pommel("portfolio in.csv --returns --percent --json").json, PERCENTAGES / 100, 12)
+
+
+def test_months_that_were_saved_as_floats_below_a_row_of_units(pommel):
+    text = re.sub(r"(?m)^(\d{6})", r"\1.0", monthly(PERCENTAGES))
+    Path("in.csv").write_text(text.replace("\n", "\n-,%,%\n", 1))
+    check(pommel("portfolio in.csv --percent --json").json, PERCENTAGES / 100, 12)
 
 
 @pytest.mark.parametrize("mark", [-99.99, -999])

@@ -15,10 +15,11 @@ import numpy as np
 from pommel._base.errors import InputError
 from pommel.formats.game import read_game
 from pommel.formats.history import common_history
+from pommel.formats.prices import read_price_table
 from pommel.formats.quotes import read_quotes
 from pommel.formats.source import Source
 from pommel.formats.tables.margins import Labels
-from pommel.formats.tables.table import Reading, read_table
+from pommel.formats.tables.table import Reading
 
 SAMPLES = [
     ",Left,Right\nHigh,1.5,-2\nLow,50%,1/3\nTotal,2,-1.67\n",
@@ -30,6 +31,11 @@ SAMPLES = [
     "| | a |\n|---|---|\n| x | 1 |\n",
     "Date,A,B\n2024-01-02,1,\n2024-01-03,2,5\n2024-01-04,3,6\n2024-01-05,2,7\n2024-01-08,4,6\n",
     "Date;A\n31/01/24 10:00;1,5\n29/02/24 10:00;2\n31/03/24 10:00;3\n",
+    ',a,b\nx,"(3, -6)",(1,2)\ny,"0,0",[2; -4]\n',
+    "row,column,payoff,other\nx,a,1,-2\nx,b,2,-4\ny,a,3,-6\nTotal,,6,-12\n",
+    "Price,Close,,Open,\nTicker,A,B,A,B\nDate,,,,\n2024-01,1,2,1,2\n2024-02,2,3,1,1\n2024-03,3,1,2,2\n",
+    "Date,Symbol,Open,Close\n2024-01,A,1,2\n2024-02,A,1,3\n2024-03,A,1,2\n",
+    "One\n,A\n202001,1.5\n202002,-99.99\n202003,-2\n202004,1\n\nTwo\n,A\n2020,3\n",
     "t,A\n45292,1\n45299,2\n45306,4\n",
     'NFG 1 R "t" { "a" "b" } { 2 2 } "c"\n1 -1 .5 -1/2 0 0 2 -2\n',
     'NFG 1 D "t" { "a" "b" } { { "x" "x" } { "" } }\n{ { "o" 1, -1 } { "\\"" 2, -2 } } 2 0\n',
@@ -68,6 +74,8 @@ def try_readers(seed):
         decimal=rng.choice([None] * 8 + [".", ","]),
         labels=rng.choice([None] * 16 + list(Labels)),
         long=rng.random() < 0.05,
+        columns=rng.choice([None] * 20 + [("1", "2", "3"), ("row", "2", "payoff", "4")]),
+        pairs=rng.random() < 0.05,
     )
 
     def game(source):
@@ -78,7 +86,8 @@ def try_readers(seed):
         return found.payoff if isinstance(found.payoff, np.ndarray) else found.payoff.data
 
     def prices(source):
-        history = common_history(read_quotes(read_table(source, reading), rng.random() < 0.2))
+        table, returns = read_price_table(source, reading), rng.random() < 0.2
+        history = common_history(read_quotes(table, returns, percent=rng.random() < 0.2))
         assert len(history.returns) > 1
         assert history.returns.shape[1] == len(history.assets) > 0
         return history.returns

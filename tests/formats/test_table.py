@@ -275,7 +275,7 @@ def test_workbooks():
     with pytest.raises(InputError, match="no sheet is named 'Nope'"):
         read(data, sheet="Nope")
     for cell in ("=1+1", True, datetime.datetime(2024, 1, 2)):
-        with pytest.raises(InputError, match="cell B2|row 2, column 2"):
+        with pytest.raises(InputError, match=r"cell B2|row 2, column 2"):
             read(workbook(("Game", [[1, 2], [3, cell]])))
 
 

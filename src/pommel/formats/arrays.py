@@ -1,4 +1,4 @@
-"""NumPy's .npy and SciPy's sparse .npz files. Nothing is ever unpickled."""
+"""NumPy's .npy, SciPy's sparse .npz and Matrix Market files. Nothing is ever unpickled."""
 
 import io
 import math
@@ -9,7 +9,10 @@ from numpy.typing import NDArray
 
 from pommel.formats import limits
 from pommel.formats.archive import Archive
+from pommel.formats.matrix_market import read_matrix_market
 from pommel.formats.source import Source
+
+__all__ = ["NPY_MAGIC", "read_matrix_market", "read_npy", "read_npz"]
 
 NPY_MAGIC = b"\x93NUMPY"
 _LONGEST_HEADER = 2**16

@@ -8,8 +8,7 @@ import numpy as np
 from pommel._base.arrays import EPS, Array, all_finite
 from pommel.formats import limits
 from pommel.formats.archive import Archive
-from pommel.formats.arrays import NPY_MAGIC, read_npy, read_npz
-from pommel.formats.matrix_market import read_matrix_market
+from pommel.formats.arrays import NPY_MAGIC, read_matrix_market, read_npy, read_npz
 from pommel.formats.nfg import is_nfg, read_nfg
 from pommel.formats.source import Source
 from pommel.formats.tables.pairs import Pair

@@ -20,7 +20,10 @@ def read_matrix_market(source: Source, text: str) -> Any:
     import scipy.io
     import scipy.sparse
 
-    data = text.lstrip().replace("\u2212", "-").encode("ascii", "replace") + b"\n"
+    data = (
+        text.lstrip().replace("\u2212", "-").replace("\u00a0", " ").encode("ascii", "replace")
+        + b"\n"
+    )
     with source.parsing("Matrix Market"):
         rows, columns, entries, storage, field, symmetry = scipy.io.mminfo(io.BytesIO(data))
         dense = storage == "array"

@@ -4,8 +4,8 @@ import re
 from dataclasses import replace
 
 from pommel.formats.source import Source
-from pommel.formats.tables.margins import CORNER
-from pommel.formats.tables.numbers import is_number
+from pommel.formats.tables.dates import looks_like_date
+from pommel.formats.tables.numbers import is_missing, is_number
 from pommel.formats.tables.rows import Row
 from pommel.formats.tables.table import Reading, Table, read_rows, table_of
 from pommel.formats.text import plain, quoted
@@ -76,20 +76,27 @@ def _with_one_header(rows: list[Row]) -> list[Row]:
         upper, lower = (row.cells() for row in rows[index : index + 2])
         for fields, assets in ((upper, lower), (lower, upper)):
             given = [cell for cell in fields[1:] if cell]
-            # A row of data starts with a date, and has other things than fields above it.
             if not _price_field(given) or 2 * len(_named(given, _FIELD)) <= len(given):
                 continue
-            if any(map(str.isdigit, assets[0])) or is_number(assets[0]) or not any(assets[1:]):
+            if not _are_assets(assets):
                 continue
             width = max(n for cells in (upper, lower) for n, cell in enumerate(cells) if cell) + 1
             pairs = zip(_spread(fields, width), _spread(assets, width), strict=True)
             names = ["Date", *(f"{field}|{asset}" for field, asset in pairs)]
             below = rows[index + 2].cells()
             # pandas names the index in a third row.
-            end = index + 2 + (bool(CORNER.fullmatch(below[0])) and not any(below[1:]))
+            end = index + 2 + (not looks_like_date(below[0]) and not any(below[1:]))
             header = Row(rows[end - 1].number, split=names + [""] * (len(lower) - width))
             return [*rows[:index], header, *rows[end:]]
     return rows
+
+
+def _are_assets(cells: list[str]) -> bool:
+    """Whether a row beside the fields names assets, which may be by numbers, and is no data."""
+    corner, names = plain(cells[0]), [cell for cell in cells[1:] if not is_missing(cell)]
+    if not names or looks_like_date(corner) or is_number(corner):
+        return False
+    return not all(map(is_number, names)) or bool(_named([corner], f"|{_ASSET_COLUMN}"))
 
 
 def _spread(cells: list[str], width: int) -> list[str]:

@@ -20,6 +20,11 @@ _REMEDY = "if labels look wrong, give --encoding"
 # at the lead byte C8, so Chinese read as Korean has Chinese characters among the syllables.
 _COMMON_CHINESE = re.compile(rb"(?:[\x00-\x7f]|[\xa1-\xa3\xb0-\xd7][\xa1-\xfe])*+")
 _COMMON_KOREAN = re.compile(rb"(?:[\x00-\x7f]|[\xa1-\xa3\xb0-\xc8][\xa1-\xfe])*+")
+# Tense initials, rare vowels, and any final but k, n, l, m, p or ng. Korean nouns have few.
+_UNUSUAL_JAMO = re.compile(
+    "[\u1101\u1104\u1108\u110a\u110d\u1164\u116b\u1170]"
+    "|(?![\u11a8\u11ab\u11af\u11b7\u11b8\u11bc])[\u11a8-\u11c2]"
+)
 _ESCAPE_CODE = re.compile(r"\x1b\[[0-?]*[ -/]*[@-~]|\x1b\][^\x07\x1b]*(?:\x07|\x1b\\)")
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f]")
 _INVISIBLE = re.compile("[\u061c\u200b\u200e\u200f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufeff]")
@@ -86,13 +91,23 @@ def _code_page(sample: bytes) -> str:
     guess = charset_normalizer.from_bytes(b" ".join(words), cp_isolation=_CODE_PAGES).best()
     encoding = guess.encoding if guess else "cp1252"
     doubtful = encoding == "cp949" or not re.search(rb"[\x80-\xff]{3}", text)
-    if doubtful and _COMMON_CHINESE.fullmatch(text) and not _COMMON_KOREAN.fullmatch(text):
+    if doubtful and _COMMON_CHINESE.fullmatch(text) and not _could_be_korean(text):
         return "gb18030"
     return encoding
 
 
+def _could_be_korean(text: bytes) -> bool:
+    """Whether the pairs of bytes are Hangul syllables, and most of them are of a usual build."""
+    if not _COMMON_KOREAN.fullmatch(text):
+        return False
+    syllables = re.findall("[가-힣]", text.decode("cp949", "replace"))
+    unusual = sum(bool(_UNUSUAL_JAMO.search(unicodedata.normalize("NFD", s))) for s in syllables)
+    return len(syllables) < 3 or 2 * unusual < len(syllables)
+
+
 def _note_guess(source: Source, encoding: str) -> None:
-    source.notes.append(f"The file is not UTF-8 and was read as {encoding}; {_REMEDY}.")
+    other = {"cp949": " (gb18030 for Chinese)", "gb18030": " (cp949 for Korean)"}.get(encoding, "")
+    source.notes.append(f"The file is not UTF-8 and was read as {encoding}; {_REMEDY}{other}.")
 
 
 def plain(text: str) -> str:

@@ -3,6 +3,7 @@
 import itertools
 import re
 import statistics
+import unicodedata
 from collections import Counter
 from datetime import datetime, timedelta
 
@@ -91,6 +92,7 @@ def parse_dates(cells: list[str], pattern: str | None, notes: list[str]) -> list
 
 def parse_numeric_dates(cells: list[str]) -> list[datetime] | None:
     """Read 20240131, 202401, 2024, a spreadsheet's serial numbers, or Unix times; else None."""
+    cells = [unicodedata.normalize("NFKC", cell).removesuffix(".0") for cell in cells]
     if not all(re.fullmatch(r"\d{4,13}(\.\d{1,12})?", cell, re.ASCII) for cell in cells):
         return None
     numbers = [float(cell) for cell in cells]

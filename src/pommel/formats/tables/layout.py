@@ -10,7 +10,7 @@ from pommel.formats.tables.dates import looks_like_date
 from pommel.formats.tables.margins import (
     CORNER,
     Labels,
-    is_rule,
+    is_units,
     note_skipped,
     split_off_header,
     without_footer,
@@ -96,7 +96,7 @@ def _named_header(
             if index:
                 note_skipped(source, rows[:index], "a title")
             return row, [
-                below for below in rows[index + 1 : index + 2] if not is_rule(below)
+                below for below in rows[index + 1 : index + 2] if not is_units(below)
             ] + rows[index + 2 :]
     return None
 

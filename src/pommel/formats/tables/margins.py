@@ -50,11 +50,11 @@ def split_off_header(
         header, start = rows[start], start + 1
     # A row between the header and the first full row of numbers is a broken row of data.
     if header:
-        broken = [row for row in rows[rows.index(header) + 1 : start] if not _is_units(row)]
+        broken = [row for row in rows[rows.index(header) + 1 : start] if not is_units(row)]
     else:
         broken = [row for row, _ in above if labels is None or any(map(is_number, _leading(row)))]
     start = rows.index(broken[0]) if broken else start
-    if skipped := [row for row in rows[:start] if row is not header and not is_rule(row)]:
+    if skipped := [row for row in rows[:start] if row is not header and not _is_rule(row)]:
         note_skipped(source, skipped, "a title")
     if start == len(rows):
         raise source.error("no data below the header", rows[-1].number)
@@ -115,21 +115,21 @@ def _choose_header(above: list[tuple[Row, bool]], labels: Labels | None) -> Row 
     if not candidates:
         return None
     if candidates[0][0].separator == SPACES:
-        return next((row for row, _ in reversed(candidates) if not is_rule(row)), None)
+        return next((row for row, _ in reversed(candidates) if not _is_rule(row)), None)
     return max(candidates, key=lambda pair: (len(set(pair[0].cells()[1:]) - {""}), not pair[1]))[0]
 
 
-def is_rule(row: Row) -> bool:
+def _is_rule(row: Row) -> bool:
     """Whether a row is a line of dashes."""
     cells = row.cells()
     return all(re.fullmatch("[-=:+]*", cell) for cell in cells) and "--" in "".join(cells[:2])
 
 
-def _is_units(row: Row) -> bool:
+def is_units(row: Row) -> bool:
     """Whether a row below the header only annotates it: units, or a rule of dashes."""
     cells = row.cells()
-    unnamed = CORNER.fullmatch(cells[0]) or cells[0].lower() in ("unit", "units")
-    return is_rule(row) or (bool(unnamed) and not any(map(is_number, cells)))
+    unnamed = CORNER.fullmatch(cells[0]) or cells[0].lower() in ("unit", "units", "-")
+    return _is_rule(row) or (bool(unnamed) and not any(map(is_number, cells)))
 
 
 def note_skipped(source: Source, rows: list[Row], kind: str) -> None:

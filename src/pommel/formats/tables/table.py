@@ -1,6 +1,7 @@
 """The one reader of tables, from text or from a workbook, for games and for prices."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -69,7 +70,8 @@ class Table:
             return None
         if fault := _first_fault(self.keys[0]):
             row, cause = fault
-            raise self.label_error(row, cause + self.naming_advice("row", "column", "payoff"))
+            advice = self.naming_advice("row", "column", "payoff") if self.keys[0][row] else ""
+            raise self.label_error(row, cause + advice)
         return self.keys[0]
 
     def naming_advice(self, first: str, second: str, value: str) -> str:
@@ -101,6 +103,7 @@ class Table:
                 raise self.label_error(cells.index(""), "the label is empty", key)
             positions = {label: n for n, label in enumerate(dict.fromkeys(cells))}
             labels.append(list(positions))
+            _note_lookalikes(self.source, labels[-1])
             indices.append(np.array([positions[label] for label in cells], dtype=np.int64))
         firsts = np.unique(indices[0] * len(labels[1]) + indices[1], return_index=True)[1]
         if len(firsts) < len(self.values):
@@ -160,7 +163,9 @@ def table_of(source: Source, rows: list[Row], reading: Reading) -> Table:
         columns = ", ".join(layout.column(index) for index in layout.remarks[:10])
         source.notes.append(f"Skipped as labels or remarks: column {columns}.")
     table = Table(source, layout, values, [[plain(cell) for cell in cells] for cells in keys])
-    return table if len(keys) == 2 else _without_totals(_without_spacers(table))
+    return (
+        _without_last_total(table) if len(keys) == 2 else _without_totals(_without_spacers(table))
+    )
 
 
 def _first_fault(labels: list[str]) -> tuple[int, str] | None:
@@ -172,6 +177,25 @@ def _first_fault(labels: list[str]) -> tuple[int, str] | None:
             return index, f"the label {quoted(label)} is repeated; make the labels distinct"
         seen.add(label)
     return None
+
+
+def _note_lookalikes(source: Source, labels: list[str]) -> None:
+    """Tell of two labels that differ only in case, width or a full stop, as slips of typing do."""
+    seen: dict[str, str] = {}
+    for label in labels:
+        other = seen.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip("."), label)
+        if other != label:
+            source.notes.append(f"{quoted(other)} and {quoted(label)} count as different labels.")
+            return
+
+
+def _without_last_total(table: Table) -> Table:
+    """Drop a long table's last row, if it is named like a total and lacks its other label."""
+    empty, name = sorted(labels[-1] for labels in table.keys)
+    if empty or len(table.values) < 2 or not _SUMMARY.fullmatch(name):
+        return table
+    table.source.notes.append(f"Skipped as a summary: the row {quoted(name)}.")
+    return table.part(len(table.values) - 1, list(range(table.values.shape[1])))
 
 
 def _without_spacers(table: Table) -> Table:
