@@ -74,7 +74,12 @@ def test_a_nash_game_that_is_zero_sum_in_other_units_is_solved():
     np.testing.assert_allclose([result.x, result.y], [[0.4, 0.6]] * 2, atol=1e-12)
 
 
+def test_the_prisoners_dilemma_is_settled_by_dominance():
+    gains = np.array([[3.0, 0.0], [5.0, 1.0]])
+    result = pm.solve(pm.Nash(-gains.T, -gains, pm.Simplex(), pm.Simplex()))
+    assert result.converged and result.x.tolist() == result.y.tolist() == [0, 1]
+
+
 def test_a_general_sum_game_is_refused_in_its_own_words():
-    years = np.array([[1.0, 0.0], [3.0, 2.0]])
     with pytest.raises(pm.InputError, match="general-sum"):
-        pm.solve(pm.Nash(np.eye(2), np.eye(2) + years, pm.Simplex(), pm.Simplex()))
+        pm.solve(pm.Nash(-np.diag([2.0, 1.0]), -np.diag([1.0, 2.0]), pm.Simplex(), pm.Simplex()))

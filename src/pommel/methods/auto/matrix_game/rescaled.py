@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pommel._base.arrays import Array
 from pommel._base.bimatrix import GeneralSumError, as_zero_sum
 from pommel._base.errors import BreakdownError
 from pommel.methods.auto import matrix_game
@@ -39,18 +40,34 @@ def estimate(structure: Structure) -> Estimate | None:
 
 
 def iterate(structure: Structure, start: Iterate, state: RunState) -> Iterator[Iterate]:
-    """Yield the iterates of the zero-sum game, if there is one."""
+    """Yield the iterates of the zero-sum game, or else the one pair that dominance leaves."""
     stored = (link.explicit() for link in structure.links if isinstance(link, LinearMap))
     x_pays, y_pays = (m if isinstance(m, np.ndarray) else m.toarray() for m in stored)
+    sets, small = _simplices(structure), sum(x_pays.shape) <= EXAMINED_WHOLE
+    assert sets is not None and start.y is not None
     try:
-        game, sets = as_zero_sum(-y_pays, -x_pays, _RTOL), _simplices(structure)
+        game = as_zero_sum(-y_pays, -x_pays, _RTOL)
     except GeneralSumError as error:
+        x, y = _undominated(x_pays, y_pays) if small else (start.x, start.y)
+        if small and x.sum() == y.sum() == 1:
+            x, y = sets[0].totals * x, sets[1].totals * y
+            return iter([Iterate(x.reshape(start.x.shape), y.reshape(start.y.shape), due=True)])
         # As for any game that is not monotone: a small one is refused, and a large one stops.
-        kind = GeneralSumError if sum(x_pays.shape) <= EXAMINED_WHOLE else BreakdownError
+        kind = GeneralSumError if small else BreakdownError
         raise kind(f"the game is not monotone, and it is {error}") from None
-    assert sets is not None
     payoffs = Payoffs(DenseMatrix(game.payoff), ["x_coupling"], sets)
     return matrix_game.play(payoffs, start, lambda: game.allowed)
+
+
+def _undominated(x_pays: Array, y_pays: Array) -> tuple[Array, Array]:
+    """Ones for the strategies that are left once strictly dominated ones are removed, in turn."""
+    rows, columns = np.ones(len(x_pays), dtype=bool), np.ones(x_pays.shape[1], dtype=bool)
+    left = -1
+    while left != (left := int(rows.sum() + columns.sum())):
+        for own, other, pays in ((columns, rows, x_pays.T), (rows, columns, y_pays)):
+            costs = pays[np.ix_(own, other)]
+            own[own] = ~(costs[:, None] > costs).all(axis=2).any(axis=1)
+    return columns.astype(float), rows.astype(float)
 
 
 def _simplices(structure: Structure) -> list[StrategySet] | None:
