@@ -144,24 +144,44 @@ def program(rng, scale):
     return _settled(x, scale)
 
 
+def network(rng, scale):
+    """A flow along thousands of arcs between random nodes, which is slow to factor."""
+    arcs, nodes = _size(rng, 5000, 12_000), 1500
+    x = _plant(rng, np.abs(integers(rng, arcs)) * (rng.random(arcs) < 0.4))
+    x.plain(rng, non_negative)
+    ends = rng.integers(nodes, size=2 * arcs), np.repeat(np.arange(arcs), 2)
+    matrix = sp.csr_array((np.tile([1.0, -1], arcs), ends), shape=(nodes, arcs))
+    supply, store = matrix @ x.solution * x.unit, str(rng.choice(["sparse", "matrix-free"]))
+    balance = pm.Box(supply, supply).of(STORES[store](matrix))
+    x.add(f"{store} balance", balance, 0, matrix.T @ integers(rng, nodes))
+    return _settled(x, scale)
+
+
 def image(rng, scale):
-    """Stripes under total variation, seen directly or through a matrix."""
-    shape = (_size(rng, 8, 24, 96), _size(rng, 8, 24, 96))
-    stripes = np.repeat(integers(rng, shape[0] // 4), 4)[:, None] * np.ones(shape)
+    """Stripes, or a signal, under total variation: noisy, blurred or seen through a matrix."""
+    shape = [(8, 8), (24, 12), (200,), (2400,), (184, 184)][_size(rng, 1, 0, 2, 4, 3)]
+    stripes = (np.repeat(integers(rng, shape[0] // 4), 4) * np.ones(shape[::-1])).T
     x = _plant(rng, stripes.ravel())
-    down, dual = np.diff(stripes, axis=0), np.zeros((2, *shape))
+    down, dual = np.diff(stripes, axis=0), np.zeros((len(shape), *shape))
     dual[0, :-1] = np.where(down, np.sign(down), integers(rng, down.shape, 2) / 4)
-    dual[1, :, :-1] = integers(rng, (shape[0], shape[1] - 1), 2) / 4 * (abs(dual[0, :, :-1]) < 1)
-    slope = -sum(np.diff(dual[axis], axis=axis, prepend=0) for axis in (0, 1))
+    dual[1:, ..., :-1] = (integers(rng, shape, 2) / 4 * (abs(dual[0]) < 1))[..., :-1]
+    slope = -sum(np.diff(part, axis=axis, prepend=0) for axis, part in enumerate(dual))
     variation = pm.TotalVariation(isotropic=bool(rng.integers(2))) / x.unit
-    x.add("variation", variation, np.abs(down).sum(), slope.ravel())
-    if stripes.size > 600 or rng.random() < 0.6:
-        fit = pm.SquaredL2((stripes + slope) * x.unit) / x.unit**2
-        x.add("noise", fit, (slope**2).sum() / 2, 0)
+    x.add("variation", variation, np.abs(down).sum(), 0)
+    seen = rng.choice(["noisy", "blurred", "matrix" if stripes.size < 600 else "noisy"])
+    if seen == "noisy":
+        fit, value = pm.SquaredL2((stripes + slope) * x.unit) / x.unit**2, (slope**2).sum() / 2
+    elif seen == "blurred":
+        kernel = np.reshape([1, 4, 1], (3, 1)[: len(shape)]) / x.unit
+        data = 4 * stripes + np.roll(stripes, 1, 0) + np.roll(stripes, -1, 0)
+        blur = pm.operators.Convolution(kernel, shape, boundary="periodic")
+        fit = pm.LeastSquares(blur, data) + pm.Linear(-slope / x.unit)
+        value = -(slope * stripes).sum()
     else:
         matrix = np.vstack([integers(rng, (stripes.size, stripes.size)), slope.ravel()])
-        fit = pm.LeastSquares(matrix / x.unit, matrix @ x.solution + np.eye(len(matrix))[-1])
-        x.add("matrix", fit, 0.5, 0)
+        data = matrix @ x.solution + np.eye(len(matrix))[-1]
+        fit, value = pm.LeastSquares(matrix / x.unit, data), 0.5
+    x.add(f"{seen} {shape}", fit, value, 0)
     return pm.Minimize(scale * x.function, shape), x.value, str(x)
 
 
@@ -186,7 +206,7 @@ def game(rng, scale):
 
 def eigenvalue(rng, scale):
     """The largest eigenvalue of Σ xᵢ·matrixᵢ is 0 at the solution, twice over."""
-    order, x = _size(rng, 6, 20, 50), _plant(rng, _few(rng, _size(rng, 8, 40)))
+    order, x = _size(rng, 6, 20, 100), _plant(rng, _few(rng, _size(rng, 8, 40)))
     matrices = integers(rng, (len(x.solution), order, order))
     matrices += matrices.transpose(0, 2, 1)
     root = integers(rng, (order, order)) * (np.arange(order) >= 2)
@@ -221,11 +241,12 @@ def _settled(x, scale):
 
 
 FAMILIES = {
-    regression: 0.48,
+    regression: 0.46,
     program: 0.24,
     logistic: 0.1,
     game: 0.08,
-    image: 0.05,
+    image: 0.06,
+    network: 0.01,
     eigenvalue: 0.03,
     low_rank: 0.02,
 }

@@ -18,8 +18,8 @@ FREE, GAME = pm.Minimize(TALL), pm.Saddle(G, pm.Simplex(), pm.Simplex())
 ROWS = pm.Minimize(TALL + pm.Box(0, 1).of(G))
 
 
-def proof(value, gap, rounding=0.0):
-    return Proof(value - gap, value, value, 0.0, gap, value, rounding, difference=gap)
+def proof(value, gap, rounding=0.0, terms=100):
+    return Proof(value - gap, value, value, 0.0, gap, value, rounding, terms, difference=gap)
 
 
 @pytest.mark.parametrize(
@@ -28,10 +28,11 @@ def proof(value, gap, rounding=0.0):
         (FREE, proof(100, 100), proof(3, 1), 3e-6),
         (FREE, proof(1e9 + 10, 20), proof(1e9, 1), 20e-6),
         (FREE, proof(100, 100), proof(1e-9, 1e-8), 1e-8),
+        (FREE, proof(1e14, 1e14), proof(50, 1e3, terms=1e8), 50e-6),
         (GAME, proof(100, 100), proof(1e-9, 1e-8), 1e-6),
         (FREE, proof(100, 100, 1e-4), proof(3, 1, 1e-4), 4e-4),
     ],
-    ids=["value", "range", "zero", "fair game", "rounding"],
+    ids=["value", "range", "zero", "far from the origin", "fair game", "rounding"],
 )
 def test_the_gap_that_rtol_allows(problem, cold, now, allowed):
     assert Tolerance(problem, 1e-6, 0, cold).allowed(now) == pytest.approx(allowed)

@@ -9,6 +9,9 @@ from pommel.problems.classes import Minimize, Problem, VariationalInequality
 DEFAULT_RTOL = 1e-6
 # Both bounds are moved outwards for rounding, so no gap is under twice that allowance.
 _ROUNDINGS = 4
+# The share of the objective's movement that stands in for a value of zero. A minimum is often
+# small and yet of interest, as in a close fit. A game's value is a difference, and 0 is ordinary.
+_EXACT_FIT, _FAIR_GAME = 1e-4, 1e-2
 # atol is in the objective's units, so it excuses at most this share of a residual's own terms.
 _MOST_EXCUSED = 1e-3
 # Where a gap was expected, residuals stand in for it only if they are this much smaller.
@@ -96,10 +99,13 @@ class Tolerance:
             # The terms' movements cancel in a game, or from a value of zero, so each one counts.
             terms = proof.variation or proof.magnitude
             moved = max(moved, min(terms, cold.difference) if cold.gap < math.inf else terms)
-        if isinstance(self.problem, VariationalInequality):  # it never has a value
-            return moved
-        # A small minimum usually means a close fit, and a small value of a game just a fair one.
-        return moved * (1e-4 if minimum else 1e-2)
+        if not minimum:  # a variational inequality never has a value
+            return moved * (1.0 if isinstance(self.problem, VariationalInequality) else _FAIR_GAME)
+        # Squares of data far from the origin fall by ten digits long before they are fitted. So the
+        # value must also be nothing beside the numbers that cancel in it, or they must be nothing.
+        tiny = self.rtol * _EXACT_FIT
+        vanished = _size(proof) <= tiny * proof.magnitude or proof.magnitude <= tiny * moved
+        return _EXACT_FIT * moved if vanished else 0.0
 
 
 def residuals_are_rounding(proof: Proof) -> bool:
