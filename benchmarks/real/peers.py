@@ -108,10 +108,11 @@ def liblinear(kind, data, tolerance):
     from sklearn.linear_model import LogisticRegression
     from sklearn.svm import LinearSVC
 
-    options = {"tol": tolerance, "max_iter": NO_LIMIT, "fit_intercept": False, "random_state": 0}
+    options = {"tol": tolerance, "fit_intercept": False, "random_state": 0}
     if kind == "svm":
-        estimator = LinearSVC(C=data["C"], loss="hinge", **options)
+        estimator = LinearSVC(C=data["C"], loss="hinge", max_iter=10**5, **options)
     else:
+        options["max_iter"] = 60  # of Newton's steps, which never meet a very tight tolerance
         estimator = LogisticRegression(C=1 / data["l1"], l1_ratio=1, solver="liblinear", **options)
     return estimator.fit(data["A"], data["b"]).coef_
 

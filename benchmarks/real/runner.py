@@ -15,7 +15,7 @@ PATIENCE, SHORTEST_LIMIT, LONGEST_LIMIT = 3, 1.0, 60.0
 # A quick solve is repeated up to REPEATS times, until the repeats have taken ENOUGH seconds.
 REPEATS, ENOUGH = 7, 0.3
 # A reference run has this tolerance, or else the last of its solver's settings.
-TIGHT = 1e-11
+TIGHT = 1e-10
 # A run that is over its limit may still end within this time, which spares a new process.
 GRACE = 4.0
 # Importing and compiling may take this long.
