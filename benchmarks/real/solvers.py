@@ -46,4 +46,5 @@ def solve(name, kind, data, setting):
     if library not in _GENERAL:
         return getattr(peers, name.replace("-", "_"))(kind, data, setting), None
     program = getattr(programs, kind if name == library else f"{kind}_dual")(data)
-    return program.answer(*getattr(general, library)(program, setting, **_GENERAL[library])), None
+    x, y, _ = getattr(general, library)(program, setting, **_GENERAL[library])
+    return program.answer(x, y[: len(program.l)], None), None
