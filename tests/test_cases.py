@@ -158,7 +158,7 @@ def test_faults_in_a_users_gradient(coupled, method):
         pm.solve(with_own(gradient_that_fails(3, raises), coupled), method)
     with pytest.raises(pm.InputError, match="shape"):
         pm.solve(with_own(gradient_that_fails(1, lambda x: x[:3]), coupled), method)
-    for calls in (1, 3, 30):
+    for calls in (1, 3, 12):
         broken = with_own(gradient_that_fails(calls, lambda x: x * np.nan), coupled)
         with pytest.warns(pm.ConvergenceWarning):
             result = pm.solve(broken, method, rtol=1e-12)

@@ -156,7 +156,7 @@ def stocks_tracking():
     return dict(zip("Ab", map(data.returns, data.prices()), strict=True))
 
 
-@model("ℓ₁ trend filter, log index", "trend", "clarabel", "piqp", "piqp-dual", "clarabel-dual")
+@model("ℓ₁ trend filter, log index", "trend", "piqp", "clarabel", "piqp-dual", "clarabel-dual")
 def index_trend():
     return {"b": np.log(data.prices()[1]), "weight": 50.0}
 

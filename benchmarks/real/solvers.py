@@ -4,7 +4,7 @@ import warnings
 
 from benchmarks.real import peers, programs
 from benchmarks.solvers import general
-from benchmarks.solvers.catalogue import ITERATIONS, Solver
+from benchmarks.solvers.catalogue import ITERATIONS, TOLERANCES, Solver
 
 DIRECT = (0.0,)
 
@@ -17,7 +17,7 @@ SOLVERS = {
     "newton-cholesky": Solver("newton-cholesky", "scikit-learn"),
     "skglm": Solver("skglm", "skglm"),
     "celer": Solver("celer", "celer"),
-    "adelie": Solver("adelie", "adelie"),
+    "adelie": Solver("adelie", "adelie", TOLERANCES[4:]),  # looser ones may never return
     "statsmodels": Solver("statsmodels", "statsmodels"),
     "gelsd": Solver("NumPy's `lstsq`", "numpy", DIRECT),
     "gelsy": Solver("SciPy's `lstsq`", "scipy", DIRECT),

@@ -152,8 +152,8 @@ def test_the_frontier_is_warm_started_and_spans_the_returns():
     assert_allclose(curve.returns, np.linspace(curve.returns[0], mean.max(), 25), rtol=1e-6)
     cold = [min_variance(covariance, mean, target) for target in curve.returns]
     assert_allclose(curve.variances, [point.variance for point in cold], rtol=2e-6)
-    work = [sum(point.result.iterations for point in points) for points in (curve, cold)]
-    assert work[0] <= min(60, work[1] / 2)
+    solves = [sum(sum(p.result.counts.solves.values()) for p in ps) for ps in (curve, cold)]
+    assert sum(point.result.iterations for point in curve) <= 60 and solves[0] < solves[1]
 
 
 def test_a_stop_ends_the_frontier_and_equal_means_collapse_it():

@@ -102,7 +102,7 @@ def test_a_wrong_constant_is_no_part_of_a_certificate():
 
 def test_the_residual_is_that_of_an_epsilon_subgradient():
     own = pm.Smooth(TALL, lambda x: A.T @ (A @ x - b))
-    result = pm.minimize(own + pm.NonNegative(), 20, max_iter=3)
+    result = pm.minimize(own + pm.NonNegative(), 20, method="fista", max_iter=3)
     best = pm.minimize(TALL + pm.NonNegative(), rtol=1e-12)
     assert result.gap == math.inf
     reach = result.residual * np.linalg.norm(result.x - best.x) + result.epsilon

@@ -163,7 +163,7 @@ def test_ctrl_c_during_the_last_certificate_still_gives_the_result(monkeypatch):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(Checker, "finish", interrupted)
-    result = pm.minimize(LASSO, max_iter=3)
+    result = pm.minimize(LASSO, method="fista", max_iter=3)
     assert result.status == "interrupted"
     assert result.value == pytest.approx(LASSO(result.x))
 

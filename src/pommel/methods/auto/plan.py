@@ -18,9 +18,8 @@ from pommel.problems.structure import Structure
 _ENGINES = (
     "matrix_game",
     "strongly_convex.denoising",
-    "simplex.eigenvalue",
-    "simplex.working_set",
-    "composite.columns",
+    "newton.eigenvalue",
+    "newton",
     "interior",
     "strongly_convex.sliding",
     "composite.proximal_gradient",

@@ -13,7 +13,7 @@ import numpy as np
 from pommel._base.arrays import Array
 from pommel._base.errors import InputError
 from pommel.operators.base import LinearMap, Outer, Storage
-from pommel.operators.distributed import tiles
+from pommel.operators.distributed import hessian, tiles
 from pommel.operators.distributed.client import current_client, is_persisted, seceded
 from pommel.operators.distributed.cluster import ClusterTiles
 from pommel.operators.distributed.local import LocalTiles
@@ -93,6 +93,21 @@ class RemoteMatrix(LinearMap):
             request = Request(tiles.gradient, 1, {self._spans[1][0]: x}, loss.token, loss.shares)
             totals = self._ask(request)
         return float(totals["value"]), totals["gradient"]
+
+    def expansion(
+        self, outer: Outer, x: Array, offset: Array | None, bends: hessian.Bends
+    ) -> tuple[float, Array, Array]:
+        """The same round trip with the Hessian too, for a loss that is `expandable`."""
+        with reserved():
+            loss = hold((self, id(outer), id(offset)), lambda: closing(_Loss(self, outer, offset)))
+            pieces = {self._spans[1][0]: (x, bends)}
+            totals = self._ask(Request(hessian.expansion, 1, pieces, loss.token, loss.shares))
+        return float(totals["value"]), totals["gradient"], totals["hessian"]
+
+    def expandable(self, outer: Outer) -> bool:
+        """Whether tiles hold whole rows, x is a vector, and `outer` is a sum over rows."""
+        cut = outer.rows(slice(0, 1)) is not None
+        return self._whole_rows and len(self.input_shape) == 1 and cut
 
     def columns(self, count: int) -> LinearMap:
         if len(self.input_shape) > 1:

@@ -12,6 +12,7 @@ from pommel.methods.auto.matrix_game.epoch import simplex_edges, tangent
 from pommel.methods.auto.matrix_game.payoffs import Payoffs, Profile
 from pommel.methods.auto.matrix_game.scaling import Scaling
 from pommel.methods.auto.matrix_game.strategy_set import Indices
+from pommel.methods.parts.working_set import working_set
 
 _NORM_MARGIN, _RAISE = 1.1, 1.2
 _FIRST_SPARE, _LEAST_SPARE, _SPARE_STRATEGIES = 0.5, 0.1, 16
@@ -91,10 +92,9 @@ class WorkingSet:
         chosen, in_play = np.ones(losses.size, dtype=bool), self._payoffs.in_play(profile.mixes)
         for player in self._payoffs.players:
             played = in_play[player]
-            count = (1 + self._spare) * np.count_nonzero(played) + _SPARE_STRATEGIES
-            if count < played.size:
-                order = np.argpartition(np.where(played, -np.inf, losses[player]), int(count))
-                chosen[player][order[int(count) :]] = False
+            room = min(self._spare * np.count_nonzero(played) + _SPARE_STRATEGIES, played.size)
+            chosen[player] = False
+            chosen[player][working_set(played, -losses[player], int(room))] = True
         return np.flatnonzero(chosen)
 
     def _pays(self, strategies: Indices, steps: int) -> bool:

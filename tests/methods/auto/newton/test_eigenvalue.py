@@ -6,7 +6,7 @@ import pytest
 import scipy.sparse as sp
 
 import pommel as pm
-from pommel.methods.auto.simplex import eigenvalue
+from pommel.methods.auto.newton import eigenvalue
 from pommel.operators import MatrixStack
 from pommel.problems.model import Model, structure_of
 

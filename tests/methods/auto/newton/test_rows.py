@@ -4,7 +4,7 @@ import pytest
 from scipy import sparse
 
 import pommel as pm
-from pommel.methods.auto.simplex import working_set
+from pommel.methods.auto import newton
 from pommel.problems.model import Model, structure_of
 
 
@@ -44,7 +44,7 @@ def test_ill_conditioned_programs_end_at_the_optimum(seed):
     ][seed % 3]
     limits = pm.Simplex(2) + pm.Box(0, cap) + pm.Halfspace(normal, bound)
     problem = pm.Minimize(fit + pm.Linear(c) + limits)
-    assert working_set.estimate(structure_of(Model(problem)))
+    assert newton.estimate(structure_of(Model(problem)))
     result = pm.solve(problem, rtol=1e-8)
     assert result.converged
     assert gradients(result) <= 60
@@ -57,9 +57,9 @@ def test_ill_conditioned_programs_end_at_the_optimum(seed):
     assert result.lower - 2e-8 <= best <= result.upper + 2e-8
 
 
-def test_a_dense_answer_is_left_to_first_order_steps():
+def test_a_dense_answer_is_found_too():
     variances = np.linspace(1, 5, 1500)
     objective = pm.Quadratic(pm.operators.Diagonal(variances)) + pm.Simplex()
     result = pm.minimize(objective)
     assert result.value == pytest.approx(0.5 / np.sum(1 / variances), rel=1e-6)
-    assert not result.counts.solves
+    assert result.iterations <= 10

@@ -1,88 +1,31 @@
-"""The engine for a quadratic plus a largest eigenvalue on a simplex: Newton steps.
-
-It takes proximal steps in y, each of which minimises over the simplex
-
-    Φ(x) = x_cost(x) + max over the spectraplex of ⟨Kx, u⟩ − ‖u − y‖²/(2σ).
-
-The maximiser u is the projection of y + σKx. It has low rank, and x is mostly sparse, so Φ's
-Hessian on a working set costs about one eigendecomposition. A relative error test ends each inner
-solve, and σ then grows. That takes tens of eigendecompositions where first-order steps take
-hundreds. If Newton's steps stop gaining, the first-order engine goes on from their point.
-"""
+"""Φ, a cost on a simplex plus a smoothed largest eigenvalue, and Newton's step on it."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from pommel._base import work
 from pommel._base.arrays import Array, dot
-from pommel.functions.describe import simplex_of, spectraplex_of
+from pommel.functions.describe import spectraplex_of
 from pommel.functions.simplex import onto_simplex
 from pommel.functions.spectral import eigenvalues, symmetric_part
-from pommel.methods.auto.engine import Estimate
-from pommel.methods.auto.simplex.working_set import Program, is_explicit
-from pommel.problems.forms import CompositeForm, SaddleForm
-from pommel.problems.iterate import Iterate
-from pommel.problems.state import RunState
-from pommel.problems.structure import Structure
+from pommel.methods.auto.newton.hessians import Dense, dense_sum
+from pommel.methods.auto.newton.objective import Objective
+from pommel.methods.auto.newton.parts import parts_of
+from pommel.methods.auto.newton.quadratic import Point
+from pommel.methods.auto.newton.rows import minimise_within
+from pommel.methods.parts.working_set import Indices, working_set
+from pommel.problems.forms import SaddleForm
+from pommel.problems.terms import Cost
 from pommel.problems.variation import fit_of
 
-NAME = "Newton steps on the largest eigenvalue"
-
-_TYPICAL_STEPS, _MOST_STEPS, _MOST_IDLE = 20, 150, 3
-# σ starts where u has about this rank. Its growth is capped, since y + σKx loses y's digits.
-_FIRST_RANK, _GROWTH, _MOST_GROWTH = 10, 3.0, 1e4
+# σ starts where u has about this rank.
+_FIRST_RANK = 10
 # The most entries that join the working set at once, beyond half its size.
 _ENTERING = 10
-
-
-def estimate(structure: Structure) -> Estimate | None:
-    """The cost, if the problem has that form, with few enough matrices for dense linear algebra."""
-    form = structure.saddle
-    if form is None:
-        return None
-    x_set, y_fit = fit_of(form.x_simple.function).core, fit_of(form.y_simple.function)
-    simplex, trace = simplex_of(x_set), spectraplex_of(y_fit.core)
-    if not (simplex and simplex.plain and simplex.total and trace):
-        return None
-    count, order = math.prod(form.x_simple.shape), form.y_simple.shape[0]
-    fits = (
-        not (form.y_smooth or y_fit.curvature)
-        and form.x_simple.shape == (count,)
-        and all(is_explicit(term) for term in form.x_smooth.terms)
-        and form.coupling.operator.stored
-        and 1 < count <= max(200, 10 * order)
-        and order > 1
-        # The working set's matrices are held dense.
-        and count * order**2 <= max(1 << 23, 4 * form.coupling.cost)
-    )
-    return Estimate(3 * form.step_time, _TYPICAL_STEPS, finisher=True) if fits else None
-
-
-def iterate(structure: Structure, start: Iterate, state: RunState) -> Iterator[Iterate]:
-    """Yield one iterate for each Newton step."""
-    assert structure.saddle is not None and start.y is not None
-    inner = _Inner(structure.saddle, start.x, start.y)
-    latest, idle = start, 0
-    if 0 < inner.sigma < math.inf:
-        largest = _MOST_GROWTH * inner.sigma
-        point = inner.first_point()
-        for count in range(1, _MOST_STEPS):
-            point, fall, whole = inner.newton_step(point)
-            near = fall <= 1e3 * state.accuracy and inner.is_within(point, state.accuracy)
-            due = near or count % 16 == 0
-            yield (latest := Iterate(point.x, point.u, due=due))
-            idle = 0 if fall > 0 else idle + 1
-            if idle > _MOST_IDLE:
-                break
-            move = point.u - inner.centre
-            if whole and fall * inner.sigma <= 10 * dot(move, move):
-                inner.centre, inner.sigma = point.u, min(_GROWTH * inner.sigma, largest)
-                point = inner.at(point.x, point.image)
-    yield Iterate(latest.x, latest.y, steps=0, due=True)
+# The next step has another Hessian, so this one's model need not be minimised exactly.
+_PRECISION = 1e-2
 
 
 @dataclass
@@ -98,15 +41,16 @@ class _Point:
     gradient: Array | None = None
 
 
-class _Inner:
+class Smoothed:
     """Φ, for the prox centre `centre` and the step `sigma`."""
 
-    def __init__(self, form: SaddleForm, x: Array, y: Array) -> None:
+    def __init__(self, form: SaddleForm, cost: Cost, x: Array, y: Array) -> None:
         fit = fit_of(form.y_simple.function)
         self._form, self._trace = form, spectraplex_of(fit.core) or 0.0
         self._offset = 0.0 if fit.linear is None else fit.linear
-        self._cost = Program(CompositeForm(form.x_smooth, form.x_simple))
-        self.total = self._cost.simplex.total
+        parts = parts_of(cost)
+        assert parts is not None and parts.own_rows is not None
+        self._cost, self.total = Objective(cost, parts), float(parts.own_rows.upper[0])
         self._matrices: dict[int, Array] = {}
         self.centre = y
         self._start = x, self._image(x)
@@ -125,7 +69,7 @@ class _Inner:
     def gradient(self, point: _Point) -> Array:
         """∇Φ."""
         if point.gradient is None:
-            point.gradient = self._cost.gradient(point.x) + self._form.coupling.adjoint(point.u)
+            point.gradient = self._cost.at(point.x).gradient + self._form.coupling.adjoint(point.u)
         return point.gradient
 
     def is_within(self, point: _Point, accuracy: float) -> bool:
@@ -148,17 +92,14 @@ class _Inner:
         """The next point, Φ's first-order fall on the way, and whether it went all the way."""
         x, gradient = point.x, self.gradient(point)
         gradient = gradient - dot(gradient, x) / self.total
-        outside = np.flatnonzero((x == 0) & (gradient < 0))
-        room = _ENTERING + np.count_nonzero(x) // 2
-        entering = outside[np.argsort(gradient[outside], kind="stable")[:room]]
-        working = np.union1d(np.flatnonzero(x), entering)
-        face = self._cost.face(x, gradient, working)
-        face = replace(face, hessian=face.hessian + self._hessian(point, working))
-        stiffness = max(float(face.hessian.trace()), float(np.ptp(face.gradient)) / self.total)
-        guide = onto_simplex(face.origin - face.gradient / (stiffness or 1.0), self.total)
-        moved = face.improve(guide)
+        cost, used = self._cost, x > 0
+        assert cost.rows is not None
+        working = working_set(used, -gradient, _ENTERING + int(used.sum()) // 2, above=0.0)
+        hessian = dense_sum(*cost.shares(cost.at(x), working, 0.0)) + self._hessian(point, working)
+        model = Dense(hessian), cost.corners.take(working), Point(x[working], gradient[working])
         end = x.copy()
-        end[working] = face.origin if moved is None else moved
+        end[working] = minimise_within(cost.rows.on(working, x), np.zeros(1), *model, _PRECISION)[0]
+        end *= self.total / end.sum()
         fall = dot(gradient, x - end)
         if not fall > 0:
             return point, 0.0, True
@@ -173,11 +114,11 @@ class _Inner:
         low, low_slope, high, high_slope, share = 0.0, -fall, 1.0, math.inf, 1.0
         best, direction = point, end - point.x
         change = symmetric_part(self._form.coupling.apply(direction))
-        first = self._cost.gradient(point.x)
+        first = self._cost.at(point.x).gradient
         for _ in range(12):
             trial = self.at((1 - share) * point.x + share * end, point.image + share * change)
             # Both parts are measured from the start, where they add up to −fall.
-            bend = self._cost.gradient(trial.x) - first
+            bend = self._cost.at(trial.x).gradient - first
             slope = dot(bend, direction) + dot(trial.u - point.u, change) - fall
             if slope <= 0.3 * fall and (share == 1 or slope >= -0.7 * fall):
                 return trial, share
@@ -189,7 +130,7 @@ class _Inner:
             share = low + (high - low) * min(max(secant, 0.25), 0.75)
         return best, low
 
-    def _hessian(self, point: _Point, working: Any) -> Array:
+    def _hessian(self, point: _Point, working: Indices) -> Array:
         """σKᵀJK on the working set, with J the Jacobian of the projection on the spectraplex.
 
         In the eigenbasis J keeps the leading block less its trace, scales the entry (i, j) beside

@@ -1,0 +1,108 @@
+"""The engine for smooth losses of stored matrices under an entrywise or group penalty, with a few
+rows: proximal Newton steps on a working set. Their number does not grow with the condition number.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pommel._base import costs
+from pommel._base.arrays import Array
+from pommel.methods.auto.engine import Estimate
+from pommel.methods.auto.newton.parts import Parts, operator_of, parts_of
+from pommel.operators.base import Storage
+from pommel.problems.iterate import Iterate
+from pommel.problems.state import RunState
+from pommel.problems.structure import Structure
+from pommel.problems.terms import Cost, Term
+
+if TYPE_CHECKING:
+    from pommel.methods.auto.newton.objective import Objective
+
+NAME = "Newton steps on a working set"
+
+_TYPICAL_STEPS = 8
+# A sparse answer is expected to need a working set of this size at most.
+_TYPICAL_SIZE = 400
+# No step is expected to cost more than this many gradients: conjugate gradients would take over.
+_MOST_GRADIENTS = 20
+# The calls of one step, in those of a first-order step.
+_CALLS = 5
+
+
+def estimate(structure: Structure) -> Estimate | None:
+    """The cost, if the problem is a minimisation of that form."""
+    cost = structure.objective
+    parts = None if cost is None else parts_of(cost)
+    if cost is None or parts is None or not parts.smooth:
+        return None
+    sparse = parts.entries.knotted or parts.entries.boxed or parts.groups is not None
+    size = min(cost.size, _TYPICAL_SIZE) if sparse else cost.size
+    gradient = 20 * costs.ENTRY * cost.size
+    hessian, memory, iterative = costs.FACTORING * size**3 / 3, 0.0, parts.groups is None
+    for term in parts.smooth:
+        operator = operator_of(term)
+        products = 0.0 if operator is None else 2 * operator.cost
+        own = costs.PRODUCT * (products + term.function.gradient_cost)
+        gradient += own
+        if _is_opaque(term, cost):
+            hessian += cost.size * (own + costs.STEP / 4)
+            memory, iterative = 40.0 * cost.size**2, False
+        elif operator is not None and operator.storage is Storage.DISTRIBUTED:
+            hessian += costs.FACTORING * math.prod(operator.shape) * cost.size / 2
+            memory, iterative = 40.0 * cost.size**2, False
+        elif term.operator is not None:
+            hessian += costs.FACTORING * products / cost.size * size**2 / 4
+    if iterative:
+        hessian = min(hessian, _MOST_GRADIENTS * gradient)
+    step = _CALLS * costs.STEP + gradient
+    setup = 2 * hessian if all(term.function.quadratic for term in parts.smooth) else 0.0
+    step += 0.0 if setup else hessian
+    # Only a large sparse problem whose answer is not sparse may suit a sparse factorisation better.
+    dense = any(op.storage is Storage.DENSE for op in map(operator_of, parts.smooth) if op)
+    decisive = iterative and (dense or parts.entries.knotted or cost.size <= _TYPICAL_SIZE)
+    if iterative and not decisive:
+        step += _MOST_GRADIENTS * gradient
+    return Estimate(step, _TYPICAL_STEPS, setup, memory, True, decisive)
+
+
+def iterate(structure: Structure, start: Iterate, state: RunState) -> Iterator[Iterate]:
+    """Yield each step, asking for a certificate where little is left to gain."""
+    from pommel.methods.auto.newton.objective import Objective
+    from pommel.methods.auto.newton.steps import descend
+
+    cost = structure.objective
+    assert cost is not None
+    parts = parts_of(cost)
+    assert parts is not None
+    objective = Objective(cost, parts)
+    yield from descend(objective, _first_point(objective, parts, start.x.ravel()), state)
+
+
+def _is_opaque(term: Term, cost: Cost) -> bool:
+    """Whether its Hessian is expected to take a gradient for each variable.
+
+    A user's function of a tall matrix's image is mostly a sum over the rows, which takes two.
+    """
+    if term.function.separable or (term.operator is None and operator_of(term) is not None):
+        return False
+    return term.function.trusted or term.operator is None or term.operator.shape[0] < cost.size
+
+
+def _first_point(objective: "Objective", parts: Parts, x: Array) -> Array:
+    """The start, unless it lies outside a loss's domain or is the centre of a large simplex."""
+    cost, corners = objective.cost, objective.corners
+    penalty, x = cost.simple.function, corners.nearest(x)
+    if not all(term.function.finite for term in parts.smooth):
+        if not math.isfinite(objective.at(x).value):
+            return penalty.nearest(np.ones(cost.shape)).ravel()
+    elif parts.own_rows is not None and x.size > 64 and np.array_equal(x, penalty.start().ravel()):
+        gradient = objective.at(x).gradient
+        if 0 < (spread := float(np.ptp(gradient))) < math.inf:
+            # A step that is longer than the simplex is wide leaves few entries in use.
+            step = float(np.abs(x).sum()) / spread
+            moved = penalty.prox((x - step * gradient).reshape(cost.shape), step)
+            return corners.nearest(moved.ravel())
+    return x

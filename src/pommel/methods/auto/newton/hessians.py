@@ -1,0 +1,248 @@
+"""The Hessian on a working set, and the ways to solve with a principal block of it.
+
+Each way adds a small share of the diagonal, so that a singular block gives a long step to a
+bound, and later steps refine what that leaves. None depends on the units of the variables.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+import numpy as np
+
+from pommel._base import costs, work
+from pommel._base.arrays import Array, dot
+from pommel.kernels.lapack import routines
+from pommel.methods.auto.newton.curvature import Block
+from pommel.methods.parts.working_set import Indices
+from pommel.operators.factor import Cholesky, cholesky_time
+
+Solve = Callable[[Array], Array]
+
+# A Hessian with fewer entries than this is simply made dense.
+_SMALL = 256
+# With fewer than this NumPy's own solve is as quick, and no other library need be loaded.
+_TINY = 24
+# Conjugate gradients are tried first where a factorisation costs as much as this many products.
+_FEWEST_PRODUCTS = 80
+# They end once the residual has fallen this far, or after this many steps with nothing to follow.
+_RESIDUAL, _MOST_PRODUCTS = 1e-4, 500
+# The bytes for each entry of a dense Hessian: itself, a block, LAPACK's copy and the factor.
+BYTES = 5 * 8
+
+
+class Hessian(Protocol):
+    """A positive semidefinite matrix.
+
+    Attributes:
+        diagonal: Its diagonal, with a small positive number in place of zero.
+    """
+
+    diagonal: Array
+
+    def times(self, moves: Array, entries: Indices) -> Array:
+        """Its product with each row of `moves`, which holds the given entries of a vector."""
+
+    def solve(self, free: Indices, sides: Array) -> Array:
+        """The solution with the block of the entries `free`, for each row of `sides`."""
+
+
+class Direct:
+    """A Hessian whose blocks are factored. It keeps the last factors.
+
+    Attributes:
+        damping: The share of the diagonal that is added. It is what the factors' rounding needs.
+    """
+
+    damping = 1e-13
+    diagonal: Array
+    _factors: tuple[bytes, Solve] | None = None
+
+    def solve(self, free: Indices, sides: Array) -> Array:
+        """The solution with the block of the entries `free`, for each row of `sides`."""
+        key = free.tobytes()
+        if self._factors is None or self._factors[0] != key:
+            self._factors = key, self._factor(free)
+        return self._factors[1](sides)
+
+    def _factor(self, free: Indices) -> Solve:
+        raise NotImplementedError
+
+
+class Dense(Direct):
+    """An array. `damped` is what is added to its diagonal."""
+
+    def __init__(self, matrix: Array) -> None:
+        self.matrix, self.diagonal = matrix, _positive(matrix.diagonal())
+        self.damped = self.damping * self.diagonal
+
+    def times(self, moves: Array, entries: Indices) -> Array:
+        """The product with each row of `moves`, which holds the given entries of a vector."""
+        if 3 * len(entries) < len(self.matrix):
+            return moves @ self.matrix.take(entries, 0)
+        return _spread(moves, entries, len(self.matrix)) @ self.matrix
+
+    def _factor(self, free: Indices) -> Solve:
+        block = self.matrix.take(free, 0).take(free, 1)
+        block.reshape(-1)[:: len(free) + 1] += self.damped[free]
+        return _solver(block)
+
+
+class _Rooted(Direct):
+    """BᵀB + diag(extra), for a dense B."""
+
+    def __init__(self, root: Array, extra: Array) -> None:
+        self._columns, self._extra = np.ascontiguousarray(root.T), extra
+        self.diagonal = _positive(np.einsum("ij,ij->j", root, root) + extra)
+
+    def times(self, moves: Array, entries: Indices) -> Array:
+        """The product with each row of `moves`, which holds the given entries of a vector."""
+        spread = _spread(moves, entries, len(self._extra))
+        bends: Array = (spread @ self._columns) @ self._columns.T + self._extra * spread
+        return bends
+
+    def _block(self, free: Indices) -> tuple[Array, Array]:
+        """The free columns of B as rows, and the damped diagonal beside them."""
+        return self._columns[free], self._extra[free] + self.damping * self.diagonal[free]
+
+
+class Wide(_Rooted):
+    """For a B with few rows. A large block is solved on that side, by Woodbury's identity."""
+
+    damping = 1e-9
+
+    def _factor(self, free: Indices) -> Solve:
+        columns, extra = self._block(free)
+        if len(free) <= columns.shape[1]:
+            return _solver(columns @ columns.T + np.diag(extra))
+        scales = 1 / np.sqrt(extra)
+        columns *= scales[:, None]
+        inner = _solver(columns.T @ columns + np.eye(columns.shape[1]))
+        return lambda b: scales * (scales * b - inner((scales * b) @ columns) @ columns.T)
+
+
+class Orthogonal(_Rooted):
+    """For columns so nearly dependent that their Gram matrix has lost the difference: QR."""
+
+    damping = 1e-23
+
+    def __init__(self, root: Array, extra: Array) -> None:
+        super().__init__(np.linalg.qr(root, mode="r"), extra)
+
+    def _factor(self, free: Indices) -> Solve:
+        columns, extra = self._block(free)
+        upper = np.linalg.qr(np.vstack([columns.T, np.diag(np.sqrt(extra))]), mode="r")
+        return lambda sides: routines().dpotrs(upper.T, sides.T, lower=1)[0].T
+
+
+class Iterative:
+    """Shares that are costly to factor: conjugate gradients, until they have cost as much."""
+
+    def __init__(self, shares: Sequence[Block], extra: Array, products: float) -> None:
+        self._shares, self._extra, self._products = shares, extra, products
+        self.diagonal = _positive(sum((share.diagonal() for share in shares), extra))
+        self.damping = Direct.damping
+        self.direct: Dense | Wide | None = None
+
+    def times(self, moves: Array, entries: Indices) -> Array:
+        """The product with each row of `moves`, which holds the given entries of a vector."""
+        spread = _spread(moves, entries, len(self._extra))
+        return sum((share.times(spread) for share in self._shares), self._extra * spread)
+
+    def solve(self, free: Indices, sides: Array) -> Array:
+        """The solution with the block of the entries `free`, for each row of `sides`."""
+        return np.array([self._solve(free, side) for side in sides])
+
+    def _solve(self, free: Indices, side: Array) -> Array:
+        if self.direct is not None:
+            return self.direct.solve(free, side[None]).ravel()
+        diagonal = self.diagonal[free]
+        x, residual, direction = np.zeros(len(free)), side.copy(), side / diagonal
+        size = first = dot(residual, direction)
+        for _ in range(_MOST_PRODUCTS):
+            if not size > _RESIDUAL**2 * first:
+                break
+            if self._products <= 0:
+                self.direct = factored(self._shares, self._extra)
+                return self._solve(free, side)
+            work.inner_step()
+            self._products -= 1
+            bend = self.times(direction[None], free)[0, free] + Wide.damping * diagonal * direction
+            length = size / dot(direction, bend)
+            x += length * direction
+            residual -= length * bend
+            size, before = dot(residual, residual / diagonal), size
+            direction = residual / diagonal + size / before * direction
+        return x
+
+
+def quickest(shares: Sequence[Block], extra: Array) -> Dense | Wide | Iterative:
+    """Σ shares + diag(extra), in the form that is expected to be quickest."""
+    size, height = len(extra), _height(shares)
+    if size < _SMALL:
+        return factored(shares, extra)
+    if 2 * height < size:
+        time, memory = costs.FACTORING * size * height**2, BYTES * size * height
+    else:
+        time, memory = cholesky_time(size) + sum(s.dense_time for s in shares), BYTES * size**2
+    products = time / (costs.STEP + sum(share.product_time for share in shares))
+    if memory > costs.memory_budget():
+        return Iterative(shares, extra, math.inf)
+    if products < _FEWEST_PRODUCTS:
+        return factored(shares, extra)
+    return Iterative(shares, extra, 2 * products)
+
+
+def factored(shares: Sequence[Block], extra: Array) -> Dense | Wide:
+    """Σ shares + diag(extra), to be factored on its smaller side."""
+    if len(extra) >= _SMALL and 2 * _height(shares) < len(extra):
+        return Wide(_stacked(shares, len(extra)), extra)
+    return Dense(dense_sum(shares, extra))
+
+
+def dense_sum(shares: Sequence[Block], extra: Array) -> Array:
+    """Σ shares + diag(extra) as an array, which must not be changed."""
+    if len(shares) == 1 and not extra.any():
+        return shares[0].dense()
+    return sum((share.dense() for share in shares), np.diag(extra))
+
+
+def orthogonal(shares: Sequence[Block], extra: Array) -> Orthogonal | None:
+    """Σ shares + diag(extra) in the most accurate form, if they have roots that fit the memory."""
+    size = len(extra)
+    fits = BYTES * size * (size + _height(shares)) <= costs.memory_budget()
+    return Orthogonal(_stacked(shares, size), extra) if shares and fits else None
+
+
+def _height(shares: Sequence[Block]) -> float:
+    return sum(math.inf if share.height is None else share.height for share in shares)
+
+
+def _stacked(shares: Sequence[Block], size: int) -> Array:
+    return np.vstack([np.zeros((0, size)), *(share.root() for share in shares)])
+
+
+def _solver(matrix: Array) -> Solve:
+    """By LAPACK alone if that will do: small blocks come by the hundred."""
+    if len(matrix) < _TINY:
+        return lambda sides: np.linalg.solve(matrix, sides.T).T
+    lapack = routines()
+    factor, failed = lapack.dpotrf(matrix.T, lower=1, clean=0)
+    if failed:
+        factor = Cholesky(matrix).lower
+    return lambda sides: lapack.dpotrs(factor, sides.T, lower=1)[0].T
+
+
+def _spread(moves: Array, entries: Indices, size: int) -> Array:
+    if len(entries) == size:
+        return moves
+    spread = np.zeros((len(moves), size))
+    spread[:, entries] = moves
+    return spread
+
+
+def _positive(diagonal: Array) -> Array:
+    present = diagonal > 0
+    if present.all():
+        return diagonal.copy()
+    return np.where(present, diagonal, diagonal[present].min() if present.any() else 1.0)

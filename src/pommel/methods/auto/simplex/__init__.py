@@ -1,1 +1,0 @@
-"""The engines that minimise over the faces of a simplex."""

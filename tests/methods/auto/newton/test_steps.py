@@ -1,0 +1,112 @@
+"""Newton's steps on a working set, against optimality conditions, closed forms and CVXPY."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import pommel as pm
+from pommel.methods.auto import newton
+from tests.methods.auto.engines import Only
+
+RNG = np.random.default_rng(0)
+WIDE = RNG.standard_normal((200, 1024)) * (RNG.random((200, 1024)) < 0.3)
+DATA = WIDE[:, :10].sum(axis=1) + RNG.standard_normal(200)
+
+
+def solve(objective, **options):
+    result = pm.minimize(objective, method=Only(newton), **{"rtol": 1e-9, **options})
+    assert result.converged
+    return result
+
+
+def correlated(rows, columns, seed=0):
+    """Columns in units from 1 to 1000, whose neighbours are nearly alike, and a target."""
+    rng = np.random.default_rng(seed)
+    matrix = rng.standard_normal((rows, columns)).cumsum(axis=1) * np.logspace(0, 3, columns)
+    signal = matrix[:, ::5] @ (rng.standard_normal(columns) / matrix.std(axis=0))[::5]
+    return matrix, signal + rng.standard_normal(rows)
+
+
+def free_last(penalty, count):
+    return pm.SeparableSum([penalty, pm.Box(None, None)], [count, 1])
+
+
+@pytest.mark.parametrize(
+    ("loss", "weight"),
+    [
+        (pm.LeastSquares(WIDE, DATA), 10),
+        (pm.LeastSquares(np.asfortranarray(WIDE), DATA), 0.5),
+        (pm.LeastSquares(WIDE, DATA), 1e3),
+        (pm.LeastSquares(WIDE * np.logspace(1, -2, 1024), DATA), 100),
+        (pm.LeastSquares(sp.csc_array(WIDE), DATA), 10),
+        (pm.Logistic(sp.csr_array(WIDE), np.sign(DATA)), 4),
+        (pm.Huber(0.5).of(WIDE, DATA), 6),
+        (pm.Quadratic(WIDE.T @ WIDE, -DATA @ WIDE) + DATA @ DATA / 2, 10),
+    ],
+)
+def test_a_wide_lasso_meets_its_optimality_conditions_in_a_few_steps(loss, weight):
+    result = solve(loss + weight * pm.L1())
+    slope, used = loss.gradient(result.x) / weight, result.x != 0
+    assert np.abs(slope).max() <= 1 + 1e-6 and result.iterations <= 20
+    np.testing.assert_allclose(slope[used], -np.sign(result.x[used]), atol=1e-6)
+
+
+MATRIX, TARGET = correlated(120, 15)
+LABELS, WEIGHTS = np.sign(TARGET), np.linspace(1, 30, 15)
+COUNTS = np.ceil(np.abs(TARGET))
+LOSSES = {
+    "squares": (pm.LeastSquares(MATRIX, TARGET), lambda x: cp.sum_squares(MATRIX @ x - TARGET) / 2),
+    "huber": (
+        pm.Huber(0.3).of(MATRIX, TARGET),
+        lambda x: cp.sum(cp.huber(MATRIX @ x - TARGET, 0.3)) / 2,
+    ),
+    "logistic": (
+        pm.Logistic(MATRIX, LABELS),
+        lambda x: cp.sum(cp.logistic(-cp.multiply(LABELS, MATRIX @ x))),
+    ),
+}
+GROUPS = [[0, 7, 3], [1, 2], [4, 5, 6, 8], [9], [10, 11, 12, 13, 14]]
+PENALTIES = {
+    "ridge": (pm.SquaredL2(), lambda x: (cp.sum_squares(x) / 2, [])),
+    "weights": (pm.L1().of(pm.operators.Diagonal(WEIGHTS)), lambda x: (WEIGHTS @ cp.abs(x), [])),
+    "signs": (20 * pm.L1() + pm.NonNegative(), lambda x: (20 * cp.sum(x), [x >= 0])),
+    "box and ridge": (
+        20 * pm.L1() + pm.Box(-0.01, 0.02) + pm.SquaredL2(),
+        lambda x: (20 * cp.norm1(x) + cp.sum_squares(x) / 2, [x >= -0.01, x <= 0.02]),
+    ),
+    "shifted": (
+        50 * pm.L1().of(pm.operators.Identity(15), np.full(15, 0.01)),
+        lambda x: (50 * cp.norm1(x - 0.01), []),
+    ),
+    "huber": (100 * pm.Huber(0.01), lambda x: (50 * cp.sum(cp.huber(x, 0.01)), [])),
+    "intercept": (free_last(50 * pm.L1(), 14), lambda x: (50 * cp.norm1(x[:14]), [])),
+    "groups": (300 * pm.GroupL2(GROUPS), lambda x: (300 * sum(cp.norm(x[g]) for g in GROUPS), [])),
+    "sparse groups": (
+        100 * pm.GroupL2(GROUPS) + 100 * pm.L1(),
+        lambda x: (100 * sum(cp.norm(x[g]) for g in GROUPS) + 100 * cp.norm1(x), []),
+    ),
+    "simplex": (pm.Simplex(0.1), lambda x: (0, [x >= 0, cp.sum(x) == 0.1])),
+}
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("penalty", PENALTIES)
+@pytest.mark.parametrize("loss", LOSSES)
+def test_every_loss_under_every_penalty_reaches_the_optimum(loss, penalty):
+    result = solve(LOSSES[loss][0] + PENALTIES[penalty][0], rtol=1e-7)
+    x = cp.multiply(1 / MATRIX.std(axis=0), cp.Variable(15))
+    extra, limits = PENALTIES[penalty][1](x)
+    best = cp.Problem(cp.Minimize(LOSSES[loss][1](x) + extra), limits).solve(cp.CLARABEL)
+    assert result.value == pytest.approx(best, rel=2e-6) and result.iterations <= 30
+
+
+def test_a_zero_weight_leaves_the_other_zeros_exact():
+    matrix = np.random.default_rng(1).standard_normal((80, 12))
+    b = matrix[:, :3] @ [0.05, -2, 1] + 0.02 * np.cos(np.arange(80))
+    weights = np.r_[0.0, np.full(11, 8.0)]
+    result = pm.minimize(pm.LeastSquares(matrix, b) + pm.L1().of(pm.operators.Diagonal(weights)))
+    assert result.converged and np.flatnonzero(result.x).tolist() == [0, 1, 2]
+    used = matrix[:, :3]
+    exact = np.linalg.solve(used.T @ used, used.T @ b - [0, -8, 8])
+    np.testing.assert_allclose(result.x[:3], exact, rtol=1e-9)
