@@ -13,6 +13,7 @@ SMALL = {
     "cournot": 6,
     "frontier": 20,
     "group_lasso": 60,
+    "poker": 8,
     "robust_logistic": 60,
     "sparse_low_rank": 12,
 }

@@ -38,6 +38,7 @@ from pommel.functions import (
     Spectraplex,
     SquaredL2,
     TotalVariation,
+    Treeplex,
 )
 from pommel.problems.certificates.certificate import Certificate
 from pommel.problems.classes import Minimize, Nash, Saddle, VariationalInequality
@@ -106,6 +107,7 @@ __all__ = [
     "SquaredL2",
     "Status",
     "TotalVariation",
+    "Treeplex",
     "VariationalInequality",
     "certify",
     "check",

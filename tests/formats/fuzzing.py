@@ -13,6 +13,7 @@ import warnings
 import numpy as np
 
 from pommel._base.errors import InputError
+from pommel.formats.efg import read_efg
 from pommel.formats.game import read_game
 from pommel.formats.history import common_history
 from pommel.formats.prices import read_price_table
@@ -20,6 +21,7 @@ from pommel.formats.quotes import read_quotes
 from pommel.formats.source import Source
 from pommel.formats.tables.margins import Labels
 from pommel.formats.tables.table import Reading
+from pommel.formats.text import decode
 
 SAMPLES = [
     ",Left,Right\nHigh,1.5,-2\nLow,50%,1/3\nTotal,2,-1.67\n",
@@ -41,6 +43,9 @@ SAMPLES = [
     'NFG 1 D "t" { "a" "b" } { { "x" "x" } { "" } }\n{ { "o" 1, -1 } { "\\"" 2, -2 } } 2 0\n',
     "%%MatrixMarket matrix coordinate real symmetric\n2 2 2\n1 1 1.5\n2 1 -2\n",
     "%%MatrixMarket matrix array integer general\n2 1\n1\n-2\n",
+    'EFG 2 R "" {"a" "b"} "c"\nc "" 1 "" {"h" .33 "t" 2/3} 1 "" {1, -1}\nt "" 0 t "x" 1\n',
+    'EFG 2 D "t" {"" ""} p "" 1 1 "s" {"l" "l"} 0 p "" 2 1 "" {"x"} 0 t "" 1 "" {1/2 2}\n'
+    'p "n" 2 1 0 t "\\"" 2 "o" {2.5e0, 0}\n',
 ]
 PIECES = [
     *",;\t|\n\r\" '{}\\%/.-+e#0019()\x00\x1b\ufeff\u2212\u00a0\u2028½²é٣",
@@ -67,7 +72,7 @@ def damaged(rng):
 
 
 def try_readers(seed):
-    """Give one damaged file to the readers of games and of prices; count those that take it."""
+    """Give one damaged file to the readers of games, prices and trees; count those that take it."""
     rng = random.Random(seed)
     data = damaged(rng)
     reading = Reading(
@@ -92,8 +97,15 @@ def try_readers(seed):
         assert history.returns.shape[1] == len(history.assets) > 0
         return history.returns
 
+    def tree(source):
+        form = read_efg(source, decode(source))
+        for player, length in zip(form.players, form.payoff.shape, strict=True):
+            assert player.starts[-1] == length == 1 + sum(map(len, player.actions))
+            assert (np.array(player.parents) < player.starts[:-1]).all()
+        return form.payoff.data
+
     taken = 0
-    for reader in (game, prices):
+    for reader in (game, prices, tree):
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("error")

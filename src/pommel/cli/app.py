@@ -22,7 +22,7 @@ PIPE_CLOSED = 141
 
 # Each has a module of its name, with `configure(parser)` and `execute(arguments)`.
 _COMMANDS = {
-    "game": "Solve a zero-sum game, given the row player's payoffs.",
+    "game": "Solve a zero-sum game, given the row player's payoffs or a game tree.",
     "portfolio": "Find the long-only portfolio of least risk, given past prices.",
     "image": "Denoise, deblur or inpaint an image or a volume.",
     "solve": "Solve a linear or convex quadratic program in an MPS, QPS or LP file.",

@@ -17,8 +17,9 @@ from pommel._base.extras import require
 from pommel.apps.games import GameResult, solve_matrix_game
 from pommel.cli import options, report
 from pommel.cli.run import Answer, Run
+from pommel.formats.gambit import holds_tree
 from pommel.formats.game import Game, read_game
-from pommel.formats.source import read_source
+from pommel.formats.source import Source, read_source
 from pommel.formats.tables.table import Reading
 from pommel.formats.text import shortened
 
@@ -29,7 +30,9 @@ if TYPE_CHECKING:
 def configure(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add(
-        "file", metavar="FILE", help="a table, .xlsx, .npy, .npz, .mtx or .nfg; - is standard input"
+        "file",
+        metavar="FILE",
+        help="a table, .xlsx, .npy, .npz, .mtx, .nfg or .efg; - is standard input",
     )
     add("--minimize", action="store_true", help="the numbers are the row player's costs")
     add("--long", action="store_true", help="the three columns are row, column and payoff")
@@ -49,6 +52,10 @@ def execute(arguments: Namespace) -> int:
     run.check([arguments.file])
     reading = options.reading(arguments, arguments.long, arguments.pairs)
     with _open_game(arguments.file, arguments.scheduler, reading, arguments.fill) as opened:
+        if isinstance(opened, Source):
+            from pommel.cli.game_tree import execute_tree
+
+            return execute_tree(opened, arguments, run)
         given, name, notes = opened
         solved = _Solved(given, _solve(given, name, minimize, run), minimize, notes)
         lines = functools.partial(solved.report, name)
@@ -71,12 +78,15 @@ def _solve(game: Game, name: str, minimize: bool, run: Run) -> GameResult:
 @contextlib.contextmanager
 def _open_game(
     file: str, scheduler: str | None, reading: Reading, fill: float | None
-) -> Iterator[tuple[Game, str, list[str]]]:
-    """The game, the name of its file and the notes on reading it."""
+) -> Iterator[tuple[Game, str, list[str]] | Source]:
+    """The game, the name of its file and the notes on reading it; for a tree, the file itself."""
     if scheduler is None:
         if os.path.isdir(file):
             raise InputError(f"{file} is a folder; a folder of row blocks needs --scheduler")
         source = read_source(file)
+        if holds_tree(source):
+            yield source
+            return
         opened = read_game(source, reading, fill), source.name, source.notes
         del source  # the file's bytes are not needed during the solve
         yield opened

@@ -15,6 +15,7 @@ WORKBOOK_SETTINGS = 1_000_000  # XML elements outside the rows and texts, in any
 WORKBOOK_PART_BYTES = 2**26  # a part that is read whole, such as the styles
 MATRIX_ENTRIES = 500_000_000
 IMAGE_VALUES = 250_000_000
+TREE_NODES = 50_000_000
 
 
 def check(name: str, count: int, limit: int, what: str) -> None:
@@ -30,3 +31,9 @@ def check_matrix(name: str, shape: Sequence[int], stored: int | None = None) -> 
         raise InputError(f"{name}: holds an array of shape {tuple(shape)}, not a matrix")
     check(name, max(shape), TABLE_SIDE, "rows or columns")
     check(name, math.prod(shape) if stored is None else stored, MATRIX_ENTRIES, "entries")
+
+
+def check_tree(name: str, nodes: int, characters: int = 0) -> None:
+    """Refuse a game tree once it has shown this many nodes, and characters in its labels."""
+    check(name, nodes, TREE_NODES, "nodes or more")
+    check(name, characters, UNPACKED_BYTES, "characters or more in its labels")

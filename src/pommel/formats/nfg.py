@@ -10,12 +10,12 @@ import numpy as np
 from pommel._base.arrays import Array
 from pommel._base.errors import InputError
 from pommel.formats import limits
+from pommel.formats.gambit import number, unquoted
 from pommel.formats.source import Source
-from pommel.formats.text import plain, quoted
+from pommel.formats.text import quoted
 
 # Commas count as spaces. The last choice is a quote that is never closed.
 _TOKEN = re.compile(r'"(?:[^"\\]|\\.)*+"|[{}]|[^\s{},"]+|"', re.DOTALL)
-_NUMBER = re.compile(r"([-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?)(?:/(\d++))?", re.ASCII)
 
 
 class _Tokens:
@@ -51,7 +51,7 @@ class _Tokens:
     def string(self, meaning: str) -> str:
         if len(self.current) < 2 or not self.current.startswith('"'):
             raise self.error(f"{meaning} in quotes")
-        return plain(re.sub(r'\\(["\\])', r"\1", self.advance()[1:-1]))
+        return unquoted(self.advance())
 
     def strings(self, meaning: str) -> list[str]:
         self.expect("{")
@@ -67,9 +67,7 @@ class _Tokens:
         return int(self.advance())
 
     def payoff(self) -> float:
-        match = _NUMBER.fullmatch(self.current)
-        below = float(match[2] or 1) if match else 0.0
-        value = float(match[1]) / below if match and 0 < below < math.inf else math.nan
+        value = number(self.current)
         if not math.isfinite(value):
             raise self.error("a finite payoff")
         self.advance()
@@ -85,7 +83,7 @@ def read_nfg(source: Source, text: str) -> tuple[list[Array], list[list[str]], l
     """Each of two players' payoffs, their strategies, and their names."""
     tokens = _Tokens(source, text)
     if tokens.current == "EFG":
-        raise source.error("an extensive game; export its strategic form (.nfg) from Gambit")
+        raise source.error("an extensive game, which has no table of payoffs")
     tokens.expect("NFG")
     tokens.expect("1")
     tokens.expect("R", "D")

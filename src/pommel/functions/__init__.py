@@ -20,6 +20,7 @@ from pommel.functions.public.quadratic import LeastSquares, Linear, Quadratic, S
 from pommel.functions.public.separable import SeparableSum
 from pommel.functions.public.sets import Box, Halfspace, NonNegative
 from pommel.functions.public.spectral import MaxEigenvalue, Nuclear, PSDCone, Spectraplex
+from pommel.functions.public.treeplex import Treeplex
 from pommel.functions.public.user import Proximable, Smooth
 
 __all__ = [
@@ -55,4 +56,5 @@ __all__ = [
     "Spectraplex",
     "SquaredL2",
     "TotalVariation",
+    "Treeplex",
 ]

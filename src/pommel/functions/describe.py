@@ -18,6 +18,8 @@ from pommel.functions.quadratic import QuadraticForm
 from pommel.functions.simplex import SimplexSet
 from pommel.functions.spectral import SpectraplexSet
 from pommel.functions.tilted import Tilted, multiple, split_tilt
+from pommel.functions.tree import Tree
+from pommel.functions.treeplex import TreeplexSet
 from pommel.functions.wrappers import Shifted, Weighted, shifted, unscaled
 from pommel.operators.base import LinearMap
 
@@ -105,6 +107,11 @@ def simplex_of(function: Bound) -> SimplexData | None:
 def spectraplex_of(function: Bound) -> float | None:
     """The trace, if the function is a spectraplex."""
     return function.total if isinstance(function, SpectraplexSet) else None
+
+
+def tree_of(function: Bound) -> Tree | None:
+    """The information sets, if the function is a treeplex."""
+    return function.tree if isinstance(function, TreeplexSet) else None
 
 
 def ball_of(function: Bound) -> tuple[float, Bound] | None:

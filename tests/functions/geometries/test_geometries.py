@@ -15,6 +15,7 @@ from pommel.operators.convert import as_map
 
 RAMP = np.array([0.3, -1.0, 2.0, 0.5])
 BLOCKS = pm.SeparableSum([pm.Simplex(2), pm.Spectraplex(), pm.L1()], [3, (2, 2), 2])
+TREEPLEX = pm.Treeplex([0, 0, 1, 1, 5, 6, 2], [2, 3, 1, 2, 2, 2, 2])
 ENTROPIC = {
     "simplex": (pm.Simplex(), (4,)),
     "matrix simplex": (pm.Simplex(3), (2, 2)),
@@ -24,6 +25,8 @@ ENTROPIC = {
     "face": (pm.Simplex() + pm.Halfspace(np.array([1.0, 1, 2, 3]), 1), (4,)),
     "spectraplex": (pm.Spectraplex(2), (3, 3)),
     "tilted spectraplex": (pm.Spectraplex() + pm.SquaredL2(RAMP.reshape(2, 2)), (2, 2)),
+    "treeplex": (TREEPLEX, (15,)),
+    "tilted treeplex": (TREEPLEX + pm.Linear(np.arange(15.0) / 9), (15,)),
     "product": (BLOCKS, (9,)),
     "tilted product": (BLOCKS + pm.Linear(np.arange(9.0)), (9,)),
 }
@@ -31,6 +34,7 @@ EUCLIDEAN = {
     "box": (pm.Box(-1, 3), (4,)),
     "ball": (pm.Ball(2), (4,)),
     "dual ball": ((2 * pm.L21()).conjugate(), (2, 3)),
+    "squared treeplex": (TREEPLEX + pm.SquaredL2(), (15,)),
     "capped": (pm.Simplex() + pm.Box(0, 0.4), (4,)),
 }
 CASES = ENTROPIC | EUCLIDEAN

@@ -33,7 +33,7 @@ class Geometry(ABC):
         labels: The terms whose proxes a projection counts as.
         euclidean: Whether h = ½‖·‖₂².
         descends: Whether `descend` is available.
-        spectral: Whether the norm is in part a nuclear norm, which `spans` understates.
+        spectral: Whether the norm is in part a nuclear norm or a tree's, which `spans` understates.
     """
 
     shape: Shape

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 from pommel._base.arrays import Shape, dot
 from pommel.functions.base import Bound
-from pommel.functions.describe import blocks_of, simplex_of, spectraplex_of, tilt_of
+from pommel.functions.describe import blocks_of, simplex_of, spectraplex_of, tilt_of, tree_of
 from pommel.functions.geometries.base import Geometry
+from pommel.functions.geometries.dilated import DilatedEntropy
 from pommel.functions.geometries.entropy import (
     CutSimplexEntropy,
     SimplexEntropy,
@@ -19,7 +20,8 @@ def geometry_of(function: Bound, shape: Shape, labels: Sequence[str], entropy: b
     """The geometry of a bound function with a prox. Its projections count under `labels`.
 
     With `entropy`, each block that is a simplex, a simplex cut by a halfspace or a spectraplex,
-    perhaps with linear and squared terms added, gets the entropy kernel. The rest is Euclidean.
+    perhaps with linear and squared terms added, gets the entropy kernel. So does a treeplex, with
+    a linear term at most. The rest is Euclidean.
     """
     geometry = (_entropy_of(function, shape) if entropy else None) or Euclidean(function, shape)
     geometry.labels = tuple(labels)
@@ -36,6 +38,8 @@ def _entropy_of(function: Bound, shape: Shape) -> Geometry | None:
         constant += curvature * dot(center, center) / 2
     if trace := spectraplex_of(core):
         return SpectraplexEntropy(shape, trace, linear, curvature, constant)
+    if (tree := tree_of(core)) and not curvature:
+        return DilatedEntropy(tree, linear, constant)
     simplex = simplex_of(core)
     if simplex is None or simplex.capped or not simplex.total:
         return None

@@ -14,9 +14,9 @@ from pommel.functions.geometries.base import Geometry, Point, Span
 from pommel.functions.geometries.multiplier import least_multiplier
 
 # Weights stop here, which no sum can notice: subnormal numbers would slow every product.
-_LEAST_LOG = -300.0
+LEAST_LOG = -300.0
 # The share of its uniform weight that a starting point gives to an entry at zero.
-_INSIDE = math.sqrt(EPS)
+INSIDE = math.sqrt(EPS)
 
 
 class _Entropy(Geometry):
@@ -52,7 +52,7 @@ class _Entropy(Geometry):
         logs = (mirror - mirror.max()) / total
         if stiffness := step * self.curvature:
             logs = _stiff_logs(logs, stiffness)
-        weights = np.exp(np.maximum(logs, _LEAST_LOG))
+        weights = np.exp(np.maximum(logs, LEAST_LOG))
         mass = float(weights.sum())
         weights *= total / mass
         logs -= math.log(mass)
@@ -60,7 +60,7 @@ class _Entropy(Geometry):
         return Point(weights, logs)
 
     def _inside(self, weights: Array) -> Point:
-        shares = np.maximum(weights / self.total, _INSIDE / weights.size)
+        shares = np.maximum(weights / self.total, INSIDE / weights.size)
         return self._weights(self.total * np.log(shares), 0.0)
 
 

@@ -17,6 +17,7 @@ from pommel.problems.structure import Structure
 # From the most special to the most general. An engine is imported only when it is reached.
 _ENGINES = (
     "matrix_game",
+    "tree",
     "strongly_convex.denoising",
     "newton.eigenvalue",
     "newton",

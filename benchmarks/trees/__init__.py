@@ -1,0 +1,1 @@
+"""Game trees: Pommel beside OpenSpiel, LiteEFG and HiGHS."""
