@@ -9,7 +9,6 @@ from scipy.sparse.linalg import aslinearoperator
 
 import pommel as pm
 from pommel._base import work
-from pommel.problems.certificates import factoring
 from pommel.solver.checks import Checker
 from tests.problems.gallery import TALL, A, G, b
 
@@ -98,10 +97,7 @@ def test_a_huge_cost_does_not_hide_a_small_one():
     assert result.value == pytest.approx(1e10 - 5e12, rel=1e-5)
 
 
-FAR_BOX = pytest.mark.xfail(reason="the certificate multiplies the slope's rounding by the bound")
-
-
-@pytest.mark.parametrize("bound", [pytest.param(1e12, marks=FAR_BOX), 1e20, 1e30])
+@pytest.mark.parametrize("bound", [1e12, 1e20, 1e30])
 def test_huge_bounds_stand_for_infinity(bound):
     result = pm.minimize(TALL + pm.Box(-bound, bound), max_iter=500)
     assert result.status == "solved"
@@ -149,10 +145,10 @@ def test_a_sparse_matrix_changed_between_solves_is_packed_again():
 
 
 def test_the_time_limit_breaks_off_a_factorisation(monkeypatch):
-    def overdue():
+    def overdue(seconds):
         raise work.OutOfTime
 
-    monkeypatch.setattr(factoring.work, "poll", overdue)
+    monkeypatch.setattr(work, "expect", overdue)
     assert pm.minimize(TALL, max_iter=0).gap == math.inf
     monkeypatch.undo()
     assert pm.minimize(TALL, max_iter=0).lower == pytest.approx(LEAST)

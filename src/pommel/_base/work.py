@@ -92,6 +92,13 @@ def poll() -> None:
         raise OutOfTime
 
 
+def expect(seconds: float) -> None:
+    """Raise `OutOfTime` if a step of this length, which nothing can break off, would end late."""
+    meter = _current.get()
+    if meter is not None and clock() + seconds > meter.deadline:
+        raise OutOfTime
+
+
 def advise(text: str, unless_advised: bool = False) -> None:
     """Leave a hint for the message of a run that ends unsolved. The last one stands."""
     meter = _current.get()

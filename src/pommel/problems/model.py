@@ -1,12 +1,9 @@
 """A problem as a method sees it during one run."""
 
-from dataclasses import replace
-
-from pommel._base.arrays import all_finite
 from pommel._base.errors import InputError, UnsupportedError
 from pommel.functions.describe import is_own_smooth
 from pommel.problems.certificates import denoising
-from pommel.problems.certificates.certificate import Proof, raised, unknown
+from pommel.problems.certificates.certificate import Proof, raised
 from pommel.problems.certificates.certifier import Certifier
 from pommel.problems.classes import (
     Minimize,
@@ -49,7 +46,7 @@ class Model:
         self.problem = problem = in_like_units(problem)
         self._structure, self._state = Structure(problem), RunState()
         self._constants = constants_of(problem)
-        self._certifier = Certifier(problem)
+        self._certifier = Certifier(self._structure, self._state)
         self._denoising = denoising.recognise(problem)
 
     @property
@@ -115,24 +112,7 @@ class Model:
     def certify(self, iterate: Iterate, sharp: bool = False) -> Proof:
         """The certificate of an iterate. `sharp` spends more work on the bounds."""
         fused = self._denoising and self._denoising.certify(iterate.x, iterate.y)
-        return raised(fused or self._certify_by_sides(iterate, sharp), self._constants)
-
-    def _certify_by_sides(self, iterate: Iterate, sharp: bool) -> Proof:
-        first, second = self._structure.first, self._structure.second
-        x, y_multipliers = first.split(iterate.x)
-        y, x_multipliers = (None, []) if second is None else second.split(iterate.y)
-        assert x is not None
-        if not (all_finite(iterate.x) and (iterate.y is None or all_finite(iterate.y))):
-            return unknown()
-        x = first.pieces[0].nearest(x)
-        point = Iterate(first.layout.join([x, *y_multipliers]), iterate.y)
-        if second is not None and y is not None:
-            y = second.pieces[0].nearest(y)
-            point.y = second.layout.join([y, *x_multipliers])
-        certificate = self._certifier.certify(
-            x, y, x_multipliers, y_multipliers, sharp, 1e-6 * self.accuracy
-        )
-        return replace(certificate, point=point)
+        return raised(fused or self._certifier.certify(iterate, sharp), self._constants)
 
 
 def folded_model(model: Model) -> Model:

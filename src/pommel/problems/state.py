@@ -4,6 +4,10 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+import numpy as np
+from numpy.typing import NDArray
+
+from pommel._base.arrays import Array
 from pommel.problems.iterate import Iterate
 
 
@@ -18,6 +22,8 @@ class RunState:
         best: Gives the best point that has been checked. Its arrays must not be changed.
         deadline: The time limit, on the clock of `work.clock`.
         engines: The names of the engines that have run, in order.
+        hessian: Some flat indices of x, and an engine's latest Hessian of the smooth terms in those
+            entries. It spares a certificate the forming of its own, and no bound rests on it.
     """
 
     accuracy: float = 0.0
@@ -26,3 +32,4 @@ class RunState:
     best: Callable[[], Iterate | None] = lambda: None
     deadline: float = math.inf
     engines: list[str] = field(default_factory=list)
+    hessian: tuple[NDArray[np.intp], Array] | None = None

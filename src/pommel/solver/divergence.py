@@ -4,7 +4,7 @@ import math
 from contextlib import suppress
 
 from pommel._base import work
-from pommel._base.arrays import Array
+from pommel._base.arrays import Array, norm
 from pommel.functions.calculus import Composition, total
 from pommel.functions.describe import domain_of
 from pommel.functions.public.function import AlreadyBound
@@ -37,7 +37,8 @@ class DivergenceWatch:
         point, earlier = certificate.point, self._earlier
         if math.isfinite(certificate.gap) or point is None:
             return None
-        if not run.checker.solved and run.iterations <= 1.5 * self._looked_at:
+        leapt = earlier is not None and _size(point) > 10 * _size(earlier)
+        if not (run.checker.solved or leapt) and run.iterations <= 1.5 * self._looked_at:
             return None
         self._looked_at, self._earlier = run.iterations, point._copy()
         if earlier is None:
@@ -67,6 +68,10 @@ class DivergenceWatch:
                 return None
         run.ray = ray
         return Status.UNBOUNDED
+
+
+def _size(point: Iterate) -> float:
+    return norm(point.x) + (0.0 if point.y is None else norm(point.y))
 
 
 def _ray_in_x(problem: Problem, drift: Array) -> Array | None:

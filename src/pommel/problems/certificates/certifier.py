@@ -1,28 +1,39 @@
 """The certificate of a problem at a point, put together from its sides."""
 
 import math
-from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from pommel._base.arrays import EPS, Array, dot
+from pommel._base.arrays import EPS, Array, all_finite, dot
 from pommel.functions.describe import is_zero
-from pommel.problems.certificates.bounds import Absorbers, Bound, lower_bound
+from pommel.problems.certificates.absorption import StructuredAbsorber
+from pommel.problems.certificates.bounds import LowerBound, plain_bound
 from pommel.problems.certificates.certificate import Proof, unknown
 from pommel.problems.certificates.links import sides_at
+from pommel.problems.certificates.repairs import Repairs
 from pommel.problems.certificates.residuals import residual
 from pommel.problems.certificates.side import Side
-from pommel.problems.classes import Minimize, Problem, Saddle, VariationalInequality, costs_of
+from pommel.problems.classes import Saddle, VariationalInequality
+from pommel.problems.iterate import Iterate
+from pommel.problems.state import RunState
+from pommel.problems.structure import Structure
+
+# A bound within this share of the tolerance needs no more work. The rest is left for rounding.
+_TIGHT = 0.8
+# Nor does one within this share of the value. With rows, a second try costs a factorisation.
+_ENOUGH, _ENOUGH_WITH_ROWS = 1e-10, 1e-7
 
 
 class Certifier:
     """Certifies points of one problem. What it keeps between calls depends on the problem alone."""
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        self._costs = costs_of(problem)
-        self._absorbers = [Absorbers(cost) for cost in self._costs]
+    def __init__(self, structure: Structure, state: RunState) -> None:
+        self._structure, self._state = structure, state
+        self._problem, self._costs = structure.problem, structure.costs
+        self._absorbers = [StructuredAbsorber(cost) for cost in self._costs]
+        self._repairs = [Repairs(cost) for cost in self._costs]
         self._reference: list[Side] | None = None
         # Rounding errors of a sum of n terms grow like √n, and seldom beyond.
         longest = max(
@@ -31,44 +42,124 @@ class Certifier:
             for term in cost.terms
         )
         self._unit = EPS * (6 + math.sqrt(longest))
-        self._only_sets = isinstance(problem, Minimize) and all(
-            term.function.indicator or is_zero(term.function) for term in problem._x.terms
+        self._only_sets = structure.objective is not None and all(
+            term.function.indicator or is_zero(term.function) for term in self._costs[0].terms
         )
 
-    def certify(
-        self,
-        x: Array,
-        y: Array | None,
-        x_multipliers: Sequence[Array],
-        y_multipliers: Sequence[Array],
-        sharp: bool,
-        negligible: float,
-    ) -> Proof:
-        """Certify x and y, which lie in the domains of their simple terms. Constants are left out.
-
-        The allowance for rounding is first bounded through norms. It is worked out entry by entry,
-        at the cost of more products, only if that bound is over `negligible` and 1% of the gap.
-        """
-        if self._only_sets:  # any feasible point is optimal, with zero multipliers
-            x_multipliers = [np.zeros_like(multiplier) for multiplier in x_multipliers]
-        plain = self._reference is None and y is not None and not (x_multipliers or y_multipliers)
-        starts = [cost.simple.function.start() for cost in self._costs] if plain else []
-        at_start = plain and all(map(np.array_equal, starts, (x, y)))  # type: ignore[arg-type]
-        if at_start:  # these sides serve as the reference too, so they get points of their own
-            x, y = starts
-        sides = sides_at(self._problem, x, y, x_multipliers, y_multipliers)
+    def certify(self, iterate: Iterate, sharp: bool) -> Proof:
+        """Certify an iterate, leaving out the constants. A `sharp` proof may move the point."""
+        if not (all_finite(iterate.x) and (iterate.y is None or all_finite(iterate.y))):
+            return unknown()
+        points, multipliers = self._unpacked(iterate)
+        sides = self._first_sides(points, multipliers)
         if not all(side.finite for side in sides):
             return unknown()
-        if at_start:
-            self._reference = sides
+        sides = self._finished(sides, multipliers, sharp)
+        enough = self._enough(sides)
         bounds = [
-            lower_bound(side, absorbers, sharp)
-            for side, absorbers in zip(sides, self._absorbers, strict=True)
+            repairs.raised(
+                side, plain_bound(side, absorber, sharp, enough), sharp, enough, self._state.hessian
+            )
+            for side, absorber, repairs in zip(sides, self._absorbers, self._repairs, strict=True)
         ]
-        lower, upper, value = self._bracket(sides, bounds)
-        magnitude, rounding = self._rounding(sides, bounds, exact=False)
-        if rounding > max(0.01 * (upper - lower), negligible):
-            magnitude, rounding = self._rounding(sides, bounds, exact=True)
+        proof = self._proof(sides, bounds, sharp)
+        if proof.difference > enough and self._rounding_matters(proof):
+            proof = self._precise(proof, sides[0]) if sharp else replace(proof, final=False)
+        if sharp and self._structure.objective is not None and self._costs[0].constrained:
+            multipliers = [bounds[0].multipliers(self._costs[0])]
+            iterate = replace(iterate, y=None)
+        return replace(proof, point=self._packed(iterate, sides, multipliers))
+
+    def _unpacked(self, iterate: Iterate) -> tuple[list[Array], list[list[Array]]]:
+        """Each player's point, in the domain of its simple term, and its multipliers."""
+        first, second = self._structure.first, self._structure.second
+        x, y_multipliers = first.split(iterate.x)
+        y, x_multipliers = (None, []) if second is None else second.split(iterate.y)
+        assert x is not None
+        x = first.pieces[0].nearest(x)
+        if second is None or y is None:
+            return [x], [x_multipliers]
+        return [x, second.pieces[0].nearest(y)], [x_multipliers, y_multipliers]
+
+    def _packed(self, given: Iterate, sides: list[Side], multipliers: list[list[Array]]) -> Iterate:
+        first, second = self._structure.first, self._structure.second
+        if second is None:
+            return Iterate(sides[0].point)
+        if len(sides) == 1:
+            y = second.layout.join(multipliers[0]) if given.y is None else given.y
+            return Iterate(sides[0].point, y)
+        return Iterate(
+            first.layout.join([sides[0].point, *multipliers[1]]),
+            second.layout.join([sides[1].point, *multipliers[0]]),
+        )
+
+    def _first_sides(self, points: list[Array], multipliers: list[list[Array]]) -> list[Side]:
+        if self._only_sets:  # any feasible point is optimal, with zero multipliers
+            multipliers = [[np.zeros_like(multiplier) for multiplier in multipliers[0]]]
+        if self._reference is None and len(points) > 1 and not any(multipliers):
+            starts = [cost.simple.function.start() for cost in self._costs]
+            if all(map(np.array_equal, starts, points)):  # these sides serve as the reference too
+                sides = self._sides_at(starts, multipliers)
+                self._reference = sides if all(side.finite for side in sides) else None
+                return sides
+        return self._sides_at(points, multipliers)
+
+    def _finished(
+        self, sides: list[Side], multipliers: list[list[Array]], sharp: bool
+    ) -> list[Side]:
+        """The sides, feasible only where that is proved. If `sharp`, their points may move."""
+        minimum, moves = self._structure.objective is not None, []
+        for side, repairs in zip(sides, self._repairs, strict=True):
+            moving = sharp and (minimum or side.cost.constrained)
+            moves.append(repairs.projected(side, self._spare(side.value)) if moving else None)
+        if any(moves):
+            points = [m.point if m else side.point for m, side in zip(moves, sides, strict=True)]
+            moved = self._first_sides(points, multipliers)
+            if not all(side.finite for side in moved):
+                return self._finished(sides, multipliers, sharp=False)
+            sides = moved
+        for side, repairs, move in zip(sides, self._repairs, moves, strict=True):
+            if move is not None:
+                side.feasible, side.surcharge = True, move.allowance
+            elif side.feasible and side.cost.constrained:
+                side.feasible = repairs.projector.holds(side.point)
+        return sides
+
+    def _may_move(self, sides: list[Side]) -> bool:
+        if any(cost.constrained for cost in self._costs):
+            return True
+        corners = self._repairs[0].projector.corners
+        return self._structure.objective is not None and corners.avoided_by(sides[0].point)
+
+    def _spare(self, value: float) -> float:
+        """By how much the value may rise as variables are put on their corners."""
+        allowed = self._state.allowed_at(value) if self._state.accuracy else math.inf
+        return min(_ENOUGH_WITH_ROWS * abs(value), (1 - _TIGHT) * allowed)
+
+    def _enough(self, sides: list[Side]) -> float:
+        """How near to its value a side's bound must come for no more work to be spent on it.
+
+        As far as is cheap this depends on the point alone, so that `certify` repeats a run's proof.
+        """
+        value = self._bracket(sides, [-math.inf] * len(sides))[2]
+        rows = any(cost.constrained for cost in self._costs)
+        enough = (_ENOUGH_WITH_ROWS if rows else _ENOUGH) * abs(value)
+        if not self._state.accuracy:  # there is no run
+            return enough
+        allowed = _TIGHT * min(self._state.accuracy, self._state.allowed_at(value)) / len(sides)
+        return min(enough, allowed) if rows or self._repairs[0].cheap else allowed
+
+    def _proof(self, sides: list[Side], bounds: list[LowerBound], sharp: bool) -> Proof:
+        """The bracket with its allowance for rounding, and the residuals if it is not finite.
+
+        The allowance is first bounded through norms. It is worked out entry by entry, at the cost
+        of more products, only if that bound is not negligible and over 1% of the gap.
+        """
+        lower, upper, value = self._bracket(sides, [bound.value for bound in bounds])
+        magnitude = self._magnitude(sides, bounds, exact=False)
+        if self._unit * magnitude > max(0.01 * (upper - lower), 1e-6 * self._state.accuracy):
+            magnitude = self._magnitude(sides, bounds, exact=True)
+        rounding = self._unit * magnitude
         lower, upper = min(lower, upper) - rounding, max(lower, upper) + rounding
         if isinstance(self._problem, VariationalInequality):
             lower, upper = 0.0, upper - lower
@@ -78,9 +169,10 @@ class Certifier:
         found = partial(
             Proof, lower, upper, value, level=value, rounding=rounding, magnitude=magnitude
         )
+        minimum = self._structure.objective is not None
         if gap < math.inf:
-            variation = 0.0 if isinstance(self._problem, Minimize) else self._variation(sides)
-            final = all(bound.final for bound in bounds)
+            variation = 0.0 if minimum and gap < abs(value) else self._variation(sides)
+            final = sharp or (all(bound.final for bound in bounds) and not self._may_move(sides))
             return found(0.0, gap, difference=gap, variation=variation, final=final)
         parts = [residual(*pair, sharp) for pair in zip(sides, self._cold(sides), strict=True)]
         return found(
@@ -90,24 +182,45 @@ class Certifier:
             conditions=tuple(condition for part in parts for condition in part.conditions),
             variation=self._variation(sides),
             final=sharp,
+            gap_expected=minimum and self._repairs[0].expected,
         )
 
-    def _bracket(self, sides: list[Side], bounds: list[Bound]) -> tuple[float, float, float]:
+    def _rounding_matters(self, proof: Proof) -> bool:
+        """Whether the allowance makes up much of the gap, and more digits would shrink it."""
+        cost = self._structure.objective
+        if cost is None or not proof.gap < 20 * proof.rounding:
+            return False
+        return proof.magnitude > 1e3 * abs(proof.level) and self._repairs[0].all_move
+
+    def _precise(self, proof: Proof, side: Side) -> Proof:
+        if (found := self._repairs[0].precise(side)) is None:
+            return proof
+        value, rounding = found.value, self._unit * found.magnitude
+        lower, upper = (
+            min(found.lower, value) - rounding,
+            max(found.lower, value + side.surcharge) + rounding,
+        )
+        gap = upper - lower
+        if not gap < proof.gap:
+            return proof
+        bracket = Proof(lower, upper, value, 0.0, gap, value, rounding, found.magnitude)
+        return replace(bracket, difference=gap, variation=proof.variation)
+
+    def _bracket(self, sides: list[Side], bounds: list[float]) -> tuple[float, float, float]:
         """The lower bound, the upper bound and the value, before the allowance for rounding."""
         if isinstance(self._problem, Saddle):
             first, second = sides
             return (
-                bounds[0].value - second.value if second.feasible else -math.inf,
-                first.value - bounds[1].value if first.feasible else math.inf,
+                bounds[0] - second.ceiling,
+                first.ceiling - bounds[1],
                 first.value + first.link_value - second.value,
             )
-        paid = sum(side.value + side.link_value for side in sides)
-        lower = sum(bound.value for bound in bounds)
-        upper = paid if all(side.feasible for side in sides) else math.inf
-        return lower, upper, 0.0 if isinstance(self._problem, VariationalInequality) else paid
+        paid = sum(side.total for side in sides)
+        upper = sum(side.ceiling + side.link_value for side in sides)
+        return sum(bounds), upper, 0.0 if isinstance(self._problem, VariationalInequality) else paid
 
-    def _rounding(self, sides: list[Side], bounds: list[Bound], exact: bool) -> tuple[float, float]:
-        """The size of all that was added up, and the rounding error allowed for it."""
+    def _magnitude(self, sides: list[Side], bounds: list[LowerBound], exact: bool) -> float:
+        """The size of all that was added up."""
         magnitudes = [
             side.size
             + side.hidden_size(exact)
@@ -116,8 +229,7 @@ class Certifier:
             for side, bound in zip(sides, bounds, strict=True)
         ]
         # Each bound of a saddle problem comes from one side, and the other side's value.
-        magnitude = max(magnitudes) if isinstance(self._problem, Saddle) else sum(magnitudes)
-        return magnitude, self._unit * magnitude
+        return max(magnitudes) if isinstance(self._problem, Saddle) else sum(magnitudes)
 
     def _variation(self, sides: list[Side]) -> float:
         total = 0.0

@@ -17,6 +17,7 @@ class Minorant:
     """h(Kx − b) ≥ ⟨slope, x⟩ − conjugate − ⟨dual, b⟩ for all x, where slope = Kᵀ·dual.
 
     `conjugate` is at least h*(dual). `shrunk(s)` is at least h*(s·dual), where that is known.
+    A tangent touches h at `image`.
     """
 
     term: Term
@@ -24,13 +25,17 @@ class Minorant:
     slope: Array
     conjugate: float
     shrunk: Callable[[float], float] | None = None
+    image: Array | None = None
+
+    def conjugate_at(self, scale: float) -> float:
+        """At least h*(scale·dual)."""
+        if scale == 1:
+            return self.conjugate
+        return math.inf if self.shrunk is None else self.shrunk(scale)
 
     def intercept(self, scale: float = 1.0) -> float:
         """The constant of the minorant whose slope is scale·slope."""
-        if scale == 1:
-            conjugate = self.conjugate
-        else:
-            conjugate = math.inf if self.shrunk is None else self.shrunk(scale)
+        conjugate = self.conjugate_at(scale)
         offset = self.term.offset
         return -conjugate - (0.0 if offset is None else scale * dot(self.dual, offset))
 
@@ -46,6 +51,7 @@ class Minorant:
         term = self.term
         weight, operator, dual = 1.0, term.operator, self.dual
         if operator is None and (form := matrix_of(term.function)) is not None:
+            x = x if self.image is None else np.maximum(np.abs(x), np.abs(self.image))
             (weight, operator), dual = form, x
         if not exact:
             image = norm(x) * (1.0 if operator is None else weight * operator.absolute_norm)
@@ -80,7 +86,7 @@ def tangent(term: Term, x: Array) -> tuple[float, Minorant]:
             return scale * scale * conjugate
         return function.conjugate_value(scale * dual)
 
-    return value, Minorant(term, dual, term.pull_back(dual), conjugate, shrunk)
+    return value, Minorant(term, dual, term.pull_back(dual), conjugate, shrunk, image)
 
 
 def near_dual(term: Term, image: Array, dual: Array) -> Minorant:

@@ -54,6 +54,11 @@ def strict_value(cost: Cost, x: Array) -> float:
     return smooth + sum(each.value for each in contacts)
 
 
+def value_of(cost: Cost, x: Array) -> float:
+    """The cost at x but for its constant, with room for rounding at the edge of its domain."""
+    return sum(term.function.value(term.image(x)) for term in cost.terms)
+
+
 class Side:
     """A cost evaluated at `point`, with a minorant for every term but the simple one.
 
@@ -64,6 +69,8 @@ class Side:
 
     Attributes:
         value: The cost at the point, leaving out its constant and the violations of constraints.
+        feasible: Whether the point counts as meeting the constraints.
+        surcharge: What the cost might rise by if it met them exactly, and not just to rounding.
         link_value: What the other player adds to the cost at the point.
         smooth: The minorants that are tangents, which may be taken elsewhere.
         fixed: The other minorants: those of the composed terms, then a linear link's.
@@ -84,7 +91,7 @@ class Side:
         values = [self.simple_value, *(v for v, _ in tangents), *(c.value for c in self.contacts)]
         self.value = sum(values)
         self.size = sum(map(abs, values))
-        self.link_value = 0.0
+        self.link_value = self.surcharge = 0.0
         self._link: list[Minorant] = []
         self.feasible = all(each.violation is None for each in self.contacts)
 
@@ -112,6 +119,16 @@ class Side:
                 image = norm(operator.absolute(x)) if exact else operator.absolute_norm * norm(x)
             total += function.dual_diameter / 2 * image
         return total
+
+    @property
+    def total(self) -> float:
+        """The value with the other player's share."""
+        return self.value + self.link_value
+
+    @property
+    def ceiling(self) -> float:
+        """An upper bound on the cost of a feasible point at or beside this one."""
+        return self.value + self.surcharge if self.feasible else math.inf
 
     @property
     def finite(self) -> bool:

@@ -1,0 +1,226 @@
+"""Linear equations, evaluated to more digits than float64 has, and least changes that meet them.
+
+A factorisation only proposes changes here. What counts is the evaluation, so a poor or stale
+factorisation can cost a bound, but cannot make one false.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pommel._base import work
+from pommel._base.arrays import Array, norm
+from pommel.kernels.compensated import add_product, two_sum
+from pommel.operators.factor import Cholesky, Rows, cheapest_system
+
+# The share by which the diagonal is raised, so that dependent equations can be factored.
+_SHIFT = 1e-12
+# A direction that the shifted factors damp by more than this is taken for a dependence. That is
+# one in which the equations are independent by less than about 1e-12.
+_FAINTEST = 1e-12
+# Krylov steps end at this share of the first residual, or after so many without halving it.
+_ENOUGH, _PATIENCE, _MOST_STEPS = 1e-11, 5, 60
+
+# From a residual to a change of the unknowns, and the change in the residual that it brings.
+Proposal = Callable[[Array], tuple[Array, Array]]
+
+
+class TooCostlyError(Exception):
+    """The factorisation would take too long, or too much memory."""
+
+
+class Sums(NamedTuple):
+    """Sums that are known as `high` + `low`, and the sizes of the terms that make them up."""
+
+    high: Array
+    low: Array
+    sizes: Array
+
+
+def evaluate(start: Array, products: list[tuple[slice, Any, Array, Array]]) -> Sums:
+    """`start` plus each matrix·(vector + tail), which is added to a span of it."""
+    sums = np.array([start, np.zeros_like(start), np.abs(start)])
+    for span, matrix, vector, tail in products:
+        work.record("Proof", "products")
+        add_product(matrix, vector, tail, sums[:, span])
+    return Sums(*two_sum(sums[0], sums[1]), sums[2])
+
+
+class RowEquations:
+    """The images Kx of the unknowns x. A factorisation may take `longest` nanoseconds."""
+
+    def __init__(self, rows: Rows, longest: float) -> None:
+        self.rows, self.longest = rows, longest
+
+    def evaluate(self, x: Array, tail: Array) -> Sums:
+        """The images of x + tail."""
+        products = [(span, part, x, tail) for span, part in self.rows.parts]
+        return evaluate(np.zeros(self.rows.shape[0]), products)
+
+    def solver(self, scales: Array, gives: Array) -> "LeastChange":
+        """Least changes in units of `scales`, where each image may yield in units of `gives`."""
+        kept, moving = np.flatnonzero(gives < math.inf), np.flatnonzero(scales)
+        rows, weights, soft = self.rows.take(kept, moving), scales[moving] ** 2, gives[kept] ** 2
+        diagonal = _squared(rows).apply(weights) + soft
+        shifted = soft + _SHIFT * diagonal + (diagonal == 0)
+        solve = _factored(None, rows, np.concatenate([1 / weights, shifted]), self.longest)
+
+        def propose(residual: Array) -> tuple[Array, Array]:
+            both = solve(np.append(np.zeros(moving.size), residual))
+            change, pull = both[: moving.size], both[moving.size :]
+            return change, rows.apply(change) - soft * pull
+
+        return LeastChange(propose, diagonal, kept, moving)
+
+
+class ColumnEquations:
+    """The slopes Kᵀu + Qw + constant. The unknowns are u, followed by w if there is a Q.
+
+    Attributes:
+        rows: K.
+        form: Q ⪰ 0, or None. A change d of w is measured by dᵀQd, and needs no scale.
+        constant: The constant, as sums.
+        longest: The nanoseconds that a factorisation may take.
+        hint: Some columns and a matrix near their KᵀWK + Q, which spares forming that.
+    """
+
+    constant: Sums
+    longest = math.inf
+    hint: tuple[Any, Array] | None = None
+
+    def __init__(self, rows: Rows, form: Any) -> None:
+        self.rows, self.form = rows, form
+        self._latest: tuple[bytes, LeastChange] | None = None
+
+    def evaluate(self, unknowns: Array, tail: Array) -> Sums:
+        """The slopes of unknowns + tail."""
+        rows, height, whole = self.rows, self.rows.shape[0], slice(None)
+        u, u_tail = unknowns[:height], tail[:height]
+        products = [
+            (whole, rows.sparse_columns if part is rows.sparse else part.T, u[span], u_tail[span])
+            for span, part in rows.parts
+        ]
+        if self.form is not None:
+            products.append((whole, self.form, unknowns[height:], tail[height:]))
+        high, low, sizes = evaluate(self.constant.high, products)
+        return Sums(*two_sum(high, low + self.constant.low), sizes + self.constant.sizes)
+
+    def solver(self, scales: Array, gives: Array) -> "LeastChange":
+        """Least changes in units of `scales`, where each slope may yield in units of `gives`."""
+        key = scales.tobytes() + gives.tobytes() + bytes([self.hint is None])
+        if self._latest is None or self._latest[0] != key:
+            self._latest = key, self._solver(scales, gives)
+        return self._latest[1]
+
+    def _solver(self, scales: Array, gives: Array) -> "LeastChange":
+        height = self.rows.shape[0]
+        kept, moving = np.flatnonzero(gives < math.inf), np.flatnonzero(scales[:height])
+        whole = kept.size == gives.size
+        rows = self.rows.take(None if moving.size == height else moving, None if whole else kept)
+        form = self.form if self.form is None or whole else self.form[kept][:, kept]
+        weights, soft = scales[moving] ** 2, gives[kept] ** 2
+        known = None if soft.any() else self._known(kept)
+        if known is None:
+            diagonal = _squared(rows).adjoint(weights) + soft
+            diagonal += 0.0 if form is None else np.maximum(form.diagonal(), 0.0)
+            shifted = soft + _SHIFT * diagonal + (diagonal == 0)
+            solve = _factored(form, rows, np.concatenate([shifted, 1 / weights]), self.longest)
+        else:
+            diagonal = known.diagonal().copy()
+            factors = Cholesky(known + np.diag(_SHIFT * diagonal))
+
+        def propose(residual: Array) -> tuple[Array, Array]:
+            if known is None:
+                both = solve(np.append(residual, np.zeros(weights.size)))
+                step, change = both[: kept.size], both[kept.size :]
+            else:
+                step = factors.solve(residual)
+                change = weights * rows.apply(step)
+            effect = rows.adjoint(change) + soft * step
+            if form is None:
+                return change, effect
+            return np.append(change, step), effect + form @ step
+
+        moved = moving if form is None else np.append(moving, height + kept)
+        return LeastChange(propose, diagonal, kept, moved)
+
+    def _known(self, kept: Any) -> Array | None:
+        """The hint's matrix for these columns, if it has them all."""
+        if self.hint is None:
+            return None
+        columns, matrix = self.hint
+        places = np.full(self.rows.shape[1], -1)
+        places[columns] = np.arange(len(columns))
+        return None if (places[kept] < 0).any() else matrix[np.ix_(places[kept], places[kept])]
+
+
+class LeastChange:
+    """Solves the `kept` equations for the `moving` unknowns, by flexible GMRES.
+
+    The shifted factors miss the directions in which the equations are nearly dependent, as those
+    of a date column and an intercept are. Each step recovers about one of them.
+    """
+
+    def __init__(self, propose: Proposal, diagonal: Array, kept: Any, moving: Any) -> None:
+        self._propose, self._kept, self.moving = propose, kept, moving
+        self._norms = np.sqrt(diagonal)
+        self._units = np.divide(1, self._norms, out=np.zeros(kept.size), where=diagonal > 0)
+
+    def size(self, residual: Array) -> float:
+        """The norm over the kept equations in which something moves, each in its own units."""
+        return norm(self._units * residual[self._kept])
+
+    def __call__(self, residual: Array) -> Array:
+        """The change that brings the kept equations nearest to moving by `residual`."""
+        first = self._units * residual[self._kept]
+        length = norm(first)
+        if not 0 < length < math.inf:
+            return np.zeros(self.moving.size)
+        basis, changes, errors = (first / length)[None], [], [1.0]
+        hessenberg, target = np.zeros((_MOST_STEPS + 1, _MOST_STEPS)), np.eye(1, _MOST_STEPS + 1)[0]
+        amounts = np.zeros(0)
+        for step in range(1, min(_MOST_STEPS, 2 * first.size + 1) + 1):
+            work.record("Proof", "solves")
+            change, effect = self._propose(self._norms * basis[-1])
+            effect, column = self._units * effect, hessenberg[:, step - 1]
+            for _ in range(2):  # twice, since most of it cancels
+                overlaps = basis @ effect
+                effect -= overlaps @ basis
+                column[:step] += overlaps
+            column[step] = norm(effect)
+            if not math.isfinite(column[step]):
+                break
+            changes.append(change)
+            small = hessenberg[: step + 1, :step]
+            amounts = _truncated_solution(small, target[: step + 1])
+            errors.append(norm(small @ amounts - target[: step + 1]))
+            stuck = step > _PATIENCE and errors[-1] > 0.5 * errors[-1 - _PATIENCE]
+            if errors[-1] <= _ENOUGH or column[step] <= 0.01 * _FAINTEST or stuck:
+                break
+            basis = np.vstack([basis, effect / column[step]])
+        return sum(map(np.multiply, length * amounts, changes), np.zeros(self.moving.size))
+
+
+def _truncated_solution(matrix: Array, target: Array) -> Array:
+    """The least-squares solution, without the directions that are fainter than `_FAINTEST`."""
+    left, values, right = np.linalg.svd(matrix, full_matrices=False)
+    clear = values > _FAINTEST * max(values[0], 1.0)
+    solution: Array = ((target @ left[:, clear]) / values[clear]) @ right[clear]
+    return solution
+
+
+def _factored(
+    hessian: Any, rows: Rows, diagonal: Array, longest: float
+) -> Callable[[Array], Array]:
+    system = cheapest_system(hessian, rows, longest)
+    if system is None:
+        raise TooCostlyError
+    work.expect(1e-9 * system.factor_time)
+    system.factor(diagonal, shift=0.0)
+    return system.solve_shifted
+
+
+def _squared(rows: Rows) -> Rows:
+    return Rows(np.square(rows.dense), None if rows.sparse is None else rows.sparse.power(2))

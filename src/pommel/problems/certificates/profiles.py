@@ -1,0 +1,95 @@
+"""A function entry by entry: the range of its slopes, and which of its pieces a point is on."""
+
+import math
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pommel._base.arrays import Array
+from pommel.functions.base import Bound
+from pommel.functions.describe import blocks_of, entrywise_of
+from pommel.functions.entrywise import Entrywise, end_to_end
+
+Mask: TypeAlias = NDArray[np.bool_]
+
+
+class Profile:
+    """What is known of each entry of a function's flattened argument.
+
+    Attributes:
+        entries: The blocks that are entrywise, and zero in place of the others.
+        plain: The entries of those blocks.
+        lower: The least slope of each entry. In a norm's block it is −inf, since slopes that are
+            too long there can be shrunk.
+        upper: The greatest, likewise.
+        normed: The entries of such blocks.
+        tied: The entries whose slopes depend on each other in any other way, as a halfspace's do.
+    """
+
+    def __init__(self, function: Bound) -> None:
+        blocks = blocks_of(function) or [function]
+        forms = [entrywise_of(block) for block in blocks]
+        sizes = [block.size for block in blocks]
+        pairs = zip(forms, blocks, strict=True)
+        self.entries = end_to_end([form or Entrywise(block.shape) for form, block in pairs])
+        self.plain: Mask = np.repeat([form is not None for form in forms], sizes)
+        self.lower, self.upper = (
+            np.concatenate([_last_slope(block, end) for block in blocks], axis=None)
+            for end in (-math.inf, math.inf)
+        )
+        joint = [not (block.conjugate_finite or _has_box(block)) for block in blocks]
+        normed = [each and _shrinks(block) for each, block in zip(joint, blocks, strict=True)]
+        self.normed: Mask = np.repeat(normed, sizes)
+        self.tied: Mask = np.repeat(joint, sizes) & ~self.normed
+
+    @cached_property
+    def strict(self) -> Mask:
+        """The entries whose slope, if it is out of range, cannot be mended by shrinking."""
+        if self.tied.any() or (self.lower > 0).any() or (self.upper < 0).any():
+            return np.isfinite([self.lower, self.upper]).any(axis=0) | self.tied | self.normed
+        return np.logical_or(self.lower == 0, self.upper == 0)
+
+    def guess(self, point: Array, slope: Array, steps: Array) -> tuple[Array, Mask]:
+        """Where each entry is heading, and whether that is a bound or a kink.
+
+        Near a solution either an entry's distance from a bound or its slope's push against it is
+        small. A prox step compares the two, at the rate `steps`.
+        """
+        landed = self.entries.prox(point + steps * slope, steps)
+        return landed, self.plain & on_corner(self.entries, landed)
+
+    def bend(self, point: Array) -> Array:
+        """The square root of each entry's second derivative, away from corners."""
+        form = self.entries
+        away = point - form.knot
+        soft = (away > form.softness * form.left) & (away < form.softness * form.right)
+        second = np.divide(1.0, form.softness, out=np.zeros(point.shape), where=soft)
+        root: Array = np.sqrt(second + form.curvature)
+        return root
+
+
+def on_corner(entries: Entrywise, point: Array) -> Mask:
+    """Which entries lie exactly on a bound or a kink."""
+    corners: Mask = (point == entries.lower) | (point == entries.upper)
+    if entries.knotted:
+        corners |= (
+            (point == entries.knot) & (entries.left < entries.right) & (entries.softness == 0)
+        )
+    return corners
+
+
+def _has_box(block: Bound) -> bool:
+    return block.separable and block.has_conjugate
+
+
+def _last_slope(block: Bound, end: float) -> Array:
+    far = np.full(block.shape, end)
+    return block.nearest_dual(far) if _has_box(block) and not block.conjugate_finite else far
+
+
+def _shrinks(block: Bound) -> bool:
+    """Whether short slopes are admitted both ways along a direction that nothing singles out."""
+    probe = np.cos(np.arange(block.size)).reshape(block.shape)
+    return block.has_conjugate and all(block.dual_scale(sign * probe) > 0 for sign in (1, -1))

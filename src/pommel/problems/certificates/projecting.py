@@ -1,0 +1,185 @@
+"""A point that nearly meets linear constraints, moved until it meets them.
+
+The bounds, kinks and rows that it is heading for are guessed from its multipliers. Those variables
+are put there exactly, and the others are projected onto those rows (Mehrotra and Ye, 1993).
+"""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pommel._base.arrays import EPS, Array, dot, norm
+from pommel.functions.describe import domain_of
+from pommel.functions.entrywise import Entrywise
+from pommel.problems.certificates.corners import Corners
+from pommel.problems.certificates.equations import RowEquations
+from pommel.problems.certificates.gauges import Gauge, Gauges, mobility, yielding
+from pommel.problems.certificates.settling import Entries, misses, settle
+from pommel.problems.certificates.side import Side, contact
+from pommel.problems.program import Program, program_of
+from pommel.problems.terms import Cost, Term
+
+# From this boldness on, a row that is at its bound to rounding is held there.
+_BOLD = 1e-4
+# What a row's leftover is charged, in units of the largest multiplier or slope.
+_PRICE = 10
+
+
+class Projected(NamedTuple):
+    """A point that meets the rows, and what the objective might still pay for their leftovers."""
+
+    point: Array
+    allowance: float
+
+
+class Projector:
+    """Projects one cost's points onto its constraints."""
+
+    def __init__(self, cost: Cost, gauges: Gauges) -> None:
+        self._cost, self._gauges, self.corners = cost, gauges, Corners(cost, gauges)
+
+    @cached_property
+    def curved(self) -> list[Term]:
+        """The terms whose domains are not given by linear rows. Points are only tested on them."""
+        terms = (self._cost.simple, *self._cost.rows)
+        return [term for term in terms if not term.function.finite and _linear(term) is None]
+
+    @cached_property
+    def program(self) -> Program | None:
+        """The domain alone, as a program, or None if its rows are not stored."""
+        cost = self._cost
+        rows = tuple(filter(None, map(_linear, cost.rows)))
+        simple = _linear(cost.simple) or replace(cost.simple, function=Entrywise(cost.shape))
+        return program_of(replace(cost, smooth=(), simple=simple, composed=rows))
+
+    def holds(self, x: Array) -> bool:
+        """Whether a point that seems to meet the rows does so when more digits are taken."""
+        program = self.program
+        if program is None:
+            return True
+        width, entries = program.rows.shape[1], program.entries
+        point, bounds = _with_extras(program, x), _bounds(entries)[:, width:]
+        sums = RowEquations(program.rows, 0.0).evaluate(point, np.zeros(width))
+        missed = misses(sums, *bounds)
+        # A point is in its simple term's domain to rounding, as wherever no row is involved.
+        return not any(missed[span].any() for span, term in program.owners if term.operator)
+
+    def projected(self, side: Side, longest: float, tries: tuple[float, ...]) -> Projected | None:
+        """The side's point, moved onto the constraints, if that can be done.
+
+        `tries` say how readily entries are put on their corners, at first and after a failure.
+
+        Raises:
+            TooCostlyError: If a factorisation would take over `longest` nanoseconds.
+        """
+        program = self.program
+        if program is None:
+            return None
+        gauge, equations = self._gauges.at(side), RowEquations(program.rows, longest)
+        typical = self._typical(program, gauge)
+        # A bound that is itself the rounding error of larger numbers cannot be met any closer.
+        floor = 4 * EPS * gauge.value_spread * typical[1]
+        floor *= min(1.0, self._largest_bound(program, typical) / gauge.value_spread)
+        best = None
+        for boldness in tries:
+            entries = self._guess(side, program, gauge, boldness, typical)
+            found = settle(equations, *entries, thorough=True, floor=floor)
+            if found is not None and (best is None or found.strict):
+                best = found
+            if best is not None and best.strict:
+                break
+        if best is None:
+            return None
+        x = best.point[: self._cost.size].reshape(self._cost.shape)
+        if not all(self._inside(term, x) for term in self.curved):
+            return None
+        prices = _PRICE * gauge.slope_spread * gauge.energy / typical[1]
+        rounded = EPS * self._cost.simple.function.sensitivity(x, np.abs(x))
+        return Projected(x, dot(prices, best.missed) + rounded)
+
+    def _guess(
+        self, side: Side, program: Program, gauge: Gauge, boldness: float, typical: list[Array]
+    ) -> tuple[Entries, Entries]:
+        """The variables and the rows, with those that are heading for a corner held there."""
+        cost, width = self._cost, program.rows.shape[1]
+        x, held = self.corners.snapped(side, gauge, boldness)
+        lower, upper = _bounds(program.entries)
+        point = np.clip(_with_extras(program, x), lower[:width], upper[:width])
+        scales = mobility(point, lower[:width], upper[:width], typical[0])
+        scales[: cost.size][held] = 0.0
+        variables = Entries(point, lower[:width], upper[:width], scales)
+
+        lower, upper, start = lower[width:], upper[width:], _with_extras(program, side.point)
+        duals = [m.dual.ravel() for m in side.fixed if _among(m.term, program.cost.composed)]
+        pushes = np.nan_to_num(program.from_blocks(x, np.concatenate([[], *duals]))[1])
+        image = np.clip(program.rows.apply(start), lower, upper)
+        heading = image + boldness * typical[1] ** 2 / gauge.energy * pushes
+        near = 4 * EPS * gauge.value_spread * typical[1] * (boldness >= _BOLD)
+        image = np.where(
+            heading <= lower + near, lower, np.where(heading >= upper - near, upper, image)
+        )
+        return variables, Entries(image, lower, upper, yielding(image, lower, upper, typical[1]))
+
+    def _typical(self, program: Program, gauge: Gauge) -> list[Array]:
+        """The typical sizes of the program's variables and rows."""
+        extras = program.rows.shape[1] - self._cost.size
+        variables = np.append(gauge.values[0], np.full(extras, gauge.values[0].mean()))
+        rows = self._magnitudes.apply(variables)
+        return [variables, np.where(rows > 0, rows, rows.max(initial=0.0) or 1.0)]
+
+    @cached_property
+    def _magnitudes(self) -> Any:
+        assert self.program is not None
+        return self.program.rows.absolute()
+
+    def _largest_bound(self, program: Program, typical: list[Array]) -> float:
+        sizes = np.abs(_bounds(program.entries)) / np.concatenate(typical)
+        return float(sizes[sizes < math.inf].max(initial=0.0))
+
+    def _inside(self, term: Term, x: Array) -> bool:
+        violation = contact(term, x).violation
+        if violation is None or term is not self._cost.simple:
+            return violation is None
+        return norm(violation) <= 8 * EPS * norm(x)  # as near as a projection leaves it
+
+
+def _linear(term: Term) -> Term | None:
+    """The indicator of the term's domain, if linear rows describe that."""
+    domain = domain_of(term.function)
+    if domain is None or domain.piecewise() is None:
+        return None
+    return replace(term, function=domain)
+
+
+def _among(term: Term, rows: tuple[Term, ...]) -> bool:
+    return any(term.label == row.label and term.operator is row.operator for row in rows)
+
+
+def _bounds(entries: Entrywise) -> Array:
+    return np.array([np.broadcast_to(end, entries.size) for end in (entries.lower, entries.upper)])
+
+
+def _with_extras(program: Program, x: Array) -> Array:
+    """The flat x, and then each extra variable at the least value that its rows allow."""
+    size, width = x.size, program.rows.shape[1]
+    if width == size:
+        return x.flatten()
+    from scipy.sparse import coo_array, vstack
+
+    lower, upper = _bounds(program.entries)
+    point = np.append(x, np.zeros(width - size))
+    image = program.rows.apply(point)
+    links = vstack([coo_array(part[:, size:]) for _, part in program.rows.parts], format="coo")
+    alone = np.bincount(links.row)[links.row] == 1
+    row, column, entry = links.row[alone], links.col[alone], links.data[alone]
+    least = lower[size:width].copy()
+    np.maximum.at(
+        least,
+        column,
+        (np.where(entry > 0, lower[width + row], upper[width + row]) - image[row]) / entry,
+    )
+    point[size:] = np.where(least > -math.inf, least, 0.0)
+    return point

@@ -1,0 +1,216 @@
+"""The proofs that need a factorisation: which are tried, in what order, and at what cost."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pommel._base import costs
+from pommel._base.arrays import dot
+from pommel.problems.certificates.balancing import Attempt, Balanced, Balancer
+from pommel.problems.certificates.bounds import LowerBound, add_up, higher, least_values
+from pommel.problems.certificates.equations import TooCostlyError
+from pommel.problems.certificates.gauges import Gauges
+from pommel.problems.certificates.minorants import Minorant, from_dual
+from pommel.problems.certificates.precise import Bracket, precise_bracket
+from pommel.problems.certificates.profiles import Profile
+from pommel.problems.certificates.projecting import Projected, Projector
+from pommel.problems.certificates.side import Side, value_of
+from pommel.problems.terms import Cost
+
+# Up to so many columns, such as an intercept's, are balanced at every check.
+_FEW_COLUMNS = 4
+# A finite bound is improved only if at most so many variables are in use.
+_MOST_OPTIONAL = 300
+# The nanoseconds that a factorisation may take. A program that needs more than its limit is one for
+# first-order steps, whose points are too rough to be finished.
+_LONGEST, _LONGEST_PROGRAM = 2e10, 1e9
+# It may also take as long as this many products: for a program, or to improve a finite bound.
+_PROGRAM_PRODUCTS, _OPTIONAL_PRODUCTS = 3000, 20
+# What a slope's leftover is charged, in units of the largest entry.
+_REACH = 10
+# Rounding is allowed for at the point, but acts at the optimum. The further apart the two may be,
+# the larger the gap, so a share of that covers the difference.
+_SHARE_OF_GAP = 1e-7
+
+# How readily variables are put on corners, and how clearly they must be off them to be called so.
+_TRIES, _TRIES_WITH_ROWS = (1.0, 1e-4), (1e-2, 1e-7)
+_BOLD, _CAUTIOUS = 1e2, 1e7
+_QUICK = Attempt(strict_only=True)
+_WITH_ROWS = Attempt(_BOLD, thorough=True), Attempt(_CAUTIOUS, loose=True, thorough=True)
+
+
+class Repairs:
+    """Mends one cost's points and dual points through its matrices."""
+
+    def __init__(self, cost: Cost) -> None:
+        self._cost, self.gauges = cost, Gauges(cost)
+        self._balancer, self.projector = Balancer(cost, self.gauges), Projector(cost, self.gauges)
+        self._too_costly = False
+
+    @property
+    def expected(self) -> bool:
+        """Whether a point near the optimum would get a finite gap."""
+        return not self._too_costly and self._suitable
+
+    @property
+    def cheap(self) -> bool:
+        """Whether a product with the matrices takes less than the calls around it."""
+        return self._balancer.product_time < costs.STEP / 4
+
+    @cached_property
+    def all_move(self) -> bool:
+        """Whether every term but the simple one can move the slope of every variable."""
+        cost = self._cost
+        return len(self._balancer.movers(cost.size)) == len(cost.terms) - 1
+
+    def projected(self, side: Side, enough: float) -> Projected | None:
+        """The side's point, moved onto its constraints and corners, if it needs to move.
+
+        Without constraints the move is a courtesy, and may raise the value by `enough` at most.
+        """
+        with self._affordable(needed=True):
+            if self._cost.constrained:
+                return self.projector.projected(side, self._longest(True), _TRIES_WITH_ROWS)
+            for boldness in _TRIES if self.projector.corners.avoided_by(side.point) else ():
+                found = self.projector.projected(side, self._longest(True), (boldness,))
+                if found is None or np.array_equal(found.point, side.point):
+                    break
+                if value_of(self._cost, found.point) <= side.value + enough:
+                    return found._replace(allowance=0.0)
+        return None
+
+    def raised(
+        self, side: Side, bound: LowerBound, sharp: bool, enough: float, hessian: Any
+    ) -> LowerBound:
+        """A bound that is finite, or within `enough` of the side's value, if one can be had."""
+
+        def tight() -> bool:
+            return side.total - bound.value <= enough
+
+        if bound.value == -math.inf and self._few_columns and not side.loose:
+            bound = higher(bound, self._bound(side, _QUICK, needed=True))
+        # Beside rows, balancing also puts the multipliers of slack ones exactly at zero.
+        if (tight() and not self._cost.constrained) or not self._may_gain(side, bound):
+            return bound
+        if not sharp:
+            return replace(bound, final=False)
+        least = least_values(side)
+        if side.total - least.value <= enough and not self._cost.constrained:
+            return least
+        for attempt in self._attempts(side):
+            needed = self._cost.constrained or bound.value == -math.inf
+            if needed or self._small(side):
+                hint = None if attempt.loose else hessian
+                found = self._bound(side, attempt, needed, hint)
+                bound = found if side.total - found.value <= enough else higher(bound, found)
+            if tight():
+                break
+        # Where a residual could end the run, a poor bound would only stand in its way.
+        useful = side.total - least.value <= enough or (
+            self.expected and not self._cost.constrained
+        )
+        return higher(bound, least) if useful else bound
+
+    def precise(self, side: Side) -> Bracket | None:
+        """The side's value and a bound, with no allowance for what cancels inside the products."""
+        needed = (
+            self._cost.constrained
+            or self._small(side)
+            or bool(self.gauges.profiles[0].strict.all())
+        )
+        for attempt in _WITH_ROWS:
+            with self._affordable(needed=False):
+                found = self._balancer.balanced(side, attempt, self._longest(needed))
+                minorants = self._with_simple(side, found)
+                if found and (got := precise_bracket(side, minorants, self._charge(side, found))):
+                    return got._replace(
+                        lower=got.lower - _SHARE_OF_GAP * abs(got.value - got.lower)
+                    )
+        return None
+
+    def _attempts(self, side: Side) -> Iterator[Attempt]:
+        if self._cost.constrained:
+            yield from _WITH_ROWS
+            return
+        strict = self.gauges.profiles[0].strict
+        if strict.any() and not self._few_columns:
+            yield Attempt(_BOLD, strict_only=True, held_only=True)
+        if not strict.all() or self._few_columns:
+            yield Attempt(_BOLD, held_only=True)
+        yield Attempt(_CAUTIOUS, strict_only=bool(strict.any()) and not side.loose, loose=True)
+
+    def _bound(self, side: Side, attempt: Attempt, needed: bool, hint: Any = None) -> LowerBound:
+        found = None
+        with self._affordable(needed):
+            found = self._balancer.balanced(side, attempt, self._longest(needed), hint)
+        if found is None or not (minorants := self._with_simple(side, found)):
+            return LowerBound(-math.inf, side.minorants, side.point)
+        bound = add_up(side, minorants, side.point)[0]
+        charge = self._charge(side, found) + _SHARE_OF_GAP * abs(side.total - bound.value)
+        return replace(bound, value=bound.value - charge)
+
+    def _charge(self, side: Side, found: Balanced) -> float:
+        """What the slopes' leftovers might cost. Beside rows, any entry may be as large as any."""
+        if not self._cost.constrained:
+            return _REACH * dot(found.leftover, np.abs(side.point))
+        gauge = self.gauges.at(side)
+        return _REACH * gauge.value_spread * dot(found.leftover, gauge.values[0])
+
+    def _with_simple(self, side: Side, found: Balanced | None) -> list[Minorant]:
+        simple = self._cost.simple
+        if found is None:
+            return []
+        if simple.function.has_conjugate:
+            return [*found.minorants, from_dual(simple, np.negative(found.slope))]
+        cancels = np.array_equal(found.slope, -side.support.slope)
+        return [*found.minorants, side.support] if cancels else []
+
+    def _may_gain(self, side: Side, bound: LowerBound) -> bool:
+        if self._too_costly or not self._any_moves:
+            return False
+        if side.takes_any_slope and not self._cost.simple.function.separable:
+            return False
+        return self._cost.constrained or bound.value == -math.inf or self._small(side)
+
+    def _small(self, side: Side) -> bool:
+        return int(np.count_nonzero(side.point)) <= _MOST_OPTIONAL
+
+    def _longest(self, needed: bool) -> float:
+        product = self._balancer.product_time
+        if not needed:
+            return max(costs.NEGLIGIBLE, _OPTIONAL_PRODUCTS * product)
+        rows = self._cost.constrained
+        return max(_LONGEST_PROGRAM, _PROGRAM_PRODUCTS * product) if rows else _LONGEST
+
+    @contextmanager
+    def _affordable(self, needed: bool) -> Iterator[None]:
+        """Leave a block whose factorisation costs too much, and remember it if it was needed."""
+        try:
+            yield
+        except TooCostlyError:
+            self._too_costly |= needed
+
+    @cached_property
+    def _any_moves(self) -> bool:
+        return bool(self._balancer.movers(1))
+
+    @cached_property
+    def _few_columns(self) -> bool:
+        if self._cost.constrained or not self._any_moves:
+            return False
+        return 0 < int(self.gauges.profiles[0].strict.sum()) <= _FEW_COLUMNS
+
+    @cached_property
+    def _suitable(self) -> bool:
+        cost = self._cost
+        if not (self.all_move and cost.simple.function.has_conjugate):
+            return False
+        if cost.constrained and self.projector.curved:
+            return False
+        smooth = [Profile(term.function) for term in cost.smooth if term.function.has_conjugate]
+        return not any(profile.tied.any() for profile in (*self.gauges.profiles, *smooth))
