@@ -85,5 +85,5 @@ def _of_given_points(model: Model, blocks: Iterate, given: Proof, proof: Proof) 
 def _outside(term: Term, point: Any) -> bool:
     """Whether the point misses the term's domain by more than other solvers leave."""
     image = term.image(point)
-    sizes = point if term.operator is None else term.operator._absolute(point) + np.abs(image)
+    sizes = point if term.operator is None else term.operator.absolute(point) + np.abs(image)
     return not norm(term.function.nearest(image) - image) <= _NEAR * norm(sizes)

@@ -13,6 +13,7 @@ import numpy as np
 from pommel._base import costs
 from pommel._base.arrays import Array
 from pommel.functions.describe import quadratic_of
+from pommel.operators.base import LinearMap, Storage
 from pommel.operators.factor import Rows
 from pommel.operators.factor.stacking import explicit, stacked
 from pommel.problems.certificates.equations import ColumnEquations, evaluate
@@ -85,7 +86,7 @@ class Balancer:
     def product_time(self) -> float:
         """The nanoseconds of a product with each term's operator."""
         operators = [self._operator(term) for term in (*self._cost.smooth, *self._cost.composed)]
-        return costs.SPARSE_PRODUCT * sum(operator._cost for operator in operators)
+        return costs.SPARSE_PRODUCT * sum(operator.cost for operator in operators)
 
     def balanced(
         self, side: Side, attempt: Attempt, longest: float, hessian: Any = None
@@ -144,7 +145,7 @@ class Balancer:
             own = np.where(off, np.clip(profile.entries.gradient(landed), lower, upper), own)
             scale = yielding(own, lower, upper, gauge().slopes[0]) / math.sqrt(gauge().energy)
             scale = np.where(off, profile.bend(landed), scale)
-        joint = chosen & (profile.tied | (profile.normed & (x != 0)))
+        joint = chosen & (profile.tied | (profile.joint & (x != 0)))
         if joint.any():
             own = np.where(joint, side.support.slope.ravel(), own)
             lower, upper = np.where(joint, own, lower), np.where(joint, own, upper)
@@ -199,7 +200,7 @@ class Balancer:
     def _smooth_profiles(self) -> dict[int, Profile]:
         return {id(t): Profile(t.function) for t in self._cost.smooth if t.function.has_conjugate}
 
-    def _operator(self, term: Term) -> Any:
+    def _operator(self, term: Term) -> LinearMap:
         form = quadratic_of(term.function) if term.operator is None else None
         return term.operator_on(self._cost.shape) if form is None else form[1]
 
@@ -210,8 +211,8 @@ class Balancer:
                 return False
         elif not term.function.has_conjugate:
             return False
-        most = _MOST_TRIPS if operator._remote else _MOST_PRODUCTS
-        return bool(operator._stored or count <= min(most, _MOST_ENTRIES / operator.shape[0]))
+        most = _MOST_TRIPS if operator.storage is Storage.DISTRIBUTED else _MOST_PRODUCTS
+        return bool(operator.stored or count <= min(most, _MOST_ENTRIES / operator.shape[0]))
 
     def _gather(self, columns: Any) -> _Matrices:
         terms, blocks, forms, parts = [], [], [], []
@@ -264,16 +265,16 @@ def _moved(side: Side, matrices: _Matrices, unknowns: Array, columns: Any) -> li
     return [moved.get(id(minorant.term), minorant) for minorant in side.minorants]
 
 
-def _columns_of(operator: Any, columns: Any) -> Any:
+def _columns_of(operator: LinearMap, columns: Any) -> Any:
     """Some columns as a dense or CSR array, or None if they cannot be had."""
     size = operator.shape[1]
     few = columns.size <= min(_MOST_PRODUCTS, _MOST_ENTRIES / operator.shape[0])
-    if operator._stored and (matrix := explicit(operator)) is not None:
+    if operator.stored and (matrix := explicit(operator)) is not None:
         return _taken(matrix, columns)
     if not few:
         return None
     units = (np.eye(1, size, column).reshape(operator.input_shape) for column in columns)
-    return np.array([operator._apply(unit).ravel() for unit in units]).T
+    return np.array([operator.apply(unit).ravel() for unit in units]).T
 
 
 def _taken(matrix: Any, columns: Any) -> Any:

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from pommel._base.arrays import EPS, Array, all_finite, dot
+from pommel._base.arrays import Array, all_finite, dot
 from pommel.functions.describe import is_zero
 from pommel.problems.certificates.absorption import StructuredAbsorber
 from pommel.problems.certificates.bounds import LowerBound, plain_bound
@@ -14,7 +14,7 @@ from pommel.problems.certificates.certificate import Proof, unknown
 from pommel.problems.certificates.links import sides_at
 from pommel.problems.certificates.repairs import Repairs
 from pommel.problems.certificates.residuals import residual
-from pommel.problems.certificates.side import Side
+from pommel.problems.certificates.side import Side, rounding_unit
 from pommel.problems.classes import Saddle, VariationalInequality
 from pommel.problems.iterate import Iterate
 from pommel.problems.state import RunState
@@ -35,13 +35,7 @@ class Certifier:
         self._absorbers = [StructuredAbsorber(cost) for cost in self._costs]
         self._repairs = [Repairs(cost) for cost in self._costs]
         self._reference: list[Side] | None = None
-        # Rounding errors of a sum of n terms grow like √n, and seldom beyond.
-        longest = max(
-            cost.size if term.operator is None else max(term.operator.shape)
-            for cost in self._costs
-            for term in cost.terms
-        )
-        self._unit = EPS * (6 + math.sqrt(longest))
+        self._unit = rounding_unit(self._costs)
         self._only_sets = structure.objective is not None and all(
             term.function.indicator or is_zero(term.function) for term in self._costs[0].terms
         )

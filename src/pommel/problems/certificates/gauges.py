@@ -98,13 +98,13 @@ class Gauges:
         operators = [term.operator_on(cost.shape) for term in terms]
         columns, rows = np.ones(cost.shape), []
         for _ in range(_BALANCING_PASSES if cost.constrained else 1):
-            rows = [_filled(operator._absolute(columns)) for operator in operators]
+            rows = [_filled(operator.absolute(columns)) for operator in operators]
             rows = [
                 np.full(row.shape, row.mean()) if term.function.finite else row
                 for term, row in zip(terms, rows, strict=True)
             ]
             pairs = zip(operators, rows, strict=True)
-            sums = sum((op._absolute_adjoint(1 / row) for op, row in pairs), np.zeros(cost.shape))
+            sums = sum((op.absolute_adjoint(1 / row) for op, row in pairs), np.zeros(cost.shape))
             columns = np.sqrt(columns / _filled(sums)) if cost.constrained else 1 / _filled(sums)
         return [unit.ravel() for unit in (columns, *rows[len(rows) - len(cost.composed) :])]
 

@@ -24,7 +24,8 @@ class Profile:
         lower: The least slope of each entry. In a norm's block it is −inf, since slopes that are
             too long there can be shrunk.
         upper: The greatest, likewise.
-        normed: The entries of such blocks.
+        joint: The entries of the blocks that are no sums over their entries.
+        normed: Those among them that belong to norms.
         tied: The entries whose slopes depend on each other in any other way, as a halfspace's do.
     """
 
@@ -39,10 +40,11 @@ class Profile:
             np.concatenate([_last_slope(block, end) for block in blocks], axis=None)
             for end in (-math.inf, math.inf)
         )
-        joint = [not (block.conjugate_finite or _has_box(block)) for block in blocks]
-        normed = [each and _shrinks(block) for each, block in zip(joint, blocks, strict=True)]
+        limited = [not (block.conjugate_finite or _has_box(block)) for block in blocks]
+        normed = [each and _shrinks(block) for each, block in zip(limited, blocks, strict=True)]
+        self.joint: Mask = np.repeat([not block.separable for block in blocks], sizes)
         self.normed: Mask = np.repeat(normed, sizes)
-        self.tied: Mask = np.repeat(joint, sizes) & ~self.normed
+        self.tied: Mask = np.repeat(limited, sizes) & ~self.normed
 
     @cached_property
     def strict(self) -> Mask:

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from pommel._base import costs
-from pommel._base.arrays import dot
+from pommel._base.arrays import dot, norm
+from pommel.problems.certificates.absorption import absolute_norm
 from pommel.problems.certificates.balancing import Attempt, Balanced, Balancer
 from pommel.problems.certificates.bounds import LowerBound, add_up, higher, least_values
 from pommel.problems.certificates.equations import TooCostlyError
@@ -19,7 +20,7 @@ from pommel.problems.certificates.minorants import Minorant, from_dual
 from pommel.problems.certificates.precise import Bracket, precise_bracket
 from pommel.problems.certificates.profiles import Profile
 from pommel.problems.certificates.projecting import Projected, Projector
-from pommel.problems.certificates.side import Side, value_of
+from pommel.problems.certificates.side import Side, rounding_unit, value_of
 from pommel.problems.terms import Cost
 
 # Up to so many columns, such as an intercept's, are balanced at every check.
@@ -92,7 +93,9 @@ class Repairs:
         def tight() -> bool:
             return side.total - bound.value <= enough
 
-        if bound.value == -math.inf and self._few_columns and not side.loose:
+        if bound.value > -math.inf:
+            bound = replace(bound, value=bound.value - self._drift(side, bound))
+        elif self._few_columns and not side.loose:
             bound = higher(bound, self._bound(side, _QUICK, needed=True))
         # Beside rows, balancing also puts the multipliers of slack ones exactly at zero.
         if (tight() and not self._cost.constrained) or not self._may_gain(side, bound):
@@ -132,6 +135,21 @@ class Repairs:
                         lower=got.lower - _SHARE_OF_GAP * abs(got.value - got.lower)
                     )
         return None
+
+    def _drift(self, side: Side, bound: LowerBound) -> float:
+        """What the slopes' rounding may cost on the way from the point to the optimum."""
+        cost, gap = self._cost, abs(side.total - bound.value)
+        products = [m for m in side.minorants if m.term.operator is not None]
+        if not products:
+            return 0.0
+        unit = rounding_unit([cost])
+        if modulus := cost.simple.function.strong_convexity:
+            error = unit * sum(norm(m.dual) * absolute_norm(m.term) for m in products)
+            return error * (math.sqrt(2 * gap / modulus) + error / modulus)
+        if cost.constrained:
+            typical = self.gauges.at(side).values[0].reshape(cost.shape)
+            return _SHARE_OF_GAP * gap + unit * sum(m.magnitude(typical, True) for m in products)
+        return _SHARE_OF_GAP * gap * (len(side.minorants) < len(cost.terms))
 
     def _attempts(self, side: Side) -> Iterator[Attempt]:
         if self._cost.constrained:
@@ -174,7 +192,8 @@ class Repairs:
         if self._too_costly or not self._any_moves:
             return False
         if side.takes_any_slope and not self._cost.simple.function.separable:
-            return False
+            alone = len(side.minorants) < len(self._cost.terms)  # with no other player's link
+            return alone and self._small(side) and not self._cost.constrained
         return self._cost.constrained or bound.value == -math.inf or self._small(side)
 
     def _small(self, side: Side) -> bool:

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pommel._base.arrays import Array, all_finite, norm
+from pommel._base.arrays import EPS, Array, all_finite, norm
 from pommel.problems.certificates.minorants import (
     Minorant,
     near_dual,
@@ -52,6 +52,16 @@ def strict_value(cost: Cost, x: Array) -> float:
         return math.inf
     smooth = sum(term.function.value(term.image(x)) for term in cost.smooth)
     return smooth + sum(each.value for each in contacts)
+
+
+def rounding_unit(costs: Sequence[Cost]) -> float:
+    """The relative error allowed for a sum. That of n terms grows like √n, and seldom beyond."""
+    longest = max(
+        cost.size if term.operator is None else max(term.operator.shape)
+        for cost in costs
+        for term in cost.terms
+    )
+    return EPS * (6 + math.sqrt(longest))
 
 
 def value_of(cost: Cost, x: Array) -> float:
