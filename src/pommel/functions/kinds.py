@@ -63,10 +63,13 @@ class Norm(Bound, ABC):
         inside *= self.dual_scale(inside)
         return inside
 
+    @property
+    def margin(self) -> float:
+        """Just under 1: room for the rounding of s·v, of a division by a weight, and of a norm."""
+        return 1 - ULPS * (1 + math.log(self.size))
+
     def dual_scale(self, v: Array) -> float:
-        size = self.dual_norm(v)
-        # The margin covers the rounding of s·v, of a division by a weight, and of the norm itself.
-        margin = 1 - ULPS * (1 + math.log(v.size))
+        size, margin = self.dual_norm(v), self.margin
         return 1.0 if size <= margin else margin / size if size < math.inf else 0.0
 
     def known_conjugate(self, weight: float) -> Bound:

@@ -1,4 +1,4 @@
-"""Functions of a matrix's singular values or eigenvalues."""
+"""Functions of a matrix's eigenvalues."""
 
 import math
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 
 from pommel._base.arrays import Array, Shape, norm
 from pommel.functions.base import ULPS, Bound
-from pommel.functions.kinds import ConvexSet, Norm
+from pommel.functions.kinds import ConvexSet
 from pommel.functions.simplex import onto_simplex
 from pommel.functions.tilted import multiple
 from pommel.kernels.runtime import quiet_blas
@@ -18,7 +18,7 @@ def symmetric_part(x: Array) -> Array:
     return 0.5 * (x + x.T)
 
 
-def _decomposable(x: Array) -> bool:
+def decomposable(x: Array) -> bool:
     """Whether x is finite. A matrix of middling order also puts BLAS on one thread for the run.
 
     There its threads do not speed a decomposition up, and their spinning slows what follows.
@@ -30,13 +30,13 @@ def _decomposable(x: Array) -> bool:
 
 def eigenvalues(x: Array) -> Array:
     """Those of the symmetric part, ascending. NaN in gives NaN out, not an exception."""
-    if not _decomposable(x):
+    if not decomposable(x):
         return np.full(len(x), math.nan)
     return np.asarray(np.linalg.eigvalsh(symmetric_part(x)), dtype=np.float64)
 
 
 def _eigenpairs(x: Array) -> tuple[Array, Array]:
-    if not _decomposable(x):
+    if not decomposable(x):
         return np.full(len(x), math.nan), np.eye(len(x))
     values, vectors = np.linalg.eigh(symmetric_part(x))
     return values, vectors
@@ -160,31 +160,3 @@ class SemidefiniteCone(Spectral, ConvexSet):
     def nearest_dual(self, v: Array) -> Array:
         inside = self.conjugate_prox(v, 1.0)
         return inside - _rounding(v) / 2 * norm(inside) * np.eye(len(v))
-
-
-class NuclearNorm(Norm):
-    """The sum of a matrix's singular values."""
-
-    def __init__(self, shape: Shape) -> None:
-        super().__init__(shape, prox_work=20.0 * min(shape) + 800.0)
-        self.dual_diameter = 2 * math.sqrt(min(shape))
-
-    def value(self, x: Array) -> float:
-        return float(np.linalg.norm(x, "nuc")) if _decomposable(x) else math.nan
-
-    def dual_norm(self, v: Array) -> float:
-        return float(np.linalg.norm(v, 2)) if _decomposable(v) else math.inf
-
-    def prox(self, x: Array, step: Any) -> Array:
-        if not _decomposable(x):
-            return np.full(x.shape, math.nan)
-        left, values, right = np.linalg.svd(x, full_matrices=False)
-        rank = int((values > step).sum())
-        shrunk: Array = (left[:, :rank] * (values[:rank] - step)) @ right[:rank]
-        return shrunk
-
-    def project_dual(self, v: Array, radius: float) -> Array:
-        if not _decomposable(v):
-            return np.full(v.shape, math.nan)
-        left, values, right = np.linalg.svd(v, full_matrices=False)
-        return v.copy() if values[0] <= radius else (left * np.minimum(values, radius)) @ right

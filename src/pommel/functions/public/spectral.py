@@ -3,10 +3,10 @@
 from pommel._base.arrays import Shape, as_number
 from pommel._base.errors import InputError
 from pommel.functions.base import Bound
+from pommel.functions.nuclear import NuclearNorm
 from pommel.functions.public.function import Function
 from pommel.functions.spectral import (
     LargestEigenvalue,
-    NuclearNorm,
     SemidefiniteCone,
     SpectraplexSet,
 )
