@@ -319,6 +319,27 @@ def psd_cone(rng, inside, unit):
     return Twin(fn.PSDCone(), constraints=_semidefinite)
 
 
+# The cones stay out of MAKERS, whose members take any shape and must hold the point `inside`.
+
+
+def second_order_cone(rng, inside, unit):
+    return Twin(fn.SecondOrderCone(), constraints=lambda z: [cp.SOC(z[0], z[1:], axis=0)])
+
+
+def exponential_cone(rng, inside, unit):
+    return Twin(
+        fn.ExponentialCone(axis=1), constraints=lambda z: [cp.ExpCone(z[:, 0], z[:, 1], z[:, 2])]
+    )
+
+
+def power_cone(rng, inside, unit):
+    alpha = rng.uniform(0.1, 0.9, inside.shape[1])
+    return Twin(fn.PowerCone(alpha), constraints=lambda z: [cp.PowCone3D(z[0], z[1], z[2], alpha)])
+
+
+CONES = {make.__name__: make for make in (second_order_cone, exponential_cone, power_cone)}
+
+
 class Softplus(fn.Smooth):
     """Σ log(1 + exp(x / unit)), as a user would write it."""
 

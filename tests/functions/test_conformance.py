@@ -13,12 +13,21 @@ import pytest
 from numpy.linalg import norm
 
 from pommel import functions as fn
-from pommel.functions.calculus import Composition, usable_atoms
+from pommel.functions.calculus import Composition, atoms_of, usable_atoms
 from pommel.functions.conjugate import conjugate
-from pommel.functions.joint import simplified
+from pommel.functions.joint import join, simplified
 from pommel.functions.public.function import AlreadyBound
 from tests.functions import catalogue
-from tests.functions.catalogue import MAKERS, blockwise, positive_point, reference, shifted
+from tests.functions.catalogue import (
+    CONES,
+    MAKERS,
+    Twin,
+    blockwise,
+    positive_point,
+    reference,
+    shifted,
+)
+from tests.functions.traits import LETTERS, TRAITS
 
 pytestmark = pytest.mark.filterwarnings(
     "error::RuntimeWarning", "ignore:Solution may be inaccurate"
@@ -42,10 +51,45 @@ JOINT = [
     "squared_l2 + simplex + linear + squared_l2",
     "huber + linear",
 ]
+# The sums that only `join` takes.
+GENERAL = [
+    "hinge + open_box + squared_l2",
+    "huber + box + linear",
+    "pinball + l1 + non_negative",
+    "box_support + l1",
+    "simplex + l1 + box",
+    "l21 + l1 + non_negative",
+    "l2 + pinball + squared_l2",
+]
 ITERATIVE = ["l2 + box", "total_variation + non_negative", "least_squares + simplex + l2"]
-SHIFTED = ["l1", "open_box", "ball", "simplex", "entropy", "squared_l2", "huber", "psd_cone"]
-BLOCKS = ["l1, simplex", "squared_l2, huber", "least_squares + ball, overlapping_groups"]
-NAMES = [*MAKERS, *JOINT, *ITERATIVE, *BLOCKS, *(f"{name}(Dx − b)" for name in SHIFTED)]
+SHIFTED = [
+    "hinge",
+    "poisson",
+    "l1",
+    "open_box",
+    "ball",
+    "simplex",
+    "entropy",
+    "squared_l2",
+    "huber",
+    "psd_cone",
+]
+BLOCKS = [
+    "l1, simplex",
+    "l1 + linear, open_box + squared_l2",
+    "huber, hinge",
+    "squared_l2, huber",
+    "least_squares + ball, overlapping_groups",
+]
+NAMES = [
+    *MAKERS,
+    *CONES,
+    *JOINT,
+    *GENERAL,
+    *ITERATIVE,
+    *BLOCKS,
+    *(f"{name}(Dx − b)" for name in SHIFTED),
+]
 
 
 def build(name, rng, inside, unit):
@@ -58,7 +102,7 @@ def build(name, rng, inside, unit):
         if name.startswith(("ball", "simplex", "psd_cone")):
             factor.fill(-2.0)
         return shifted(twin, factor, rng.standard_normal(inside.shape), unit)
-    terms = [MAKERS[each](rng, inside, unit) for each in name.split(" + ")]
+    terms = [(MAKERS | CONES)[each](rng, inside, unit) for each in name.split(" + ")]
     return reduce(add, [rng.uniform(0.5, 2) * term for term in terms])
 
 
@@ -71,26 +115,29 @@ def case(name, unit=1.0):
     points = [unit * size * rng.standard_normal(shape) for size in (1.0, 0.2, 3.0)]
     for point in points:
         point.flags.writeable = False
-    return twin, simplified(twin.function._bind(shape)), points
+    bound = twin.function._bind(shape)
+    if name not in GENERAL:
+        return twin, simplified(bound), points
+    joined = reduce(join, atoms_of(bound))
+    return Twin(AlreadyBound(joined), twin.cost, twin.constraints), joined, points
 
 
 def having(trait):
-    return pytest.mark.parametrize("name", [n for n in NAMES if getattr(case(n)[1], trait)])
+    return pytest.mark.parametrize("name", [name for name in NAMES if trait in TRAITS[name]])
 
 
 everything = pytest.mark.parametrize("name", NAMES)
+
+
+@everything
+def test_the_traits_are_the_pinned_ones(name):
+    assert {trait for trait in LETTERS.values() if getattr(case(name)[1], trait)} == TRAITS[name]
 
 
 def test_the_catalogue_has_every_public_function():
     with open(catalogue.__file__, encoding="utf-8") as source:
         text = source.read()
     assert [name for name in fn.__all__ if f"fn.{name}" not in text] == []
-
-
-@pytest.mark.parametrize("name", JOINT)
-def test_recognised_sums_have_a_direct_prox_and_a_conjugate(name):
-    joint = case(name)[1]
-    assert joint.proximable and joint.has_conjugate
 
 
 @everything

@@ -5,9 +5,8 @@ import numpy as np
 import pytest
 
 from tests.functions.catalogue import reference
-from tests.functions.test_conformance import NAMES, case
-
-PIECEWISE = [name for name in NAMES if case(name)[1].piecewise()]
+from tests.functions.test_conformance import case
+from tests.functions.traits import PIECEWISE
 
 
 def model(entries, z):
@@ -47,7 +46,9 @@ def test_the_piecewise_form_has_the_same_prox(name):
         np.testing.assert_allclose(form.entries.take(some).prox(x.take(some), 1.0), u[some])
 
 
-@pytest.mark.parametrize("name", ["l2", "l21", "disjoint_groups", "l1 + disjoint_groups"])
+@pytest.mark.parametrize(
+    "name", ["l2", "l21", "disjoint_groups", "l1 + disjoint_groups", "l2 + pinball + squared_l2"]
+)
 def test_the_groups_have_the_same_value(name):
     twin, f, (x, *_) = case(name)
     members, starts, weights, entries = f.groups()

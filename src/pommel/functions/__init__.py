@@ -4,6 +4,7 @@
 shape gives a `base.Bound`, made of the classes in the other files, on which the solvers work.
 """
 
+from pommel.functions.public.cones import ExponentialCone, PowerCone, SecondOrderCone
 from pommel.functions.public.function import Function
 from pommel.functions.public.groups import L21, GroupL2, TotalVariation
 from pommel.functions.public.losses import (
@@ -30,6 +31,7 @@ __all__ = [
     "Ball",
     "Box",
     "Entropy",
+    "ExponentialCone",
     "Function",
     "GroupL2",
     "Halfspace",
@@ -48,8 +50,10 @@ __all__ = [
     "PSDCone",
     "Pinball",
     "Poisson",
+    "PowerCone",
     "Proximable",
     "Quadratic",
+    "SecondOrderCone",
     "SeparableSum",
     "Simplex",
     "Smooth",

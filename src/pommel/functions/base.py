@@ -128,6 +128,10 @@ class Bound:
         """The share of x[span] in a smooth function that is a sum over the first axis."""
         return None
 
+    def allowed_scales(self, scales: Array) -> Array:
+        """Positive factors near `scales` behind which f keeps its prox: ones, if there are none."""
+        return scales if self.separable else np.ones(self.shape)
+
     # What follows from the above. No subclass changes these.
 
     @property

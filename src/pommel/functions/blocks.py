@@ -10,6 +10,7 @@ import numpy as np
 
 from pommel._base.arrays import Array
 from pommel.functions.base import BLOCK_TRAITS, Bound, inherit
+from pommel.functions.data import compact
 from pommel.functions.entrywise import Entrywise, end_to_end
 from pommel.functions.plain import Groups, Piecewise
 
@@ -56,6 +57,14 @@ class Blocks(Bound):
         pieces = self._each(method, *arrays)
         return None if any(p is None for p in pieces) else np.concatenate(pieces, axis=None)
 
+    def _stepped(self, method: str, x: Array, step: Any) -> Array:
+        """A part that is not separable gets one step, if its share of the steps is one number."""
+        moved = [
+            getattr(part, method)(piece, own if part.separable else compact(own))
+            for part, piece, own in self.split(x, step)
+        ]
+        return np.concatenate(moved, axis=None)
+
     def value(self, x: Array) -> float:
         return float(sum(self._each("value", x)))
 
@@ -66,7 +75,7 @@ class Blocks(Bound):
         return self._joined("second_derivative", z)
 
     def prox(self, x: Array, step: Any) -> Any:
-        return self._joined("prox", x, step)
+        return self._stepped("prox", x, step)
 
     def magnitude(self, x: Array) -> float:
         return float(sum(abs(f.value(piece)) + f.magnitude(piece) for f, piece in self.split(x)))
@@ -84,7 +93,7 @@ class Blocks(Bound):
         return float(sum(self._each("conjugate_value", v)))
 
     def conjugate_prox(self, v: Array, step: Any) -> Any:
-        return self._joined("conjugate_prox", v, step)
+        return self._stepped("conjugate_prox", v, step)
 
     def conjugate_gradient(self, v: Array) -> Any:
         return self._joined("conjugate_gradient", v)
@@ -94,6 +103,9 @@ class Blocks(Bound):
 
     def dual_scale(self, v: Array) -> float:
         return float(min(self._each("dual_scale", v)))
+
+    def allowed_scales(self, scales: Array) -> Any:
+        return self._joined("allowed_scales", scales)
 
     def piecewise(self) -> Piecewise | None:
         forms = self._each("piecewise")

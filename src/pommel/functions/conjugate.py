@@ -86,6 +86,9 @@ class Dual(Bound):
     def nearest_dual(self, v: Array) -> Array:
         return self.function.nearest(v)
 
+    def allowed_scales(self, scales: Array) -> Array:
+        return self.function.allowed_scales(scales)
+
     def piecewise(self) -> Piecewise | None:
         entries = entrywise_of(self.function)
         return entries.dual.piecewise() if entries and entries.dual else None

@@ -9,7 +9,7 @@ from pommel._base.arrays import EPS, Array, Shape, dot
 from pommel.functions.base import ROOM, Bound
 from pommel.functions.data import in_box, peak
 from pommel.functions.kinds import BoxedDual
-from pommel.functions.roots import falling_root
+from pommel.functions.roots import falling_root, positive_root
 from pommel.functions.simplex import SimplexDual
 
 
@@ -30,13 +30,6 @@ def _sigmoid(z: Array) -> Array:
     small = np.exp(-np.abs(z))
     sigmoid: Array = np.where(z >= 0, 1.0, small) / (1 + small)
     return sigmoid
-
-
-def _positive_root(b: Array, c: Array) -> Array:
-    """The r ≥ 0 with r² − b·r = c, for c ≥ 0, without cancellation."""
-    larger = 0.5 * np.abs(b) + np.hypot(0.5 * b, np.sqrt(c))
-    root: Array = np.divide(c, larger, out=larger, where=b < 0)
-    return root
 
 
 class PoissonLoss(BoxedDual):
@@ -72,7 +65,7 @@ class PoissonLoss(BoxedDual):
         return self._ratio(z * z)
 
     def prox(self, x: Array, step: Any) -> Array:
-        return _positive_root(x - step, step * self.counts)
+        return positive_root(x - step, step * self.counts)
 
     def nearest(self, x: Array) -> Array:
         return np.where(x > 0, x, self._floor)
@@ -86,7 +79,7 @@ class PoissonLoss(BoxedDual):
         return -dot(self.counts[self._seen], np.log1p(-v[self._seen]))
 
     def conjugate_prox(self, v: Array, step: Any) -> Array:
-        return self.nearest_dual(1 - _positive_root(1 - v, step * self.counts))
+        return self.nearest_dual(1 - positive_root(1 - v, step * self.counts))
 
 
 class LogisticSum(BoxedDual):

@@ -1,10 +1,12 @@
-"""Searches along a line."""
+"""Roots and searches along a line."""
 
 import math
 from collections.abc import Callable
 from typing import TypeVar
 
-from pommel._base.arrays import EPS
+import numpy as np
+
+from pommel._base.arrays import EPS, Array
 
 T = TypeVar("T")
 
@@ -53,6 +55,36 @@ def falling_root(
         t = following
         excess, fall, product = evaluate(t)
     return t, product
+
+
+def rising_roots(
+    evaluate: Callable[[Array], tuple[Array, Array]], low: Array, high: Array
+) -> Array:
+    """Many roots at once, each of a function that is negative below it and positive above.
+
+    `evaluate` gives the values and the slopes. Newton's step is taken where it stays in the
+    bracket and is at most half the one before; elsewhere the bracket is halved.
+    """
+    t, last = 0.5 * (low + high), high - low
+    for _ in range(200):
+        value, slope = evaluate(t)
+        low, high = np.where(value < 0, t, low), np.where(value > 0, t, high)
+        step = np.where(value == 0, 0.0, -value / slope)
+        near = 4 * EPS * np.maximum(np.abs(t), 1)
+        done = (np.abs(step) <= near) | (last <= near)
+        fast = (t + step >= low) & (t + step <= high) & (np.abs(step) <= 0.5 * last)
+        step = np.where(fast, step, np.where(done, 0.0, 0.5 * (low + high) - t))
+        t, last = t + step, np.abs(step)
+        if (done | np.isnan(value)).all():
+            break
+    return t
+
+
+def positive_root(b: Array, c: Array) -> Array:
+    """The r ≥ 0 with r² − b·r = c, for c ≥ 0, without cancellation."""
+    larger = 0.5 * np.abs(b) + np.hypot(0.5 * b, np.sqrt(c))
+    root: Array = np.divide(c, larger, out=larger, where=b < 0)
+    return root
 
 
 def largest_scale(allowed: Callable[[float], bool]) -> float:

@@ -38,6 +38,9 @@ class Wrapper(Bound):
     def start(self) -> Array:
         return self.function.start()
 
+    def allowed_scales(self, scales: Array) -> Array:
+        return self.function.allowed_scales(scales)
+
 
 class Weighted(Wrapper):
     """weight·function, for a positive weight."""
@@ -107,7 +110,7 @@ def unscaled(function: Bound) -> tuple[float, Bound]:
 
 
 class Shifted(Wrapper):
-    """function(factor·x − shift). The factor has no zero, and is a number unless f is separable."""
+    """function(factor·x − shift). The factor has no zero, and is a number or an allowed scaling."""
 
     def __init__(self, function: Bound, factor: Numbers, shift: Array) -> None:
         super().__init__(function)
