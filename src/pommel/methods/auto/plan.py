@@ -1,6 +1,7 @@
 """The default method: the engine that is expected to be quickest, with a finisher behind it."""
 
 import importlib
+import math
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple, cast
@@ -52,15 +53,15 @@ class Offer(NamedTuple):
     estimate: Estimate
 
 
-def plan(structure: Structure, without: tuple[Engine, ...] = ()) -> list[Offer]:
-    """The engines that take the problem and fit in memory, the quickest first."""
+def plan(
+    structure: Structure, without: tuple[Engine, ...] = (), deadline: float = math.inf
+) -> list[Offer]:
+    """The engines that take the problem and fit in memory and time, the quickest first."""
     offers = []
     for name in _ENGINES:
         engine = cast(Engine, importlib.import_module(f"pommel.methods.auto.{name}"))
         estimate = None if engine in without else engine.estimate(structure)
-        if estimate is not None and (
-            not estimate.memory or estimate.memory <= costs.memory_budget()
-        ):
+        if estimate is not None and _fits(estimate, deadline):
             offers.append(Offer(engine, estimate))
             if estimate.decisive:
                 break
@@ -71,7 +72,7 @@ def _follow(structure: Structure, start: Iterate, state: RunState) -> Iterator[I
     """Run one engine after another, each from the best point so far, until none is left."""
     given_up: tuple[Engine, ...] = ()
     called: Offer | None = None
-    while offers := [offer for offer in plan(structure, given_up) if _has_time(offer, state)]:
+    while offers := plan(structure, given_up, state.deadline):
         current = called or offers[0]
         finisher = next((offer for offer in offers if offer.estimate.finisher), current)
         state.engines.append(current.engine.NAME)
@@ -93,16 +94,20 @@ def _until_hand_over(
     rule = HandOver()
     for iterate in steps:
         rule.spent += iterate.steps * current.estimate.step
-        if rule.due(finisher.estimate.total) and _has_time(finisher, state):
+        if rule.due(finisher.estimate.total) and _fits(finisher.estimate, state.deadline):
             yield replace(iterate, due=True)
             return finisher
         yield iterate
     return None
 
 
-def _has_time(offer: Offer, state: RunState) -> bool:
-    """Whether one step of a finisher, which nothing can break off, fits in the time limit."""
-    step = offer.estimate.step
-    if not offer.estimate.finisher or step <= costs.LONGEST_SILENCE:
+def _fits(estimate: Estimate, deadline: float) -> bool:
+    """Whether there is the memory for an engine, and the time for half of a finisher's steps.
+
+    A factorisation cannot be broken off, and a finisher's first few steps are of little use.
+    """
+    if estimate.memory and estimate.memory > costs.memory_budget():
+        return False
+    if not estimate.finisher or estimate.step <= costs.LONGEST_SILENCE:
         return True
-    return 1e-9 * (offer.estimate.setup + step) <= state.deadline - work.clock()
+    return 1e-9 * estimate.total / 2 <= deadline - work.clock()
