@@ -5,8 +5,12 @@ from typing import Any
 import numpy as np
 
 from pommel._base.arrays import Array
-from pommel.kernels.runtime import kernel
-from pommel.kernels.vectors import flat, read_only
+from pommel.kernels.runtime import kernel, prange
+from pommel.kernels.vectors import add_rows, flat, read_only, task_count
+
+# The entries of one task, and the rows of one tile, which is no power of two so as to spread over
+# the cache.
+_TASK, _TILE = 1 << 15, 224
 
 
 def solve_cholesky(lower: Array, rhs: Array) -> Array:
@@ -19,6 +23,17 @@ def solve_cholesky(lower: Array, rhs: Array) -> Array:
 def add_sparse_gram(matrix: Any, weights: Array, out: Array) -> None:
     """Add Kᵀ·diag(weights)·K to the lower triangle of `out`, for CSR with sorted indices."""
     _outer_products(*_csr(matrix), flat(weights), out)
+
+
+def narrow_gram(matrix: Array, weights: Array) -> Array:
+    """Kᵀ·diag(weights)·K for weights ≥ 0 and a few dozen columns, where BLAS is slow."""
+    rows, columns = matrix.shape
+    flipped, width = not matrix.flags.c_contiguous, -(-columns // 4) * 4
+    tasks = task_count(rows * columns // _TASK, 8)
+    partial, tiles = np.zeros((tasks, width, width)), np.zeros((tasks, width, _TILE))
+    _tiled_gram(read_only(matrix.T if flipped else matrix), flipped, flat(weights), tiles, partial)
+    lower = np.tril(add_rows(partial)[:columns, :columns])
+    return lower + np.tril(lower, -1).T
 
 
 def raise_peaks(matrix: Any, rows: Array, columns: Array, across: Array, down: Array) -> None:
@@ -37,6 +52,7 @@ def examples() -> None:
 
     matrix, ones = np.eye(2), np.ones(2)
     solve_cholesky(matrix, ones)
+    narrow_gram(matrix, ones)
     add_sparse_gram(csr_array(matrix), ones, matrix)
     for stored in (matrix, csr_array(matrix)):
         raise_peaks(stored, ones, ones, ones.copy(), ones.copy())
@@ -62,6 +78,43 @@ def _substitute(lower: Array, x: Array) -> None:
         x[i] = value = x[i] / row[i]
         for j in range(i):
             x[j] -= value * row[j]
+
+
+@kernel(parallel=True)
+def _tiled_gram(matrix: Array, flipped: bool, weights: Array, tiles: Array, partial: Array) -> None:
+    """Each task copies a tile of weighted rows by columns, and adds its columns' products."""
+    rows, tasks = weights.size, len(tiles)
+    for task in prange(tasks):
+        tile, end = tiles[task], (task + 1) * rows // tasks
+        for first in range(task * rows // tasks, end, tile.shape[1]):
+            height = min(tile.shape[1], end - first)
+            for t in range(height):
+                root = np.sqrt(weights[first + t])
+                if flipped:
+                    for j in range(matrix.shape[0]):
+                        tile[j, t] = root * matrix[j, np.uint64(first + t)]
+                else:
+                    for j in range(matrix.shape[1]):
+                        tile[j, t] = root * matrix[np.uint64(first + t), j]
+            for i in range(0, len(tile), 4):
+                for j in range(0, i + 1, 4):
+                    _add_block(tile[i : i + 4], tile[j : j + 4], height, partial[task], i, j)
+
+
+@kernel(reorder=True)
+def _add_block(left: Array, right: Array, height: int, out: Array, i: int, j: int) -> None:
+    """Add 4×4 inner products at (i, j). All sixteen sums stay in registers."""
+    a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = c0 = c1 = c2 = c3 = d0 = d1 = d2 = d3 = 0.0
+    for t in range(height):
+        a, b, c, d = left[0, t], left[1, t], left[2, t], left[3, t]
+        w, x, y, z = right[0, t], right[1, t], right[2, t], right[3, t]
+        a0, a1, a2, a3 = a0 + a * w, a1 + a * x, a2 + a * y, a3 + a * z
+        b0, b1, b2, b3 = b0 + b * w, b1 + b * x, b2 + b * y, b3 + b * z
+        c0, c1, c2, c3 = c0 + c * w, c1 + c * x, c2 + c * y, c3 + c * z
+        d0, d1, d2, d3 = d0 + d * w, d1 + d * x, d2 + d * y, d3 + d * z
+    sums = a0, a1, a2, a3, b0, b1, b2, b3, c0, c1, c2, c3, d0, d1, d2, d3
+    for k in range(16):
+        out[i + k // 4, j + k % 4] += sums[k]
 
 
 @kernel

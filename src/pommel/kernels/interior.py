@@ -5,7 +5,13 @@ t = u − lo below, and these have the multipliers p and q, so that z − b − 
 solution. A side without a bound has the multiplier 0 and the room 1, and keeps them.
 
 `data` has the rows b, m, lo, hi; `point` the rows u, p, s, q, t; and `step` the rows du, dp, dq.
-`newton` has the rows 1/W, p/s, q/t, 1/s, 1/t, r, where W = m + p/s + q/t and r = z − b − m·u.
+`newton` has the rows 1/W, 1/s, 1/t, r, where W = m + p/s + q/t and r = z − b − m·u. A step towards
+the products `aims` has W·du = dz + e, with e = r − aims[0]/s + aims[1]/t.
+
+The other tables have a column for each entry of z, of which the first `size` are variables.
+`entry` has the rows: its slope; its weight, the curvature plus Σ 1/W; the system's diagonal; and
+the mean of e under those weights. `units` has its unit, the reciprocal, and the proximal terms
+that are added to its weight and to W.
 """
 
 from typing import Any
@@ -16,73 +22,91 @@ from pommel._base.arrays import Array
 from pommel.kernels.runtime import kernel
 
 
-@kernel
+@kernel(reorder=True)
 def linearise(
-    at: Any, data: Array, point: Array, z: Array, floor: Array,
-    newton: Array, slope: Array, weight: Array, miss: Array,
-) -> float:  # fmt: skip
-    """Fill `newton`, with `floor` added to W. Return Σ p·s + q·t.
+    at: Any, data: Array, point: Array, z: Array, linear: Array, curvature: Array, units: Array,
+    size: int, newton: Array, entry: Array,
+) -> tuple[float, float, float, float, float]:  # fmt: skip
+    """Fill `newton` and `entry`, for entries whose smooth parts have the slopes linear + curvature·z.
 
-    Each entry gets its pieces' u added to `slope`, 1/W to `weight` and |r − p + q| to `miss`.
+    Returns Σ p·s + q·t; the sum of |u·(r − p + q)|; and in the given units, the squared norms of
+    r − p + q, of z and of the slopes.
     """
-    gap = 0.0
+    slope, weight, diagonal = entry[0], entry[1], entry[2]
+    for i in range(z.size):
+        slope[i], weight[i] = linear[i] + curvature[i] * z[i], curvature[i] + units[2, i]
+    gap = doubt = missed = length = force = 0.0
     for k in range(at.size):
         i, u, p, q = at[k], point[0, k], point[1, k], point[3, k]
-        above, below = 1 / point[2, k], 1 / point[4, k]
+        above = 1 / point[2, k] if p > 0 else 0.0
+        below = 1 / point[4, k] if q > 0 else 0.0
         r = z[i] - data[0, k] - data[1, k] * u
-        inverse = 1 / (data[1, k] + floor[i] + p * above + q * below)
-        newton[0, k], newton[1, k], newton[2, k] = inverse, p * above, q * below
-        newton[3, k], newton[4, k] = above * (p > 0), below * (q > 0)
-        newton[5, k] = r
+        inverse = 1 / (data[1, k] + units[3, i] + p * above + q * below)
+        newton[0, k], newton[1, k], newton[2, k], newton[3, k] = inverse, above, below, r
         slope[i] += u
         weight[i] += inverse
-        miss[i] += max(abs(r - p + q) - 1e-15 * (p + q), 0.0)  # a far bound's slack is rounded
+        miss = max(abs(r - p + q) - 1e-15 * (p + q), 0.0)  # a far bound's slack is rounded
         gap += p * point[2, k] + q * point[4, k]
-    return gap
+        doubt += miss * abs(u)
+        missed += (miss * units[1, i]) ** 2
+    for i in range(z.size):
+        diagonal[i] = weight[i] if i < size else 1 / weight[i]
+        length += (z[i] * units[1, i]) ** 2
+        force += (slope[i] * units[0, i]) ** 2
+    return gap, doubt, missed, length, force
 
 
 @kernel
-def average_errors(at: Any, newton: Array, aims: Array, weight: Array, mean: Array) -> None:
-    """The mean over each entry's pieces, weighted by 1/W, of e = r − aim₀/s + aim₁/t."""
+def right_side(
+    at: Any, newton: Array, aims: Array, entry: Array, residual: Array, rhs: Array
+) -> None:
+    """Fill the last row of `entry`, and the right side of the system for the products `aims`."""
+    weight, mean = entry[1], entry[3]
     for i in range(mean.size):
         mean[i] = 0.0
     for k in range(at.size):
-        error = newton[5, k] - aims[0, k] * newton[3, k] + aims[1, k] * newton[4, k]
-        mean[at[k]] += newton[0, k] / weight[at[k]] * error
+        error = newton[3, k] - aims[0, k] * newton[1, k] + aims[1, k] * newton[2, k]
+        mean[at[k]] += newton[0, k] / weight[at[k]] * error  # exactly e for a lone piece
+    for i in range(mean.size):
+        rhs[i] = -mean[i] * weight[i] - residual[i] if i < residual.size else -mean[i]
 
 
 @kernel
 def expand(
-    at: Any, point: Array, newton: Array, aims: Array, mean: Array, move: Array, step: Array
-) -> tuple[float, float, float, float, float]:
-    """Fill `step`, where `move` is dz + `mean`.
+    at: Any, point: Array, newton: Array, aims: Array, entry: Array, solution: Array, size: int,
+    step: Array,
+) -> tuple[float, float, float]:  # fmt: skip
+    """Fill `step` from the system's solution [dx, dy].
 
-    Returns the reciprocals of the longest steps for (p, q) and for u, and then what Σ p·s + q·t
-    gains from a unit step of (p, q), of u, and of both beyond that.
+    Returns the longest steps, up to 2, for (p, q) and for u, and Σ p·s + q·t after steps of those
+    lengths or of 1.
     """
-    primal = dual = by_primal = by_dual = by_both = 0.0
+    primal = dual = 0.5
+    gap = by_primal = by_dual = by_both = 0.0
     for k in range(at.size):
-        i, p, q = at[k], point[1, k], point[3, k]
-        up, down = aims[0, k] * newton[3, k], aims[1, k] * newton[4, k]
-        du = (move[i] + ((newton[5, k] - up + down) - mean[i])) * newton[0, k]
-        dp, dq = up - p + newton[1, k] * du, down - q - newton[2, k] * du
+        i, p, q, mean = at[k], point[1, k], point[3, k], entry[3, at[k]]
+        up, down = aims[0, k] * newton[1, k], aims[1, k] * newton[2, k]
+        move = solution[i] + mean if i < size else solution[i] * entry[2, i]
+        du = (move + ((newton[3, k] - up + down) - mean)) * newton[0, k]
+        nearer_hi, nearer_lo = du * newton[1, k], -du * newton[2, k]
+        dp, dq = up - p + p * nearer_hi, down - q + q * nearer_lo
         step[0, k], step[1, k], step[2, k] = du, dp, dq
-        if -dp > primal * p:
-            primal = -dp / p
-        if -dq > primal * q:
-            primal = -dq / q
-        dual = max(dual, du * newton[3, k], -du * newton[4, k])
+        if -dp > primal * p or -dq > primal * q or nearer_hi > dual or nearer_lo > dual:
+            primal = max(primal, -dp / p if p > 0 else 0.0, -dq / q if q > 0 else 0.0)
+            dual = max(dual, nearer_hi, nearer_lo)
+        gap += p * point[2, k] + q * point[4, k]
         by_primal += dp * point[2, k] + dq * point[4, k]
         by_dual += (q - p) * du
         by_both += (dq - dp) * du
-    return primal, dual, by_primal, by_dual, by_both
+    a, b = 1 / max(primal, 1.0), 1 / max(dual, 1.0)
+    return 1 / primal, 1 / dual, gap + a * by_primal + b * by_dual + a * b * by_both
 
 
 @kernel
-def aim_past_curve(step: Array, target: float, share: float, aims: Array) -> None:
-    """Aim each product at `target`, less a share of the second-order term that `step` leaves."""
+def aim_past_curve(step: Array, target: float, aims: Array) -> None:
+    """Aim each product at `target`, less the second-order term that `step` leaves."""
     for k in range(step.shape[1]):
-        du = share * step[0, k]
+        du = step[0, k]
         aims[0, k], aims[1, k] = target + du * step[1, k], target - du * step[2, k]
 
 
@@ -119,9 +143,9 @@ def advance(data: Array, point: Array, step: Array, primal: float, dual: float) 
 def examples() -> None:
     """Call every kernel once."""
     at, table, vector = np.zeros(2, np.uint32), np.ones((6, 2)), np.ones(2)
-    linearise(at, table, table, vector, vector, table, vector, vector, vector)
-    average_errors(at, table, table, vector, vector)
-    expand(at, table, table, table, vector, vector, table)
-    aim_past_curve(table, 1.0, 1.0, table)
+    linearise(at, table, table, vector, vector, vector, table, 1, table, table)
+    right_side(at, table, table, table, vector, vector)
+    expand(at, table, table, table, table, vector, 1, table)
+    aim_past_curve(table, 1.0, table)
     aim_at_outliers(table, table, 1.0, 1.0, 0.0, 1.0, table)
     advance(table, table, table, 1.0, 1.0)

@@ -118,7 +118,7 @@ class _Builder:
         form = form if weight == 1 else weight * form
         if matrix is not None:
             if term.offset is not None:
-                offset = _offset(term, self.cost)
+                offset = _offset(term, self.cost).ravel()
                 pull = form @ offset
                 self._join(Entrywise((self.cost.size,), linear=-(pull @ matrix)))
                 self.constant += 0.5 * float(pull @ offset)
@@ -130,7 +130,7 @@ class _Builder:
         offset = _offset(term, self.cost)
         size, loss = offset.size, form is None
         form = Piecewise(_domain(term, self.cost)) if form is None else form
-        form = form if term.offset is None else form.shifted(1.0, offset)
+        form = form if term.offset is None else form.shifted(1.0, offset.ravel())
         own = form.entries
         if form.extra:
             own = replace(own.take(slice(size)), constant=own.constant)
@@ -219,7 +219,7 @@ def _forms(cost: Cost) -> list[tuple[Term, Piecewise | None]] | None:
 
 def _offset(term: Term, cost: Cost) -> Array:
     shape = term.operator_on(cost.shape).output_shape
-    return np.broadcast_to(0.0 if term.offset is None else term.offset, shape).reshape(-1)
+    return np.broadcast_to(0.0 if term.offset is None else term.offset, shape)
 
 
 def _domain(term: Term, cost: Cost) -> Entrywise:

@@ -6,10 +6,12 @@ import numpy as np
 
 from pommel._base import costs, work
 from pommel._base.arrays import EPS, Array
-from pommel.kernels.factoring import add_sparse_gram, solve_cholesky
+from pommel.kernels.factoring import add_sparse_gram, narrow_gram, solve_cholesky
 
 # The entries of one weighted band of rows, which then stays in the cache for its product.
 _BAND = 1 << 16
+# Up to this many columns, and from this many entries, a kernel is quicker than BLAS.
+_NARROW, _LONG = 40, 100_000
 
 
 class Cholesky:
@@ -62,6 +64,9 @@ def add_gram(matrix: Any, weights: Array, total: Array) -> None:
         add_sparse_gram(matrix if matrix.has_canonical_format else _tidy(matrix), weights, total)
         return
     rows, columns = matrix.shape
+    if columns <= _NARROW and matrix.size >= _LONG and matrix.flags.forc:
+        total += narrow_gram(matrix, weights)
+        return
     # A band is at least as tall as wide, or adding its product would cost more than making it.
     height = max(_BAND // max(columns, 1), min(4 * columns, 4096))
     kept = np.flatnonzero(weights) if 4 * np.count_nonzero(weights) < 3 * rows else None

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pommel._base import work
-from pommel._base.arrays import Array
+from pommel._base.arrays import Array, norm
 from pommel.operators.factor.rows import Rows
 
 
@@ -51,40 +51,41 @@ class System(ABC):
         """
         work.record("Newton", "solves")
         self._diagonal, self._shift = self._signs * diagonal, shift
-        self._factor(diagonal + shift / self.scales**2)
+        self._factor(diagonal + shift / (self.scales * self.scales))
 
     def solve(
-        self, rhs: Array, tolerance: float = 1e-12, steps: int = 5, *, broken: float | None = None
+        self, rhs: Array, tolerance: float = 1e-12, steps: int = 5, *, enough: float = 0.0, broken: float | None = None,
     ) -> tuple[Array, float]:
         """The solution, refined against the system without the shift, and its relative residual.
 
         Refinement takes conjugate residual steps. Unlike plain ones they never raise the residual,
-        and each removes one direction that the shift has swamped.
+        and each removes one direction that the shift has swamped. They end at the relative residual
+        `tolerance`, or at the absolute one `enough`.
 
         Raises:
             LinAlgError: If the residual stays above `broken`, even in the shifted system.
         """
         solution, scales = self.solve_shifted(rhs), self.scales
         residual = scales * (rhs - self._apply(solution))
-        whole = float(np.linalg.norm(scales * rhs)) or 1.0
-        error = float(np.linalg.norm(residual)) / whole
+        whole = norm(scales * rhs) or 1.0
+        error = norm(residual) / whole
         first = None if broken is None or error <= broken else (solution.copy(), residual.copy())
         earlier: list[tuple[Array, Array]] = []
-        while error > tolerance and len(earlier) < steps:
+        while error > max(tolerance, enough / whole) and len(earlier) < steps:
             direction = self.solve_shifted(residual / scales)
             image = scales * self._apply(direction)
             for old_direction, old_image in earlier:
                 overlap = image @ old_image
                 direction -= overlap * old_direction
                 image -= overlap * old_image
-            length = np.linalg.norm(image)
+            length = norm(image)
             if not 0 < length < np.inf:
                 break
             direction /= length
             image /= length
             gain = residual @ image
             residual -= gain * image
-            error, before = float(np.linalg.norm(residual)) / whole, error
+            error, before = norm(residual) / whole, error
             if not error < 0.95 * before:  # what is left is rounding, or has no solution
                 error = before
                 break
@@ -92,7 +93,7 @@ class System(ABC):
             earlier.append((direction, image))
         if broken is not None and first is not None and not error <= broken:
             shifted = first[1] - self._signs * self._shift * first[0] / scales
-            if not np.linalg.norm(shifted) <= broken * whole:
+            if not norm(shifted) <= broken * whole:
                 raise np.linalg.LinAlgError("rounding has destroyed the factors")
         return solution, error
 

@@ -24,12 +24,12 @@ def first_model(pieces: Pieces) -> tuple[Array, Array]:
     inside = z
     if pieces.losses:
         inside = _inside(pieces, z, np.isfinite(hi).astype(float), np.isfinite(lo).astype(float))
-    return _model(pieces, z, inside)
+    return _model(pieces, inside)
 
 
 def model(pieces: Pieces, z: Array, duals: Array) -> tuple[Array, Array]:
-    """The slopes, as a new array, and the curvatures at z."""
-    return _model(pieces, z, _inside(pieces, z, duals[1], duals[3]) if pieces.losses else z)
+    """The model about z, as each entry's slope at 0 and its curvature."""
+    return _model(pieces, _inside(pieces, z, duals[1], duals[3]) if pieces.losses else z)
 
 
 def value(pieces: Pieces, z: Array, duals: Array) -> float:
@@ -59,12 +59,11 @@ def trusted_length(pieces: Pieces, z: Array, duals: Array, direction: Any, lengt
     return length
 
 
-def _model(pieces: Pieces, z: Array, inside: Array) -> tuple[Array, Array]:
-    slope = pieces.linear + pieces.curvature * z
+def _model(pieces: Pieces, inside: Array) -> tuple[Array, Array]:
     if not pieces.losses:
-        return slope, pieces.curvature
-    own, bend = _derivatives(pieces, inside)
-    return slope + own + bend * (z - inside), pieces.curvature + bend
+        return pieces.linear, pieces.curvature
+    slope, bend = _derivatives(pieces, inside)
+    return pieces.linear + slope - bend * inside, pieces.curvature + bend
 
 
 def _derivatives(pieces: Pieces, inside: Array, second: bool = True) -> tuple[Array, Array]:
@@ -79,14 +78,14 @@ def _derivatives(pieces: Pieces, inside: Array, second: bool = True) -> tuple[Ar
 
 def _arguments(pieces: Pieces, inside: Array) -> Iterator[tuple[Loss, Array]]:
     for loss in pieces.losses:
-        shape = loss.term.operator_on(pieces.program.cost.shape).output_shape
-        yield loss, (inside[loss.span] - loss.offset).reshape(shape)
+        yield loss, inside[loss.span].reshape(loss.offset.shape) - loss.offset
 
 
 def _inside(pieces: Pieces, z: Array, p: Array, q: Array) -> Array:
-    """z, with each bounded entry where its slack puts it. Of two bounds the lower one counts."""
+    """z, with each bounded entry where its slack puts it. A lower bound counts first."""
     b, _, lo, hi = pieces.data
-    inside = z.copy()
-    for bound, place in ((np.isinf(hi) & (lo == 0), b - q), (np.isinf(lo) & (hi == 0), b + p)):
-        inside[pieces.at[bound]] = place[bound]
-    return inside
+    lower, upper = np.isinf(lo) & (hi == 0), np.isinf(hi) & (lo == 0)
+    floor, ceiling = np.full(z.size, -np.inf), np.full(z.size, np.inf)
+    np.maximum.at(floor, pieces.at[lower], (b + p)[lower])
+    np.minimum.at(ceiling, pieces.at[upper], (b - q)[upper])
+    return np.where(floor > -np.inf, floor, np.where(ceiling < np.inf, ceiling, z))

@@ -19,12 +19,12 @@ from pommel.methods.auto.interior.start import Point, boundary_point, cold_start
 from pommel.methods.auto.interior.units import Units
 from pommel.operators.factor import System
 
-# The weight of the proximal terms, in balanced units: just clear of rounding.
-_PROXIMAL = 1e-14
-# The factors get a larger one, which refinement takes out again. It grows when they break down.
+# What the factors add to the proximal terms, and refinement takes out. It grows if they break down.
 _FIRST_SHIFT, _LARGEST_SHIFT = 1e-9, 1e-5
-# The residual that a Newton direction is refined to, and one that shows the factors to be broken.
-_REFINED, _BROKEN = 1e-8, 1e-4
+# A Newton direction is refined until its residual is this share of the point's own error.
+_REFINED = 1e-4
+# The relative residual that shows the factors to be broken.
+_BROKEN = 1e-4
 # The share of the way to a bound that a step leaves: the less, the better the predictor did.
 _MOST_LEFT, _LEAST_LEFT = 1e-2, 5e-4
 _MOST_CORRECTORS = 3
@@ -62,13 +62,13 @@ class Path:
         self._pieces, self._system, self._shift = pieces, system, _FIRST_SHIFT
         self._units = Units(pieces)
         self._sides = np.count_nonzero(np.isfinite(pieces.data[2:]))
-        self._newton, self._aims = np.empty((6, len(pieces.at))), np.empty((2, len(pieces.at)))
-        self._mean = np.empty(pieces.count)
+        self._newton, self._aims = np.empty((4, len(pieces.at))), np.empty((2, len(pieces.at)))
+        self._entry = np.empty((4, pieces.count))
+        self.y = self._entry[0]
         again = costs.STEP + 2 * system.solve_time + PASS_TIME * pieces.count
         self._correctors = min(int(math.log2(1 + system.factor_time / again)), _MOST_CORRECTORS)
         slope, bend = losses.first_model(pieces)
         self._point = cold_start(pieces, system, self._units, slope, bend)
-        self._rebalance()
         self._linearise()
 
     @property
@@ -79,17 +79,13 @@ class Path:
     @property
     def level(self) -> float:
         """The objective, whether or not the constraints hold."""
-        pieces, x = self._pieces, self._point.x
-        curved = losses.value(pieces, self.z, self._point.duals)
-        return 0.5 * dot(x, self._curved) + pieces.level(self.z) + curved
+        curved = losses.value(self._pieces, self.z, self._point.duals)
+        return self._bent + self._pieces.level(self.z) + curved
 
     @property
     def doubt(self) -> float:
         """How far the objective may be from the optimum, to first order."""
-        residuals = dot(self._miss, np.abs(self.y)) + dot(
-            np.abs(self._residual), np.abs(self._point.x)
-        )
-        return self.gap + residuals
+        return float(self.gap + self._missed + np.abs(self._residual) @ np.abs(self._point.x))
 
     def warm_up(self, x: Array, y: Array) -> None:
         """Move towards x and the rows' multipliers y, the nearer the better they are.
@@ -101,7 +97,8 @@ class Path:
         x = np.where(np.isnan(x), cold.x, x)
         self._point = boundary_point(pieces, x, np.zeros(pieces.count))
         z = pieces.image(x)
-        slope = losses.model(pieces, z, self._point.duals)[0]
+        linear, curvature = losses.model(pieces, z, self._point.duals)
+        slope = linear + curvature * z
         y = pieces.kept(y)
         y = np.where(np.isnan(y), slope[size:], y)
         force = pieces.rows.adjoint(y) + (0 if pieces.hessian is None else pieces.hessian @ x)
@@ -133,46 +130,43 @@ class Path:
             primal, dual = (most, min(dual, most)) if most < primal else (primal, dual)
         kernels.advance(self._pieces.data, duals, direction.duals, primal, dual)
         self._point = Point(x + primal * direction.dx, duals)
-        if self._units.balance(*self.sizes):
-            self._rebalance()
+        self._units.balance(*self.sizes)
         self._linearise()
 
-    def _rebalance(self) -> None:
-        self._least = _PROXIMAL * self._units.stiffness
-        self._floor = _PROXIMAL / self._units.stiffness
-
     def _linearise(self) -> None:
-        pieces, (x, duals), unit = self._pieces, self._point, self._units.of_entries
-        size = pieces.size
+        pieces, (x, duals), units = self._pieces, self._point, self._units
+        size, unit = pieces.size, units.of_entries[: pieces.size]
         self.z = z = pieces.image(x)
-        self.y, bend = losses.model(pieces, z, duals)
-        self._weight, self._miss = bend + self._least, np.zeros(pieces.count)
-        self.gap: float = kernels.linearise(
-            pieces.at, pieces.data, duals, z, self._floor,
-            self._newton, self.y, self._weight, self._miss,
+        self.gap, self._missed, missed, length, force = kernels.linearise(
+            pieces.at, pieces.data, duals, z, *losses.model(pieces, z, duals), units.table,
+            size, self._newton, self._entry,
         )  # fmt: skip
-        self._curved = np.zeros(size) if pieces.hessian is None else pieces.hessian @ x
-        self._residual = self._curved + self.y[:size] + pieces.rows.adjoint(self.y[size:])
-        length, force = norm(z / unit), max(norm(self.y * unit), norm(self._curved * unit[:size]))
+        self._residual = pieces.rows.adjoint(self.y[size:])
+        self._residual += self.y[:size]
+        length, force, self._bent = math.sqrt(length), math.sqrt(force), 0.0
+        if pieces.hessian is not None:
+            curved = pieces.hessian @ x
+            self._residual += curved
+            force, self._bent = max(force, norm(curved * unit)), 0.5 * dot(x, curved)
         # A size that the gap dwarfs is small by chance, as when the multipliers start at zero.
-        root, ratio = math.sqrt(self.gap), math.sqrt(self._units.ratio)
+        root, ratio = math.sqrt(max(self.gap, 0.0)), math.sqrt(units.ratio)
         self.sizes = max(length, root / ratio), max(force, root * ratio)
-        self.primal_error = norm(self._miss / unit) / (length or 1.0)
+        self.primal_error = math.sqrt(missed) / (length or 1.0)
+        self.dual_error = norm(self._residual * unit) / (force or 1.0)
         self.gap_error = self.gap / (math.prod(self.sizes) or 1.0)
-        self.dual_error = norm(self._residual * unit[:size]) / (force or 1.0)
 
     def _predict_and_correct(self) -> tuple[Direction, float]:
         """The direction, and the share of the way to a bound that is to be left."""
-        size, aims, system = self._pieces.size, self._aims, self._system
+        aims, system = self._aims, self._system
         system.scales = self._units.scales
-        system.factor(np.concatenate([self._weight[:size], 1 / self._weight[size:]]), self._shift)
+        system.factor(self._entry[2], self._shift)
         if not self._sides:
             return self._direction(refine=True), 0.0
         aims[:] = 0.0
         predictor = self._direction(refine=False)
         gain = min(max(predictor.gap / self.gap, 1e-4), 1.0) if self.gap else 1.0
         target = gain**3 * self.gap / self._sides
-        kernels.aim_past_curve(predictor.duals, target, 1.0, aims)
+        kernels.aim_past_curve(predictor.duals, target, aims)
         best = self._direction(refine=True)
         for _ in range(self._correctors):
             primal, dual = min(best.primal, 1.0), min(best.dual, 1.0)
@@ -190,20 +184,16 @@ class Path:
 
     def _direction(self, refine: bool) -> Direction:
         """The Newton direction towards the products in `_aims`."""
-        pieces, size, mean, weight = self._pieces, self._pieces.size, self._mean, self._weight
-        kernels.average_errors(pieces.at, self._newton, self._aims, weight, mean)
-        rhs = -mean
-        rhs[:size] = rhs[:size] * weight[:size] - self._residual
+        at, size = self._pieces.at, self._pieces.size
+        rhs, duals = np.empty(self._pieces.count), np.empty((3, len(at)))
+        kernels.right_side(at, self._newton, self._aims, self._entry, self._residual, rhs)
         if refine:
-            move = self._system.solve(rhs, _REFINED, broken=_BROKEN)[0]
+            error = max(self.primal_error, self.dual_error, self.gap_error)
+            enough = _REFINED * min(error, 1.0) * math.sqrt(math.prod(self.sizes))
+            solution = self._system.solve(rhs, enough=enough, broken=_BROKEN)[0]
         else:
-            move = self._system.solve_shifted(rhs)
-        dx, duals = move[:size].copy(), np.empty((3, len(pieces.at)))
-        move[:size] += mean[:size]
-        move[size:] /= weight[size:]
-        primal, dual, by_primal, by_dual, by_both = kernels.expand(
-            pieces.at, self._point.duals, self._newton, self._aims, mean, move, duals
+            solution = self._system.solve_shifted(rhs)
+        lengths = kernels.expand(
+            at, self._point.duals, self._newton, self._aims, self._entry, solution, size, duals
         )
-        a, b = 1 / max(primal, 1.0), 1 / max(dual, 1.0)
-        gap = self.gap + a * by_primal + b * by_dual + a * b * by_both
-        return Direction(dx, duals, 1 / max(primal, 0.5), 1 / max(dual, 0.5), gap)
+        return Direction(solution[:size], duals, *lengths)

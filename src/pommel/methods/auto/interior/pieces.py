@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -51,8 +52,7 @@ class Pieces:
 
     def level(self, z: Array) -> float:
         """The value of the program's `entries` at z, whether or not its bounds hold."""
-        free = replace(self._entries, lower=-math.inf, upper=math.inf)
-        return free.value(self._spread(z))
+        return self._unbounded.value(self._spread(z))
 
     def multipliers(self, z: Array, u: Array, y: Array) -> Array:
         """Those of all the program's rows, from the pieces' u and the slopes y of the entries."""
@@ -70,6 +70,10 @@ class Pieces:
     def kept(self, y: Array) -> Array:
         """Of the multipliers of all the program's rows, those of the rows that are left."""
         return y if self._kept is None else y[self._kept]
+
+    @cached_property
+    def _unbounded(self) -> Entrywise:
+        return replace(self._entries, lower=-math.inf, upper=math.inf, boxed=False)
 
     def _spread(self, z: Array) -> Array:
         """For each of the program's entries, the entry of z that stands for it."""
