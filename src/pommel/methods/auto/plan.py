@@ -20,6 +20,7 @@ _ENGINES = (
     "matrix_game",
     "tree",
     "strongly_convex.denoising",
+    "chain",
     "newton.eigenvalue",
     "newton",
     "interior",

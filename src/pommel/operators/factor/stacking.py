@@ -45,6 +45,16 @@ def widened(matrix: Any, width: int, beside: Any = None, column: int = 0) -> Any
     return sparse.csr_array((wide.data, wide.indices, wide.indptr), shape=(height, width))
 
 
+def side_by_side(blocks: Sequence[Any]) -> Any:
+    """Dense or sparse blocks of one height as one matrix."""
+    stored = sum(block.size for block in blocks)
+    if stored > _DENSE_ABOVE * sum(block.shape[0] * block.shape[1] for block in blocks):
+        return np.hstack([_dense(block) for block in blocks])
+    from scipy import sparse
+
+    return sparse.hstack([sparse.csr_array(block) for block in blocks], format="csr")
+
+
 def stacked(blocks: Sequence[Any], width: int) -> tuple[Rows, list[slice]]:
     """The blocks one above another, the dense ones first, and the span of each block's rows."""
     dense = [i for i, block in enumerate(blocks) if isinstance(block, np.ndarray)]

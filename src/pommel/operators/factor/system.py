@@ -54,7 +54,13 @@ class System(ABC):
         self._factor(diagonal + shift / (self.scales * self.scales))
 
     def solve(
-        self, rhs: Array, tolerance: float = 1e-12, steps: int = 5, *, enough: float = 0.0, broken: float | None = None,
+        self,
+        rhs: Array,
+        tolerance: float = 1e-12,
+        steps: int = 5,
+        *,
+        enough: float = 0.0,
+        broken: float | None = None,
     ) -> tuple[Array, float]:
         """The solution, refined against the system without the shift, and its relative residual.
 

@@ -4,19 +4,16 @@ Their number hardly depends on the condition of the data. A knot needs no extra 
 step factors a matrix no larger than the problem's own.
 """
 
-import math
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from pommel._base import costs
-from pommel.kernels.runtime import quiet_blas
 from pommel.methods.auto.engine import Estimate
+from pommel.methods.auto.interior.forms import form_of, has_form
 from pommel.problems.iterate import Iterate
-from pommel.problems.program import has_program, program_of
 from pommel.problems.state import RunState
 from pommel.problems.structure import Structure
 
@@ -27,8 +24,10 @@ if TYPE_CHECKING:
 NAME = "interior-point steps"
 
 _TYPICAL_STEPS = 20
-# A shorter factorisation loses more to BLAS's threads on a busy machine than it gains.
-_THREADED_FROM = 2e7
+# The calls of one step, and its passes over each entry of z.
+_CALLS, _PASSES = 3 * costs.STEP, 60 * costs.ENTRY
+# What it takes to stack and order sparse matrices, and at least to factor them, for each entry.
+_ORDERING, _LEAST_FACTORING = 300 * costs.ENTRY, 100 * costs.ENTRY
 # First-order steps seldom meet constraint rows to the default tolerance in fewer steps.
 _CRAWL = 1e4
 # A factorisation that costs more first-order steps than this would never be chosen.
@@ -38,50 +37,42 @@ _prepared: "WeakKeyDictionary[Structure, tuple[Pieces, System] | None]" = WeakKe
 
 
 def estimate(structure: Structure) -> Estimate | None:
-    """The cost. That of a sparse factorisation comes from a count of its fill."""
-    cost = structure.objective
-    if cost is None or not structure.stored or not (cost.smooth or cost.composed):
+    """The cost. That of a sparse factorisation comes from a count of its fill.
+
+    Where first-order steps may well end before that count would, the shapes alone give a guess.
+    """
+    if not structure.links and not (structure.costs[0].smooth or structure.costs[0].composed):
         return None
-    if structure not in _prepared and not has_program(cost):
+    constrained = any(cost.constrained for cost in structure.costs)
+    if structure not in _prepared:
+        if not has_form(structure):
+            return None
+        if not constrained and _ORDERING * _stored(structure) > costs.NEGLIGIBLE:
+            return _guess(structure)
+    if (prepared := _prepare(structure)) is None:
         return None
-    prepared = _prepare(structure)
-    if prepared is None:
-        return None
-    pieces, system = prepared
-    step = 3 * costs.STEP + system.factor_time + 3 * system.solve_time
-    step += 5 * pieces.rows.product_time + 60 * costs.ENTRY * pieces.count
-    decisive = cost.constrained and _TYPICAL_STEPS * step < _CRAWL * _first_order_step(pieces)
-    return Estimate(step, _TYPICAL_STEPS, 2 * step, system.memory, True, decisive)
+    step = _step_time(*prepared)
+    decisive = constrained and _TYPICAL_STEPS * step < _CRAWL * _first_order_step(prepared[0])
+    return Estimate(step, _TYPICAL_STEPS, 2 * step, prepared[1].memory, True, decisive)
 
 
 def iterate(structure: Structure, start: Iterate, state: RunState) -> Iterator[Iterate]:
     """Yield an iterate for each step, until the steps stop gaining from a cold start too."""
-    if not np.array_equal(start.x, structure.start().x):
-        yield from _follow(structure, start, state)
-    yield from _follow(structure, None, state)
+    from pommel.methods.auto.interior.follow import follow
+    from pommel.methods.auto.interior.settled import pays, settle
 
-
-def _follow(structure: Structure, start: Iterate | None, state: RunState) -> Iterator[Iterate]:
-    from pommel.methods.auto.interior.path import Path
-    from pommel.methods.auto.interior.progress import Progress
-
-    prepared = _prepare(structure)
-    assert prepared is not None
-    pieces, system = prepared
-    if system.factor_time < _THREADED_FROM:
-        quiet_blas()
-    program, progress = pieces.program, Progress(state)
-    with suppress(np.linalg.LinAlgError):
-        path = Path(pieces, system)
-        if start is not None:
-            path.warm_up(*program.from_blocks(start.x, start.y))
-        while not progress.ended:
-            path.step()
-            if not math.isfinite(path.gap + path.dual_error + path.primal_error):
-                return
-            x, y = program.to_blocks(path.z, path.multipliers)
-            block = None if structure.second is None else y.reshape(structure.second.layout.shape)
-            yield Iterate(x, block, due=progress.due(path))
+    promised, prepared, form = estimate(structure), _prepare(structure), form_of(structure)
+    if promised is None or prepared is None or form is None:
+        return
+    if _step_time(*prepared) > max(10 * promised.step, costs.LONGEST_SILENCE):
+        return  # the guess was far out
+    warm = None if np.array_equal(start.x, structure.start().x) else form.point(start)
+    if pays(form.program):
+        for x, y, due in settle(form.program, warm, state):
+            yield form.iterate(x, y, due)
+    for first in [None] if warm is None else [warm, None]:
+        for path, due in follow(*prepared, first, state):
+            yield form.iterate(path.z, path.multipliers, due)
 
 
 def _prepare(structure: Structure) -> "tuple[Pieces, System] | None":
@@ -91,12 +82,32 @@ def _prepare(structure: Structure) -> "tuple[Pieces, System] | None":
 
     if structure not in _prepared:
         _prepared[structure] = None
-        if (program := program_of(structure.costs[0])) is not None:
-            pieces = Pieces(program)
+        if (form := form_of(structure)) is not None:
+            pieces = Pieces(form.program)
             longest = _MOST_PRODUCTS * _first_order_step(pieces)
             system = cheapest_system(pieces.hessian, pieces.rows, longest)
             _prepared[structure] = None if system is None else (pieces, system)
     return _prepared[structure]
+
+
+def _guess(structure: Structure) -> Estimate:
+    """The cost of a dense factorisation or, if that is less, of a sparse one with little fill."""
+    size, stored = structure.costs[0].size, _stored(structure)
+    rows = sum(op.shape[0] for _, op in structure.operators if op._cost > max(op.shape))
+    short, step = min(size, rows), _CALLS + _PASSES * (size + rows) + 10 * costs.PRODUCT * stored
+    dense = short * (costs.ENTRY + costs.FACTORING / 2 * short) * (size + rows)
+    if stored > size * rows / 10 or dense < _LEAST_FACTORING * stored:
+        return Estimate(step + dense, _TYPICAL_STEPS, 0.0, 40.0 * short**2, True)
+    return Estimate(step + _LEAST_FACTORING * stored, _TYPICAL_STEPS, _ORDERING * stored, 0.0, True)
+
+
+def _stored(structure: Structure) -> float:
+    return sum(operator._cost for _, operator in structure.operators)
+
+
+def _step_time(pieces: "Pieces", system: "System") -> float:
+    solving = system.factor_time + 3 * system.solve_time + 4 * pieces.rows.product_time
+    return _CALLS + solving + _PASSES * pieces.count
 
 
 def _first_order_step(pieces: "Pieces") -> float:

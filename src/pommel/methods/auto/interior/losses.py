@@ -5,7 +5,6 @@ and meets z as the residuals vanish.
 """
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -15,15 +14,21 @@ from pommel.methods.auto.interior.pieces import Pieces
 from pommel.problems.program import Loss
 
 _MOST_HALVINGS = 30
+# A full step on a parabola rises by a half of its worth.
+_SHARE = 0.7
 
 
 def first_model(pieces: Pieces) -> tuple[Array, Array]:
-    """The slopes and curvatures at x = 0, of a model that is taken 1 inside any bound."""
-    z = np.zeros(pieces.count)
-    _, _, lo, hi = pieces.data
-    inside = z
+    """The model about each loss's own start, or about a point 1 inside its domain."""
+    inside = np.zeros(pieces.count)
     if pieces.losses:
-        inside = _inside(pieces, z, np.isfinite(hi).astype(float), np.isfinite(lo).astype(float))
+        _, _, lo, hi = pieces.data
+        inside = _inside(pieces, inside, 1.0 * np.isfinite(hi), 1.0 * np.isfinite(lo))
+    for loss in pieces.losses:
+        function, start = loss.term.function, loss.term.function.start()
+        if (start > 0).any():  # as for counts, which tell the size of their means
+            start = function.nearest(np.where(start > 0, start, start[start > 0].min()))
+            inside[loss.span] = (start + loss.offset).ravel()
     return _model(pieces, inside)
 
 
@@ -34,29 +39,35 @@ def model(pieces: Pieces, z: Array, duals: Array) -> tuple[Array, Array]:
 
 def value(pieces: Pieces, z: Array, duals: Array) -> float:
     """The sum of the losses."""
-    if not pieces.losses:
-        return 0.0
-    inside = _inside(pieces, z, duals[1], duals[3])
-    return sum(loss.term.function.value(at) for loss, at in _arguments(pieces, inside))
+    return _sum(pieces, _inside(pieces, z, duals[1], duals[3])) if pieces.losses else 0.0
 
 
-def trusted_length(pieces: Pieces, z: Array, duals: Array, direction: Any, length: float) -> float:
-    """The longest step, up to `length`, along which the losses rise at most twice as the model."""
-    here = _inside(pieces, z, duals[1], duals[3])
-    ahead = duals[1::2] + direction.duals[1:]
-    move = _inside(pieces, z + pieces.image(direction.dx), *ahead) - here
+def trusted_length(
+    pieces: Pieces, z: Array, duals: Array, dx: Array, step: Array, length: float
+) -> float:
+    """The longest step, up to `length`, that passes Armijo's test.
+
+    The losses may rise above their tangent by a share of what the whole step is worth: the
+    curvature of all terms along it, and the work of the multipliers that force it.
+    """
+    dz, here = pieces.image(dx), _inside(pieces, z, duals[1], duals[3])
+    move = _inside(pieces, z + length * dz, *(duals[1::2] + length * step[1:])) - here
+    move /= length
     slope, bend = _derivatives(pieces, here)
-    # The other terms' curvature also holds the step back, so it counts for the model.
-    stiffness = dot((bend + pieces.curvature) * move, move) + abs(dot(slope, move)) * 1e-9
+    worth = dot(bend * move, move) + dot(pieces.curvature * dz, dz)
+    worth += np.abs(step[0]) @ np.abs(dz[pieces.at])
+    worth += 0.0 if pieces.hessian is None else dot(dx, pieces.hessian @ dx)
+    before = _sum(pieces, here)
     for _ in range(_MOST_HALVINGS):
-        change = _derivatives(pieces, here + length * move, second=False)[0] - slope
-        if (
-            length * (dot(change, move) + length * dot(pieces.curvature * move, move))
-            <= 2 * stiffness
-        ):
+        rise = _sum(pieces, here + length * move) - before - length * dot(slope, move)
+        if rise <= _SHARE * length * worth + 1e-13 * abs(before):
             break
         length /= 2
     return length
+
+
+def _sum(pieces: Pieces, inside: Array) -> float:
+    return sum(loss.term.function.value(at) for loss, at in _arguments(pieces, inside))
 
 
 def _model(pieces: Pieces, inside: Array) -> tuple[Array, Array]:
@@ -66,13 +77,12 @@ def _model(pieces: Pieces, inside: Array) -> tuple[Array, Array]:
     return pieces.linear + slope - bend * inside, pieces.curvature + bend
 
 
-def _derivatives(pieces: Pieces, inside: Array, second: bool = True) -> tuple[Array, Array]:
+def _derivatives(pieces: Pieces, inside: Array) -> tuple[Array, Array]:
     slope, bend = np.zeros(pieces.count), np.zeros(pieces.count)
     for loss, at in _arguments(pieces, inside):
         record(loss.term.label, "gradients")
         slope[loss.span] += loss.term.function.gradient(at).ravel()
-        if second:
-            bend[loss.span] += np.ravel(loss.term.function.second_derivative(at))
+        bend[loss.span] += np.ravel(loss.term.function.second_derivative(at))
     return slope, bend
 
 

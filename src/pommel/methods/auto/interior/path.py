@@ -77,6 +77,11 @@ class Path:
         return self._pieces.multipliers(self.z, self._point.duals[0], self.y)
 
     @property
+    def error(self) -> float:
+        """The largest of the three relative errors."""
+        return max(self.primal_error, self.dual_error, self.gap_error)
+
+    @property
     def level(self) -> float:
         """The objective, whether or not the constraints hold."""
         curved = losses.value(self._pieces, self.z, self._point.duals)
@@ -126,8 +131,8 @@ class Path:
         primal, dual = (min(1.0, (1 - left) * a) for a in (direction.primal, direction.dual))
         x, duals = self._point
         if self._pieces.losses:
-            most = losses.trusted_length(self._pieces, self.z, duals, direction, primal)
-            primal, dual = (most, min(dual, most)) if most < primal else (primal, dual)
+            both = min(primal, dual)
+            primal = dual = losses.trusted_length(self._pieces, self.z, duals, *direction[:2], both)
         kernels.advance(self._pieces.data, duals, direction.duals, primal, dual)
         self._point = Point(x + primal * direction.dx, duals)
         self._units.balance(*self.sizes)
@@ -188,8 +193,7 @@ class Path:
         rhs, duals = np.empty(self._pieces.count), np.empty((3, len(at)))
         kernels.right_side(at, self._newton, self._aims, self._entry, self._residual, rhs)
         if refine:
-            error = max(self.primal_error, self.dual_error, self.gap_error)
-            enough = _REFINED * min(error, 1.0) * math.sqrt(math.prod(self.sizes))
+            enough = _REFINED * min(self.error, 1.0) * math.sqrt(math.prod(self.sizes))
             solution = self._system.solve(rhs, enough=enough, broken=_BROKEN)[0]
         else:
             solution = self._system.solve_shifted(rhs)

@@ -51,7 +51,7 @@ class Progress:
         self.ended = self._idle >= patience or self._steps >= _MOST_STEPS or growth > _GONE
         if self.ended or (grown and growth > _RUNNING_AWAY) or self._idle == _PATIENCE // 2:
             return True
-        if worst > _NEAR:
+        if max(path.primal_error, path.gap_error) > _NEAR:
             return False
         allowed = self._state.allowed_at(path.level)
         return path.doubt <= _MARGIN * allowed or (worst < _SMALL and not path.gap > allowed > 0)
