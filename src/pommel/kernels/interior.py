@@ -27,7 +27,7 @@ def linearise(
     at: Any, data: Array, point: Array, z: Array, linear: Array, curvature: Array, units: Array,
     size: int, newton: Array, entry: Array,
 ) -> tuple[float, float, float, float, float]:  # fmt: skip
-    """Fill `newton` and `entry`, for entries whose smooth parts have the slopes linear + curvature·z.
+    """Fill `newton` and `entry`, for smooth parts with the slopes linear + curvature·z.
 
     Returns Σ p·s + q·t; the sum of |u·(r − p + q)|; and in the given units, the squared norms of
     r − p + q, of z and of the slopes.

@@ -227,4 +227,5 @@ def _domain(term: Term, cost: Cost) -> Entrywise:
     far = np.full(term.operator_on(cost.shape).output_shape, math.inf)
     lower, upper = (term.function.nearest(end).ravel() for end in (-far, far))
     # The nearest point of an open domain lies a hair inside it.
-    return Entrywise((far.size,), *(np.where(abs(end) < 1e-50, 0.0, end) for end in (lower, upper)))
+    lower, upper = (np.where(abs(end) < 1e-50, 0.0, end) for end in (lower, upper))
+    return Entrywise((far.size,), lower, upper)

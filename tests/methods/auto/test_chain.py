@@ -18,7 +18,7 @@ STEPS = sp.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(SIZE - 1, SIZE), form
 SOME = sp.csr_array(sp.diags_array(WEIGHTS[1:] - 1) @ STEPS)[np.arange(SIZE - 1) % 7 > 0][::-1]
 x = cp.Variable(SIZE)
 LINKS = {
-    "falling, in a box": (pm.Box(None, 0).of(STEPS) + pm.Box(-1, 2), 0, [STEPS @ x <= 0, x >= -1, x <= 2]),
+    "falling": (pm.Box(None, 0).of(STEPS) + pm.Box(-2, 2), 0, [STEPS @ x <= 0, cp.abs(x) <= 2]),
     "rising by steps": (pm.Box(0.1, None).of(STEPS), 0, [STEPS @ x >= 0.1]),
     "some signs": (pm.NonNegative().of(SOME), 0, [SOME @ x >= 0]),
     "some jumps": (pm.L1().of(SOME, 0.3), cp.norm1(SOME @ x - 0.3), []),

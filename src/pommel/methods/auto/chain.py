@@ -5,7 +5,7 @@ That is isotonic regression, the fused lasso of a signal, and any mix of them, w
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,8 +24,8 @@ NAME = "dynamic programming along a chain"
 class _Chain(NamedTuple):
     """Row `rows[k]` is factors[k]·(x[i+1] − x[i]) for i = links[k]. Any other row is empty."""
 
-    rows: Array
-    links: Array
+    rows: Any
+    links: Any
     factors: Array
 
 

@@ -23,7 +23,7 @@ class Rows:
 
     def __init__(self, dense: Array, sparse: Any = None) -> None:
         self.dense = dense
-        self.sparse = sparse if sparse is not None and sparse.shape[0] else None
+        self.sparse: Any = sparse if sparse is not None and sparse.shape[0] else None
         below = 0 if self.sparse is None else self.sparse.shape[0]
         self.shape: tuple[int, int] = (len(dense) + below, dense.shape[1])
 

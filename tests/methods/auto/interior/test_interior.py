@@ -30,7 +30,9 @@ MINIMISATIONS = {
         pm.Huber(0.3).of(A, b) + pm.L1() + pm.Box(-0.1, 0.2),
         cp.sum(cp.huber(A @ x - b, 0.3)) / 2 + cp.norm1(x), [x >= -0.1, x <= 0.2],
     ),
-    "the largest on a simplex": (pm.Max().of(A, b) + pm.Simplex(), cp.max(A @ x - b), [x >= 0, sum(x) == 1]),
+    "the largest on a simplex": (
+        pm.Max().of(A, b) + pm.Simplex(), cp.max(A @ x - b), [x >= 0, sum(x) == 1],
+    ),
     "two terms with extras": (
         pm.LInf().of(A, b) + pm.L1Ball(0.2).of(sp.csr_array(B)),
         cp.norm_inf(A @ x - b), [cp.norm1(B @ x) <= 0.2],

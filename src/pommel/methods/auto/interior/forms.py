@@ -19,7 +19,7 @@ from pommel.problems.structure import Structure
 
 
 class Form(NamedTuple):
-    """A program, the iterate of its x and its rows' multipliers, and the way back, as far as known."""
+    """A program, the iterate of its x and its rows' multipliers, and the way back."""
 
     program: Program
     iterate: Callable[[Array, Array, bool], Iterate]

@@ -82,7 +82,9 @@ def _derivatives(pieces: Pieces, inside: Array) -> tuple[Array, Array]:
     for loss, at in _arguments(pieces, inside):
         record(loss.term.label, "gradients")
         slope[loss.span] += loss.term.function.gradient(at).ravel()
-        bend[loss.span] += np.ravel(loss.term.function.second_derivative(at))
+        second = loss.term.function.second_derivative(at)
+        assert second is not None
+        bend[loss.span] += second.ravel()
     return slope, bend
 
 

@@ -118,7 +118,7 @@ def _pieces(entries: Entrywise, wanted: Any) -> tuple[Any, Array]:
     """Each piece's entry and its data. u is free for an equation, and has two bounds at a knot."""
     lower, upper, inf = entries.lower, entries.upper, math.inf
     fixed, loose = np.equal(lower, upper), np.not_equal(lower, upper)
-    kinds = [
+    kinds: list[tuple[Any, ...]] = [
         (entries.left < entries.right, entries.knot, entries.softness, entries.left, entries.right),
         (loose & (lower > -inf), lower, 0.0, -inf, 0.0),
         (loose & (upper < inf), upper, 0.0, 0.0, inf),

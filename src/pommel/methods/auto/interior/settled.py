@@ -55,15 +55,15 @@ def settle(
     sample[(np.arange(count) * (math.sqrt(5) - 1) / 2 % 1 * height).astype(np.intp)] = True
     rows = np.concatenate([np.flatnonzero(always), np.flatnonzero(sample & ~always)])
     x, zero = None, np.zeros(program.rows.shape[0])
-    for path, due in _follow(
-        sides.sampled(rows, np.count_nonzero(always), height / count), None, state
-    ):
+    for path, due in _follow(sides.sampled(rows, int(always.sum()), height / count), None, state):
         x = path.z[:size]
         yield x, zero, False
         if due or path.error < _ROUGH:
             break
+    if x is None:
+        return
     used = ~sides.can_settle
-    for attempt in range(_MOST_ROUNDS if x is not None else 0):
+    for attempt in range(_MOST_ROUNDS):
         z = dense @ x
         doubt = np.where(used, math.inf, sides.distances(z) / reach)
         more = count // 2 if attempt else _BAND * count

@@ -39,7 +39,9 @@ def cold_start(pieces: Pieces, system: System, units: Units, slope: Array, bend:
     both = above & below
     pull = np.where(np.where(b < 0, hi, -lo) > 0, -b, 0.0)
     gradient = slope[:size] + pieces.rows.adjoint(slope[size:])
-    distances = np.abs(b / unit)[(b != 0) & (np.abs(b) < _HUGE)]
+    curved = np.flatnonzero(bend * slope)
+    centres = slope[curved] / bend[curved] / units.of_entries[curved]
+    distances = np.abs(np.concatenate([(b / unit)[(b != 0) & (np.abs(b) < _HUGE)], centres]))
     length = max(_typical(pull / unit), _middle(distances))
     force = max(_typical(gradient * units.of_entries[:size]), _typical(((hi - lo) * unit)[both]))
     units.balance(length or 1.0, force or 1.0)
@@ -77,7 +79,7 @@ def boundary_point(pieces: Pieces, x: Array, wanted: Array) -> Point:
     """The point of x whose pieces' multipliers add up, where they can, to the `wanted` slopes."""
     b, m, lo, hi = pieces.data
     away, wanted = pieces.image(x)[pieces.at] - b, wanted.copy()
-    u, waiting = np.zeros(len(b)), np.argsort(np.abs(away), kind="stable")
+    waiting = np.argsort(np.abs(away), kind="stable")
     # Pieces that are far from their kink have their slope at a bound. The nearest takes the rest.
     nearest = waiting[np.unique(pieces.at[waiting], return_index=True)[1]]
     u = np.where(np.isfinite(hi - lo), np.clip(away / np.maximum(m, 5e-324), lo, hi), 0.0)
