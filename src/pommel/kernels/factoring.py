@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from pommel._base.arrays import Array
+from pommel.kernels.plain import TINY, sized
 from pommel.kernels.runtime import kernel, prange
 from pommel.kernels.vectors import add_rows, flat, read_only, task_count
 
@@ -16,13 +17,13 @@ _TASK, _TILE = 1 << 15, 224
 def solve_cholesky(lower: Array, rhs: Array) -> Array:
     """(LLᵀ)⁻¹·rhs. NumPy has no triangular solve, and SciPy's would wake a second BLAS."""
     x = np.array(rhs, np.float64)
-    _substitute(np.ascontiguousarray(lower), x)
+    sized(_substitute, lower.size // 4)(np.ascontiguousarray(lower), x)
     return x
 
 
 def add_sparse_gram(matrix: Any, weights: Array, out: Array) -> None:
     """Add Kᵀ·diag(weights)·K to the lower triangle of `out`, for CSR with sorted indices."""
-    _outer_products(*_csr(matrix), flat(weights), out)
+    sized(_outer_products, matrix.nnz)(*_csr(matrix), flat(weights), out)
 
 
 def narrow_gram(matrix: Array, weights: Array) -> Array:
@@ -41,16 +42,16 @@ def raise_peaks(matrix: Any, rows: Array, columns: Array, across: Array, down: A
     if isinstance(matrix, np.ndarray):
         if matrix.flags.f_contiguous:
             matrix, rows, columns, across, down = matrix.T, columns, rows, down, across
-        _dense_peaks(read_only(matrix), rows, columns, across, down)
+        sized(_dense_peaks, matrix.size // 2)(read_only(matrix), rows, columns, across, down)
     else:
-        _sparse_peaks(*_csr(matrix), rows, columns, across, down)
+        sized(_sparse_peaks, matrix.nnz // 2)(*_csr(matrix), rows, columns, across, down)
 
 
 def examples() -> None:
     """Call every kernel once."""
     from scipy.sparse import csr_array
 
-    matrix, ones = np.eye(2), np.ones(2)
+    matrix, ones = np.eye(4 * TINY), np.ones(4 * TINY)
     solve_cholesky(matrix, ones)
     narrow_gram(matrix, ones)
     add_sparse_gram(csr_array(matrix), ones, matrix)

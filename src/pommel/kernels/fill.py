@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from pommel.kernels.plain import TINY, sized
 from pommel.kernels.runtime import kernel
 
 # What a node of the graph is. A clique is an eliminated node, and stands for the fill among its
@@ -31,7 +32,7 @@ def count_fill(starts: Any, neighbours: Any, most: float = math.inf) -> tuple[fl
         table[0], table[1, :order] = starts, np.diff(starts)
         table[2, :order] = np.where(table[1, :order] > crowd, _CROWDED, _NODE)
         table[6:] = -1
-        entries, work = _eliminate(lists, table, stored, float(most))
+        entries, work = sized(_eliminate, stored)(lists, table, stored, float(most))
         if entries >= 0:
             return (entries, work) if work <= most else (math.inf, math.inf)
         room *= 8
@@ -40,7 +41,7 @@ def count_fill(starts: Any, neighbours: Any, most: float = math.inf) -> tuple[fl
 
 def examples() -> None:
     """Call every kernel once."""
-    count_fill(np.array([0, 1, 2]), np.array([1, 0]))
+    count_fill(np.arange(TINY + 2), np.arange(TINY + 1))
 
 
 @kernel

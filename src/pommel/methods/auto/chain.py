@@ -37,7 +37,7 @@ def estimate(structure: Structure) -> Estimate | None:
     operator = cost.composed[0].operator
     if operator is None or not 1 < operator.shape[0] <= cost.size:
         return None
-    if any(op._cost > 2 * cost.size for _, op in structure.operators) or not _chain(structure):
+    if any(op.cost > 2 * cost.size for _, op in structure.operators) or not _chain(structure):
         return None
     return Estimate(50 * costs.ENTRY * cost.size, 1, finisher=True, decisive=True)
 

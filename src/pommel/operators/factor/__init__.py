@@ -2,7 +2,8 @@
 
 from pommel.operators.factor.choice import cheapest_system
 from pommel.operators.factor.dense import Cholesky, cholesky_time, gram, gram_time
-from pommel.operators.factor.rows import Rows, equilibrate
+from pommel.operators.factor.rows import Rows
+from pommel.operators.factor.scales import equilibrate
 from pommel.operators.factor.system import System
 
 __all__ = [

@@ -1,4 +1,4 @@
-"""A matrix of dense rows above sparse ones, and scales that even out its entries."""
+"""A matrix of dense rows above sparse ones."""
 
 from functools import cached_property
 from typing import Any
@@ -7,9 +7,6 @@ import numpy as np
 
 from pommel._base import costs
 from pommel._base.arrays import Array
-from pommel.kernels.factoring import raise_peaks
-
-_MOST_PASSES = 8
 
 
 class Rows:
@@ -81,22 +78,3 @@ class Rows:
     def absolute(self) -> "Rows":
         """A copy that holds the sizes of the entries."""
         return Rows(np.abs(self.dense), None if self.sparse is None else abs(self.sparse))
-
-
-def equilibrate(hessian: Any, rows: Rows) -> Array:
-    """Ruiz's scales s: each line of diag(s)·[H, Kᵀ; K, 0]·diag(s) has a largest entry near 1."""
-    size = rows.shape[1]
-    scales = np.ones(size + rows.shape[0])
-    for _ in range(_MOST_PASSES):
-        peaks = np.zeros_like(scales)
-        columns, down = scales[:size], peaks[:size]
-        if hessian is not None:
-            raise_peaks(hessian, columns, columns, np.zeros(size), down)
-        for span, part in rows.parts:
-            raise_peaks(part, scales[size:][span], columns, peaks[size:][span], down)
-        peaks *= scales
-        peaks[peaks == 0] = 1.0
-        scales /= np.sqrt(peaks)
-        if peaks.min() > 0.5 and peaks.max() < 2:
-            break
-    return scales

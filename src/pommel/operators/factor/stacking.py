@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from pommel.operators.base import LinearMap
-from pommel.operators.blocks import Chain
 from pommel.operators.factor.rows import Rows
 
 # The shares of nonzeros below which a dense matrix is made sparse, and above which the reverse.
@@ -17,13 +16,13 @@ _SMALL = 20_000
 # So few dense rows or columns cost little however they are stored.
 _FEW = 8
 _SAMPLE = 4099
-# A product of two matrices is not multiplied out if it might have more entries.
-_LARGEST_PRODUCT = 2e7
+# A dense matrix with more entries is not copied for the sake of a few more rows.
+_LARGE = 2e7
 
 
 def explicit(operator: LinearMap) -> Any:
-    """The matrix, as a dense or CSR array, or None if it is not stored or may be enormous."""
-    if not operator.stored or _may_swell(operator):
+    """The matrix, as a dense or CSR array, or None if it is not stored."""
+    if not operator.stored:
         return None
     return _suitably_stored(operator.explicit())
 
@@ -64,8 +63,8 @@ def stacked(blocks: Sequence[Any], width: int) -> tuple[Rows, list[slice]]:
         and sum(len(blocks[i]) for i in dense) <= _FEW
     ):
         dense = []
-    elif any(blocks[i].size > _LARGEST_PRODUCT for i in dense):  # spare it a copy
-        dense = [i for i in dense if blocks[i].size > _LARGEST_PRODUCT / 100]
+    elif any(blocks[i].size > _LARGE for i in dense):  # spare it a copy
+        dense = [i for i in dense if blocks[i].size > _LARGE / 100]
     others = [i for i in range(len(blocks)) if i not in dense]
     spans, edge = [slice(0)] * len(blocks), 0
     for i in dense + others:
@@ -111,16 +110,6 @@ def _looks_sparse(matrix: Any) -> bool:
     places = (np.arange(_SAMPLE) * 0.6180339887498949 % 1 * matrix.size).astype(np.intp)
     sample = matrix[np.divmod(places, matrix.shape[1])]
     return bool(np.count_nonzero(sample) < _SPARSE_BELOW * _SAMPLE)
-
-
-def _may_swell(operator: LinearMap) -> bool:
-    """Whether it holds a large product of factors with more than a few entries in a line."""
-    parts = operator.parts
-    if isinstance(operator, Chain) and operator.shape[0] * operator.shape[1] > _LARGEST_PRODUCT:
-        return sum(part.cost > _FEW * max(part.shape) for part in parts) > 1 or (
-            min(min(part.shape) for part in parts) <= _FEW
-        )
-    return any(map(_may_swell, parts))
 
 
 def _dense(matrix: Any) -> Any:

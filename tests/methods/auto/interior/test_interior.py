@@ -73,7 +73,7 @@ def test_minimisations_match_cvxpy_in_few_steps(name):
 
 
 # The second player's costs, each with the most that it can gain from the payoffs z.
-v, w, t = cp.Variable(30), cp.Variable(30, nonneg=True), cp.Variable(4, nonneg=True)
+v, t = cp.Variable(30), cp.Variable(4, nonneg=True)
 R = GENERATOR.standard_normal((4, 30))
 REPLIES = {
     "a simplex": (pm.Simplex(), lambda z: cp.max(z)),
@@ -84,7 +84,7 @@ REPLIES = {
     "a knot in a box": (pm.L1() + pm.Box(-1, 1), lambda z: cp.sum(cp.pos(cp.abs(z) - 1))),
     "a form in a ball": (
         pm.Quadratic(R.T @ R) + pm.L1Ball(2.0),
-        lambda z: 2 * cp.norm_inf(z - R.T @ R @ v) + cp.sum_squares(R @ v) / 2,
+        lambda z: 2 * cp.norm_inf(z - R.T @ v[:4]) + cp.sum_squares(v[:4]) / 2,
     ),
 }  # fmt: skip
 

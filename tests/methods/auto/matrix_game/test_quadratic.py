@@ -43,6 +43,7 @@ def test_both_statements_agree_with_cvxpy():
 
 def test_a_slow_run_is_handed_to_the_general_engine(monkeypatch):
     monkeypatch.setattr(matrix_game, "_QUADRATIC_STEPS", 30)
+    monkeypatch.setattr("pommel.methods.auto.interior.estimate", lambda structure: None)
     A, B = make("dense", 170, 170, seed=1), make("dense", 170, 170, seed=2)
     result = pm.solve(pm.Saddle(A, pm.LeastSquares(B) + pm.Simplex(), pm.Simplex()))
     assert result.converged and result.counts.gradients

@@ -57,7 +57,7 @@ def estimate(structure: Structure) -> Estimate | None:
 
 
 def iterate(structure: Structure, start: Iterate, state: RunState) -> Iterator[Iterate]:
-    """Yield an iterate for each step, until the steps stop gaining from a cold start too."""
+    """Yield an iterate for each step, until the steps stop gaining."""
     from pommel.methods.auto.interior.follow import follow
     from pommel.methods.auto.interior.settled import pays, settle
 
@@ -70,9 +70,8 @@ def iterate(structure: Structure, start: Iterate, state: RunState) -> Iterator[I
     if pays(form.program):
         for x, y, due in settle(form.program, warm, state):
             yield form.iterate(x, y, due)
-    for first in [None] if warm is None else [warm, None]:
-        for path, due in follow(*prepared, first, state):
-            yield form.iterate(path.z, path.multipliers, due)
+    for path, due in follow(*prepared, warm, state):
+        yield form.iterate(path.z, path.multipliers, due)
 
 
 def _prepare(structure: Structure) -> "tuple[Pieces, System] | None":
@@ -93,7 +92,7 @@ def _prepare(structure: Structure) -> "tuple[Pieces, System] | None":
 def _guess(structure: Structure) -> Estimate:
     """The cost of a dense factorisation or, if that is less, of a sparse one with little fill."""
     size, stored = structure.costs[0].size, _stored(structure)
-    rows = sum(op.shape[0] for _, op in structure.operators if op._cost > max(op.shape))
+    rows = sum(op.shape[0] for _, op in structure.operators if op.cost > max(op.shape))
     short, step = min(size, rows), _CALLS + _PASSES * (size + rows) + 10 * costs.PRODUCT * stored
     dense = short * (costs.ENTRY + costs.FACTORING / 2 * short) * (size + rows)
     if stored > size * rows / 10 or dense < _LEAST_FACTORING * stored:
@@ -102,7 +101,7 @@ def _guess(structure: Structure) -> Estimate:
 
 
 def _stored(structure: Structure) -> float:
-    return sum(operator._cost for _, operator in structure.operators)
+    return sum(operator.cost for _, operator in structure.operators)
 
 
 def _step_time(pieces: "Pieces", system: "System") -> float:

@@ -1,4 +1,4 @@
-"""One run of interior-point steps on a program."""
+"""Runs of interior-point steps on a program."""
 
 import math
 from collections.abc import Iterator
@@ -14,23 +14,29 @@ from pommel.methods.auto.interior.progress import Progress
 from pommel.operators.factor import System
 from pommel.problems.state import RunState
 
-# A shorter factorisation loses more to BLAS's threads on a busy machine than it gains.
-_THREADED_FROM = 2e7
+# Between these times, a factorisation loses more to BLAS's threads on a busy machine than it gains.
+_THREADLESS, _THREADED_FROM = 2e4, 2e7
 
 
 def follow(
     pieces: Pieces, system: System, start: tuple[Array, Array] | None, state: RunState
 ) -> Iterator[tuple[Path, bool]]:
-    """Yield the path after each step, and whether a certificate is due, until it stops gaining."""
-    if system.factor_time < _THREADED_FROM:
+    """Yield the path after each step, and whether a certificate is due, until it stops gaining.
+
+    A path that fails is followed by one from a cold start, and that by one in other units.
+    """
+    if _THREADLESS < system.factor_time < _THREADED_FROM:
         quiet_blas()
-    progress = Progress(state)
-    with suppress(np.linalg.LinAlgError):
-        path = Path(pieces, system)
-        if start is not None:
-            path.warm_up(*start)
-        while not progress.ended:
-            path.step()
-            if not math.isfinite(path.gap + path.dual_error + path.primal_error):
-                return
-            yield path, progress.due(path)
+    for first, again in [(start, False)] * (start is not None) + [(None, False), (None, True)]:
+        progress = Progress(state)
+        with suppress(np.linalg.LinAlgError):
+            path = Path(pieces, system, again)
+            if first is not None:
+                path.warm_up(*first)
+            while not progress.ended:
+                path.step()
+                if not math.isfinite(path.gap + path.dual_error + path.primal_error):
+                    break
+                yield path, progress.due(path)
+        if progress.arrived:
+            return

@@ -10,7 +10,7 @@ import numpy as np
 
 from pommel._base.arrays import Array
 from pommel.functions.entrywise import Entrywise, end_to_end
-from pommel.operators import Operator
+from pommel.operators.base import LinearMap
 from pommel.operators.factor.stacking import added, explicit, side_by_side, stacked, widened
 from pommel.problems.classes import Saddle
 from pommel.problems.iterate import Iterate
@@ -31,7 +31,7 @@ _forms: WeakKeyDictionary[Structure, Form | None] = WeakKeyDictionary()
 
 def has_form(structure: Structure) -> bool:
     """Whether the problem is of a kind that has one, which is told without touching a matrix."""
-    bilinear = isinstance(structure.problem, Saddle) and isinstance(structure.links[0], Operator)
+    bilinear = isinstance(structure.problem, Saddle) and isinstance(structure.links[0], LinearMap)
     if not (bilinear or structure.objective is not None) or not structure.stored:
         return False
     return all(map(has_program, structure.costs))
@@ -64,7 +64,7 @@ def _of_saddle(structure: Structure) -> Form | None:
         = min over w and v of e*(Ax − Kᵀw − Gv) + r*(w) + ½vᵀGv.
     """
     link, first, second = structure.links[0], structure.first, structure.second
-    assert isinstance(link, Operator) and second is not None
+    assert isinstance(link, LinearMap) and second is not None
     mine, theirs = map(program_of, structure.costs)
     coupling = explicit(link)
     if mine is None or theirs is None or coupling is None or theirs.losses:
@@ -90,6 +90,8 @@ def _of_saddle(structure: Structure) -> Form | None:
     if any(dual is None for dual in duals):
         return None
     *paid, reply = filter(None, duals)
+    unit = (coupling.size and float(abs(coupling).max())) or 1.0  # of w, as it is held
+    pulls, paid = [unit * pull for pull in pulls], [part.shifted(unit, 0.0) for part in paid]
     if hessian is not None:
         pulls, paid = [*pulls, hessian], [*paid, Entrywise((length,))]
     width = size + sum(part.size for part in paid)
@@ -113,7 +115,7 @@ def _of_saddle(structure: Structure) -> Form | None:
 
     def iterate(x: Array, y: Array, due: bool) -> Iterate:
         own_x, for_x = mine.to_blocks(x, y[kept])
-        own_y, for_y = theirs.to_blocks(y[replies], x[size : size + count])
+        own_y, for_y = theirs.to_blocks(y[replies], unit * x[size : size + count])
         blocks = ((first, own_x, for_y), (second, own_y, for_x))
         one, other = (np.append(a, b).reshape(block.layout.shape) for block, a, b in blocks)
         return Iterate(one, other, due=due)
@@ -124,7 +126,7 @@ def _of_saddle(structure: Structure) -> Form | None:
         own_y, for_x = np.split(given.y.ravel(), [theirs.cost.size])
         x, y = np.full(width, np.nan), np.empty(rows.shape[0])
         x[:size], y[kept] = mine.from_blocks(own_x, for_x)
-        y[replies], x[size : size + count] = theirs.from_blocks(own_y, for_y)
+        y[replies], x[size : size + count] = theirs.from_blocks(own_y, for_y / unit)
         if hessian is not None:
             x[-length:] = y[replies]
         return x, y

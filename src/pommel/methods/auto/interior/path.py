@@ -6,6 +6,7 @@ leave the solution where it is.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from pommel._base import costs
 from pommel._base.arrays import Array, dot, norm
 from pommel.kernels import interior as kernels
+from pommel.kernels.plain import sized
 from pommel.methods.auto.interior import losses
 from pommel.methods.auto.interior.pieces import Pieces
 from pommel.methods.auto.interior.start import Point, boundary_point, cold_start
@@ -48,6 +50,9 @@ class Direction(NamedTuple):
 class Path:
     """The current point, linearised.
 
+    A path that is followed `again`, after one that failed, takes other units, and steps of one
+    length in the primal and the dual variables.
+
     Attributes:
         z: [x, Kx].
         y: The slope of each entry's function. Those of the rows are their multipliers.
@@ -58,15 +63,19 @@ class Path:
         dual_error: The relative residual of Hx + y[:n] + Kᵀy[n:] = 0.
     """
 
-    def __init__(self, pieces: Pieces, system: System) -> None:
+    def __init__(self, pieces: Pieces, system: System, again: bool = False) -> None:
         self._pieces, self._system, self._shift = pieces, system, _FIRST_SHIFT
-        self._units = Units(pieces)
+        self._units, self._run = (
+            Units(pieces, geometric=again),
+            partial(sized, entries=pieces.count),
+        )
         self._sides = np.count_nonzero(np.isfinite(pieces.data[2:]))
-        self._newton, self._aims = np.empty((4, len(pieces.at))), np.empty((2, len(pieces.at)))
+        self._newton, self._aims = np.empty((4, len(pieces.at))), np.zeros((2, len(pieces.at)))
         self._entry = np.empty((4, pieces.count))
         self.y = self._entry[0]
-        again = costs.STEP + 2 * system.solve_time + PASS_TIME * pieces.count
-        self._correctors = min(int(math.log2(1 + system.factor_time / again)), _MOST_CORRECTORS)
+        self._together = again or bool(pieces.losses)
+        another = costs.STEP + 2 * system.solve_time + PASS_TIME * pieces.count
+        self._correctors = min(int(math.log2(1 + system.factor_time / another)), _MOST_CORRECTORS)
         slope, bend = losses.first_model(pieces)
         self._point = cold_start(pieces, system, self._units, slope, bend)
         self._linearise()
@@ -130,10 +139,11 @@ class Path:
                 self._shift *= 10
         primal, dual = (min(1.0, (1 - left) * a) for a in (direction.primal, direction.dual))
         x, duals = self._point
+        if self._together:
+            primal = dual = min(primal, dual)
         if self._pieces.losses:
-            both = min(primal, dual)
-            primal = dual = losses.trusted_length(self._pieces, self.z, duals, *direction[:2], both)
-        kernels.advance(self._pieces.data, duals, direction.duals, primal, dual)
+            primal = dual = losses.trusted_length(self._pieces, self.z, duals, *direction[:2], dual)
+        self._run(kernels.advance)(self._pieces.data, duals, direction.duals, primal, dual)
         self._point = Point(x + primal * direction.dx, duals)
         self._units.balance(*self.sizes)
         self._linearise()
@@ -142,7 +152,7 @@ class Path:
         pieces, (x, duals), units = self._pieces, self._point, self._units
         size, unit = pieces.size, units.of_entries[: pieces.size]
         self.z = z = pieces.image(x)
-        self.gap, self._missed, missed, length, force = kernels.linearise(
+        self.gap, self._missed, missed, length, force = self._run(kernels.linearise)(
             pieces.at, pieces.data, duals, z, *losses.model(pieces, z, duals), units.table,
             size, self._newton, self._entry,
         )  # fmt: skip
@@ -171,14 +181,14 @@ class Path:
         predictor = self._direction(refine=False)
         gain = min(max(predictor.gap / self.gap, 1e-4), 1.0) if self.gap else 1.0
         target = gain**3 * self.gap / self._sides
-        kernels.aim_past_curve(predictor.duals, target, aims)
+        self._run(kernels.aim_past_curve)(predictor.duals, target, aims)
         best = self._direction(refine=True)
         for _ in range(self._correctors):
             primal, dual = min(best.primal, 1.0), min(best.dual, 1.0)
             if min(primal, dual) > 0.9:
                 break
             hoped = (min(1.5 * length + 0.1, 1.0) for length in (primal, dual))
-            kernels.aim_at_outliers(
+            self._run(kernels.aim_at_outliers)(
                 self._point.duals, best.duals, *hoped, 0.1 * target, 10 * target, aims
             )
             trial = self._direction(refine=True)
@@ -191,13 +201,15 @@ class Path:
         """The Newton direction towards the products in `_aims`."""
         at, size = self._pieces.at, self._pieces.size
         rhs, duals = np.empty(self._pieces.count), np.empty((3, len(at)))
-        kernels.right_side(at, self._newton, self._aims, self._entry, self._residual, rhs)
+        self._run(kernels.right_side)(
+            at, self._newton, self._aims, self._entry, self._residual, rhs
+        )
         if refine:
             enough = _REFINED * min(self.error, 1.0) * math.sqrt(math.prod(self.sizes))
             solution = self._system.solve(rhs, enough=enough, broken=_BROKEN)[0]
         else:
             solution = self._system.solve_shifted(rhs)
-        lengths = kernels.expand(
+        lengths = self._run(kernels.expand)(
             at, self._point.duals, self._newton, self._aims, self._entry, solution, size, duals
         )
         return Direction(solution[:size], duals, *lengths)

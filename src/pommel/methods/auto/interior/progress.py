@@ -14,6 +14,8 @@ _PATIENCE, _LAST_PATIENCE = 24, 4
 _GAIN = 0.8
 # Below the first relative error the objective means something, and the second passes most tests.
 _NEAR, _SMALL = 1e-3, 1e-10
+# No other path would end with a relative error much below this.
+_ARRIVED = 1e-13
 # The primal error, the dual error and the gap gain nothing below these.
 _ROUNDING = np.array([1e-15, 1e-15, 1e-22])
 # A certificate guesses the active set, so it is asked for once this share of the tolerance is met.
@@ -27,10 +29,11 @@ class Progress:
 
     Attributes:
         ended: Whether no further step is to be taken.
+        arrived: Whether some step came so near that a new start would do no better.
     """
 
     def __init__(self, state: RunState) -> None:
-        self._state, self.ended = state, False
+        self._state, self.ended, self.arrived = state, False, False
         self._steps = self._idle = 0
         self._least = np.full(3, math.inf)
         self._first = self._largest = np.zeros(2)
@@ -54,4 +57,6 @@ class Progress:
         if max(path.primal_error, path.gap_error) > _NEAR:
             return False
         allowed = self._state.allowed_at(path.level)
-        return path.doubt <= _MARGIN * allowed or (worst < _SMALL and not path.gap > allowed > 0)
+        near = path.doubt <= _MARGIN * allowed
+        self.arrived |= near and worst < _ARRIVED
+        return near or (worst < _SMALL and not path.gap > allowed > 0)

@@ -8,6 +8,7 @@ is that of the whole program; those that have are taken in, and the steps go on.
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ from pommel.problems.state import RunState
 _LEAST_ROWS = 12_000
 # The rows in doubt, as a multiple of the sample; and the share of all rows that is too many.
 _BAND, _TOO_MANY = 2, 0.4
-_MOST_ROUNDS = 5
+_MOST_ROUNDS, _MOST_STEPS = 5, 60
 # The relative errors at which the sample is solved well enough, and sides are first compared.
 _ROUGH, _NEAR = 3e-3, 1e-4
 _CHUNK = 4096
@@ -134,7 +135,7 @@ def _follow(
 ) -> Iterator[tuple[Path, bool]]:
     pieces = Pieces(program)
     if (system := cheapest_system(pieces.hessian, pieces.rows)) is not None:
-        yield from follow(pieces, system, start, state)
+        yield from islice(follow(pieces, system, start, state), _MOST_STEPS)
 
 
 def _sample_size(height: int, size: int) -> int:

@@ -28,9 +28,9 @@ class Units:
         table: The same, as `kernels.interior` takes them.
     """
 
-    def __init__(self, pieces: Pieces) -> None:
+    def __init__(self, pieces: Pieces, geometric: bool) -> None:
         self._size, self.ratio = pieces.size, 0.0
-        self.of_entries = equilibrate(pieces.hessian, pieces.rows)
+        self.of_entries = equilibrate(pieces.hessian, pieces.rows, geometric=geometric)
         self.of_entries[self._size :] **= -1
         self.table = np.empty((4, pieces.count))
         self.table[0], self.table[1] = self.of_entries, 1 / self.of_entries
