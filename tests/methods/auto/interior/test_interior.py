@@ -135,7 +135,7 @@ def test_a_warm_start_saves_steps_after_a_small_change():
     prices, rows, totals = transport(25)
     limits = pm.Box(totals, totals).of(rows) + pm.NonNegative()
     before = pm.minimize(pm.Linear(prices) + limits)
-    prices = prices * np.random.default_rng(3).normal(1, 0.01, prices.size)
+    prices = prices * np.random.default_rng(3).normal(1, 0.05, prices.size)
     warm, cold = (pm.minimize(pm.Linear(prices) + limits, start=s) for s in (before, None))
     assert warm.engine == cold.engine == interior.NAME
     assert warm.value == pytest.approx(scipy.optimize.linprog(prices, A_eq=rows, b_eq=totals).fun)

@@ -1,4 +1,4 @@
-"""Linear and quadratic programs: first-order steps, equilibration and the Newton finisher."""
+"""The default method on public, degenerate and badly scaled programs."""
 
 import csv
 
@@ -9,23 +9,10 @@ import scipy.optimize
 
 import pommel as pm
 
-CEILINGS = {
-    "AUG3DQP": 2000,
-    "CVXQP1_S": 300,
-    "DUAL1": 300,
-    "DUALC1": 300,
-    "GENHS28": 150,
-    "HS118": 200,
-    "HS21": 150,
-    "HS53": 150,
-    "LOTSCHD": 150,
-    "PRIMAL1": 2000,
-    "QAFIRO": 200,
-    "QSCSD1": 5000,
-}
+NAMES = "AUG3DQP CVXQP1_S DUAL1 DUALC1 GENHS28 HS118 HS21 HS53 LOTSCHD PRIMAL1 QAFIRO QSCSD1"
 
 
-@pytest.mark.parametrize("name", CEILINGS)
+@pytest.mark.parametrize("name", NAMES.split())
 @pytest.mark.parametrize("infinity", [np.inf, 1e20])
 def test_maros_meszaros_programs_reach_their_published_values(shared, name, infinity):
     folder = shared / "data" / "qp"
@@ -36,12 +23,13 @@ def test_maros_meszaros_programs_reach_their_published_values(shared, name, infi
     lower, upper = (
         np.where(abs(side) > 9e19, np.copysign(infinity, side), side) for side in bounds
     )
-    result = pm.minimize(pm.Quadratic(data["P"], q) + pm.Box(lower, upper).of(data["A"]) + r[0])
+    result = pm.minimize(
+        pm.Quadratic(data["P"], q) + pm.Box(lower, upper).of(data["A"]) + r[0], max_iter=40
+    )
     assert result.status == "solved"
     assert result.value == pytest.approx(published[name], rel=2e-6)
     image = data["A"] @ result.x
     assert np.abs(image - np.clip(image, lower, upper)).max() <= 1e-6 * np.abs(image).max()
-    assert result.iterations <= CEILINGS[name]
 
 
 @pytest.mark.parametrize("decades", [0, 4])
@@ -58,10 +46,10 @@ def test_degenerate_linear_programs_match_highs_in_any_units(seed, decades):
     assert result.status == "solved"
     assert result.value == pytest.approx(reference, rel=2e-6)
     assert A @ (columns * result.x) == pytest.approx(b, abs=1e-4)
-    assert result.iterations <= 400
+    assert result.iterations <= 30
 
 
-def test_an_ill_conditioned_fit_is_finished_by_newton_steps():
+def test_an_ill_conditioned_fit_is_finished_in_few_steps():
     powers = np.vander(np.linspace(0, 1, 50), 8)
     data = np.cos(6 * np.linspace(0, 1, 50))
     reference = scipy.optimize.lsq_linear(powers, data, (-50, 50), method="bvls").cost

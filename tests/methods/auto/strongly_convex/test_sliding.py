@@ -107,7 +107,8 @@ def test_a_fused_lasso_has_an_exact_prox():
 
 @pytest.mark.parametrize("constrained", [False, True])
 def test_any_cheap_coupling_slides_under_a_costly_gradient(constrained, monkeypatch):
-    monkeypatch.setattr("pommel.methods.auto.interior.estimate", lambda structure: None)
+    for finisher in ("interior", "newton"):
+        monkeypatch.setattr(f"pommel.methods.auto.{finisher}.estimate", lambda structure: None)
     random = np.random.default_rng(0)
     matrix, data, link = (random.standard_normal(s) for s in ((40, 12), 40, (5, 12)))
     outer = pm.Box(-0.05, 0.05) if constrained else 3 * pm.L1()

@@ -11,6 +11,9 @@ from pommel._base.arrays import Array
 from pommel.functions.entrywise import Entrywise
 from pommel.problems.program import Program
 
+# Bounds beyond this stand for none, as in most solvers. The certificate still holds to them.
+_HUGE = 9e19
+
 
 class Pieces:
     """The program as ½xᵀHx + Σ (½·curvature·z² + linear·z) + Σ pieces + Σ losses, for z = [x, Kx].
@@ -120,8 +123,8 @@ def _pieces(entries: Entrywise, wanted: Any) -> tuple[Any, Array]:
     fixed, loose = np.equal(lower, upper), np.not_equal(lower, upper)
     kinds: list[tuple[Any, ...]] = [
         (entries.left < entries.right, entries.knot, entries.softness, entries.left, entries.right),
-        (loose & (lower > -inf), lower, 0.0, -inf, 0.0),
-        (loose & (upper < inf), upper, 0.0, 0.0, inf),
+        (loose & (lower > -_HUGE), lower, 0.0, -inf, 0.0),
+        (loose & (upper < _HUGE), upper, 0.0, 0.0, inf),
         (fixed, lower, 0.0, -inf, inf),
     ]
     places = [np.flatnonzero(kind[0] & wanted) for kind in kinds]

@@ -12,8 +12,6 @@ from pommel.operators.factor import System
 
 # How much more an equation weighs than an inequality in the first least-squares problem.
 _EQUATION_WEIGHT = 1e6
-# Bounds from this size on often stand for none, so they say nothing of the solution's size.
-_HUGE = 1e19
 # A bound this many times the solution's size away starts with a multiplier that is less in step.
 _FAR = 100.0
 # The least slack, as a share of the solution's size.
@@ -41,7 +39,7 @@ def cold_start(pieces: Pieces, system: System, units: Units, slope: Array, bend:
     gradient = slope[:size] + pieces.rows.adjoint(slope[size:])
     curved = np.flatnonzero(bend * slope)
     centres = slope[curved] / bend[curved] / units.of_entries[curved]
-    distances = np.abs(np.concatenate([(b / unit)[(b != 0) & (np.abs(b) < _HUGE)], centres]))
+    distances = np.abs(np.concatenate([(b / unit)[b != 0], centres]))
     length = max(_typical(pull / unit), _middle(distances))
     force = max(_typical(gradient * units.of_entries[:size]), _typical(((hi - lo) * unit)[both]))
     units.balance(length or 1.0, force or 1.0)
