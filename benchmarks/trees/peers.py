@@ -41,9 +41,10 @@ def openspiel(game, gap, limit):
 
 
 def liteefg(name, game, gap, limit):
-    """One of LiteEFG's baselines, with the averaging that its own script uses."""
+    """One of LiteEFG's baselines on all cores, with the averaging that its own script uses."""
     import LiteEFG
 
+    LiteEFG.set_threads(os.cpu_count())
     with tempfile.TemporaryDirectory() as folder:
         os.environ["HOME"] = folder  # it writes the tree to a file there
         began = time.perf_counter()

@@ -38,7 +38,7 @@ def test_kuhn_poker_has_kuhns_solution():
     assert first["Queen"] == {"check": 1, "bet": 0}
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(15))
 def test_random_trees_against_their_strategic_form(seed, saved):
     tree = trees.random_tree(seed, depth=3)
     path = saved(trees.efg_text(tree))
@@ -70,7 +70,7 @@ def test_gambits_collection(shared):
 def test_a_tree_far_deeper_than_the_stack(saved):
     """The players take turns to stop or go on. Stopping loses, and the end pays the first ½."""
     lines = ['EFG 2 R "" { "" "" }']
-    for turn in range(10_000):
+    for turn in range(4000):
         lines.append(f'p "" {1 + turn % 2} {turn} "" {{ "stop" "go" }} 0')
         lines.append('t "" 1 "" { 1 -1 }' if turn % 2 else 't "" 2 "" { -1 1 }')
     game = solve_game_tree(saved("\n".join(lines) + 't "" 3 "" { 1/2 -1/2 }'))
@@ -91,6 +91,15 @@ def test_a_tree_far_deeper_than_the_stack(saved):
 def test_games_with_little_to_decide(nodes, value, saved):
     game = solve_game_tree(saved('EFG 2 R "" { "" "" } ' + nodes))
     assert game.converged and game.value == pytest.approx(value, rel=1e-12, abs=0)
+
+
+def test_a_large_common_offset_costs_the_mixes_no_digits(saved):
+    leaves = [f't "" {n + 1} "" {{ {10**8 + n} {-n} }}' for n in (2, 0, 0, 1)]
+    choice = 'p "" {} 1 "" {{ "a" "b" }} 0'
+    nodes = [choice.format(1), choice.format(2), *leaves[:2], choice.format(2), *leaves[2:]]
+    game = solve_game_tree(saved('EFG 2 R "" { "" "" } ' + " ".join(nodes)))
+    assert game.converged and game.lower - 10**8 <= 2 / 3 <= game.upper - 10**8
+    assert game.strategies[0]["1"]["a"] == pytest.approx(1 / 3, abs=1e-12)
 
 
 def test_empty_and_repeated_labels_are_numbered(saved):

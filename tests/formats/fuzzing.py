@@ -102,7 +102,7 @@ def try_readers(seed):
         for player, length in zip(form.players, form.payoff.shape, strict=True):
             assert player.starts[-1] == length == 1 + sum(map(len, player.actions))
             assert (np.array(player.parents) < player.starts[:-1]).all()
-        return form.payoff.data
+        return np.append(form.payoff.data, [form.offset, form.spread, form.rounding])
 
     taken = 0
     for reader in (game, prices, tree):

@@ -34,7 +34,8 @@ def read(text):
 
 def lottery(*shares):
     actions = " ".join(f'"" {share}' for share in shares)
-    return HEAD + f'c "n" 1 "" {{ {actions} }} 0' + ' t "" 1 "" { 1 -1 }' * len(shares)
+    leaves = ' t "" 2 "" { -1 1 }' + ' t "" 1 "" { 1 -1 }' * (len(shares) - 1)
+    return HEAD + f'c "n" 1 "" {{ {actions} }} 0' + leaves
 
 
 def test_a_tree_becomes_its_sequence_form():
@@ -75,7 +76,9 @@ def test_it_does_not_matter_how_the_file_was_saved(data, tmp_path):
 )
 def test_rounded_probabilities_are_scaled(shares, noted):
     source = Source("g.efg", b"")
-    assert read_efg(source, lottery(*shares)).payoff[0, 0] == pytest.approx(1, abs=1e-15)
+    form = read_efg(source, lottery(*shares))
+    first = float(shares[0]) / sum(map(float, shares))
+    assert form.offset + form.payoff[0, 0] == pytest.approx(1 - 2 * first, abs=1e-15)
     assert bool(source.notes) == noted
 
 

@@ -50,6 +50,8 @@ class Side(NamedTuple):
     gains: Array
     regrets: Array
     """The sum of each set's regrets, which are in proportion to its mix."""
+    played: Any
+    """Room for a list of the other player's sequences."""
     room: Array
     """Two rows of `WIDEST` entries."""
 
@@ -93,11 +95,16 @@ def _collect(side: Side, other_plan: Array) -> None:
         gains[s] = 0.0
     for e in range(sources.size):
         gains[targets[e]] += other_plan[sources[e]] * payoffs[e]
-    for s in range(0 if sources.size else other_plan.size):
+    if sources.size:
+        return
+    played, count = side.played, 0
+    for s in range(other_plan.size):  # without a branch, which would often be mispredicted
+        played[count] = s
+        count += other_plan[s] != 0
+    for s in played[:count]:
         weight = other_plan[s]
-        if weight != 0:
-            for e in range(pointers[s], pointers[s + 1]):
-                gains[targets[e]] += weight * payoffs[e]
+        for e in range(pointers[s], pointers[s + 1]):
+            gains[targets[e]] += weight * payoffs[e]
 
 
 @kernel(reorder=True)
@@ -171,6 +178,7 @@ def new_side(
         plan.copy(),
         np.zeros(plan.size),
         regrets,
+        np.zeros(rows, np.uint32),
         np.zeros((2, WIDEST)),
     )
 

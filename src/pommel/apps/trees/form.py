@@ -83,11 +83,12 @@ class Player:
 
 @dataclass(frozen=True)
 class SequenceForm:
-    """A game in which the first player wins ⟨payoff·x, y⟩ from the second.
+    """A game in which the first player wins offset + ⟨payoff·x, y⟩ from the second.
 
     Attributes:
         players: The two players. The first chooses y, and the second x.
-        payoff: A sparse matrix: the first player's payoff at each leaf, times its chance.
+        payoff: Sparse: the first player's payoff at each leaf, less `offset`, times its chance.
+        offset: What all payoffs have in common, which would cost their differences digits.
         leaves: The number of leaves.
         spread: The range of the first player's payoffs, or their size if all are equal.
         rounding: How far rounding errors can move an expected payoff that is worked out from it.
@@ -95,6 +96,7 @@ class SequenceForm:
 
     players: tuple[Player, Player]
     payoff: Any
+    offset: float
     leaves: int
     spread: float
     rounding: float
@@ -115,8 +117,8 @@ class FormBuilder:
             raise UnsuitableGame(f"not a two-player constant-sum game: it has {count}")
         self.players = Player(names[0]), Player(names[1])
         self.waiting = [(0, 0, 1.0, 0.0, 0.0, 0.0)]
-        self._payoff = _Entries()
-        self._leaves, self._largest = 0, 0.0
+        self._chances, self._won = _Entries(), array("d")  # of the leaves
+        self._largest = 0.0
         self._least, self._most = math.inf, -math.inf
         self._total, self._first_size = math.nan, 0.0  # of the first leaf's payoffs
 
@@ -170,11 +172,10 @@ class FormBuilder:
             self._widen(won, size)
         if won + other != self._total:
             self._check_total(won + other, size)
-        self._leaves += 1
-        if won and chance:
-            self._payoff.rows.append(row)
-            self._payoff.columns.append(column)
-            self._payoff.values.append(chance * won)
+        self._chances.rows.append(row)
+        self._chances.columns.append(column)
+        self._chances.values.append(chance)
+        self._won.append(won)
 
     def finish(self) -> SequenceForm:
         """The sequence form, once no node is waiting."""
@@ -182,12 +183,15 @@ class FormBuilder:
         if 0 < spread < _NARROWEST:
             raise UnsuitableGame(_AT_THE_LIMITS)
         first, second = self.players
-        payoff = self._payoff.matrix((first.starts[-1], second.starts[-1])).tocsr()
+        payoff, leaves = self._chances.matrix((first.starts[-1], second.starts[-1])), len(self._won)
+        offset = min(max(self._least, 0.0), self._most)
+        payoff.data = payoff.data * (np.asarray(self._won) - offset)
+        payoff = payoff.tocsr()
         payoff.eliminate_zeros()
         # Neither a path nor the sum in one entry has more terms than there are leaves, and the
         # rounding errors of n terms grow like √n.
-        rounding = EPS * (4 + math.sqrt(self._leaves)) * self._largest
-        return SequenceForm(self.players, payoff, self._leaves, spread, rounding)
+        rounding = EPS * (self._largest + (4 + math.sqrt(leaves)) * (self._most - self._least))
+        return SequenceForm(self.players, payoff, offset, leaves, spread, rounding)
 
     def _widen(self, won: float, size: float) -> None:
         if not size < _WIDEST:
@@ -196,7 +200,7 @@ class FormBuilder:
         self._largest = max(self._largest, size)
 
     def _check_total(self, total: float, size: float) -> None:
-        if not self._leaves:
+        if not self._won:
             self._total, self._first_size = total, size
         elif abs(total - self._total) > _SUM_ROUNDING * (size + self._first_size):
             raise UnsuitableGame(

@@ -120,7 +120,7 @@ def solve_sequence_form(
     rtol = as_number(options.pop("rtol", 1e-6), "rtol", at_least=0)
     tolerance = as_number(options.pop("atol", 0.0), "atol", at_least=0) + rtol * form.spread
     shapes = [(np.array(p.parents, np.int64), np.diff(p.starts)) for p in form.players]
-    problem = Saddle(form.payoff, Treeplex(*shapes[1]), Treeplex(*shapes[0]))
+    problem = Saddle(form.payoff, Treeplex(*shapes[1]) + form.offset, Treeplex(*shapes[0]))
     # Each bound is worked out again from the strategies, which rounds, and is then widened.
     result = solve(problem, rtol=0.0, atol=max(tolerance - 4 * form.rounding, 0.0), **options)
     assert result.y is not None
@@ -131,9 +131,9 @@ def solve_sequence_form(
         harmless = min(harmless, (tolerance - 4 * form.rounding - result.gap) / 2)
     row, y, lower = _strategy(first, result.y, second, -form.payoff.T, harmless)
     column, x, upper = _strategy(second, result.x, first, form.payoff, harmless)
-    lower, upper = -lower - form.rounding, upper + form.rounding
+    lower, upper = form.offset - (lower + form.rounding), form.offset + (upper + form.rounding)
     return GameTreeResult(
-        value=min(max(dot(y, form.payoff @ x), lower), upper),
+        value=min(max(form.offset + dot(y, form.payoff @ x), lower), upper),
         lower=lower,
         upper=upper,
         gap=upper - lower,

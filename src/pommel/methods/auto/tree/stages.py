@@ -1,5 +1,8 @@
 """When a game tree takes regret matching, and when its linear program."""
 
+import math
+import sys
+import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -7,6 +10,7 @@ import numpy as np
 
 from pommel._base import costs, work
 from pommel.functions.describe import tilt_of, tree_of
+from pommel.kernels.runtime import quiet_blas
 from pommel.methods.auto.tree.learning import Learning
 from pommel.methods.auto.tree.program import GameProgram
 from pommel.problems.iterate import Iterate
@@ -19,10 +23,11 @@ _TIGHT = 1e-5
 _PATIENCE = 4 * costs.NEGLIGIBLE, 50 * costs.NEGLIGIBLE
 # These cost little beside the program, and about halve its own steps.
 _WARM_STEPS = 200
-# A look costs two steps, so one comes after this many steps and a share of those so far.
-_LEAST_WAIT, _WAIT_SHARE = 6, 0.04
+# A look at the gap costs about three steps. One comes after a few steps and a share of those so
+# far, which is smaller once the gap is within a factor of its aim.
+_LEAST_WAIT, _FAR_SHARE, _NEAR_SHARE, _NEAR = 6, 0.2, 0.04, 3
 # Handing an iterate to the driver costs several steps, so it is done once for this much work.
-_BETWEEN_ITERATES = 4 * costs.NEGLIGIBLE
+_BETWEEN_ITERATES = costs.LONGEST_SILENCE / 2
 
 
 class Stages:
@@ -41,6 +46,7 @@ class Stages:
     def run(self, start: Iterate) -> Iterator[Iterate]:
         """Yield iterates without end."""
         state = self._state
+        quiet_blas()  # its threads gain nothing on a check's few inner products
         patience = _PATIENCE[state.accuracy < _TIGHT * state.last_gap]
         if self._program.costs_at_most(costs.NEGLIGIBLE):
             skipped = state.engines[-1:]
@@ -52,30 +58,34 @@ class Stages:
         yield from self._learn(Learning(self._matrix, self._trees, (start.y, start.x)), patience)
 
     def _learn(self, learning: Learning, patience: float) -> Iterator[Iterate]:
-        accuracy, step_time = self._state.accuracy, learning.step_time
-        taken = unseen = 0
+        taken, excess = 0, math.inf
         while True:
-            wanted = int(
-                min(_LEAST_WAIT + _WAIT_SHARE * taken, costs.LONGEST_SILENCE / step_time + 1)
-            )
-            allowed = work.batch(unseen + wanted + 1)
-            count = min(wanted, allowed - unseen)
-            learning.advance(count)
-            taken, unseen = taken + count, unseen + count
-            gap = learning.look()
-            met = gap <= accuracy
-            # The steps to come take at most this long, as the gap falls at least as 1/steps.
-            to_come = taken * step_time * (gap / accuracy - 1)
-            price = max(min(taken * step_time, to_come), patience * (met or taken >= _WARM_STEPS))
-            hand_over = self._program.costs_at_most(price)
-            if met or hand_over or unseen == allowed or unseen * step_time > _BETWEEN_ITERATES:
+            steps, most = 0, work.batch(math.ceil(_BETWEEN_ITERATES / learning.step_time))
+            met = hand_over = False
+            while steps < most and not (met or hand_over):
+                count = min(_wait(taken, excess), most - steps)
                 for label in self._labels:
-                    work.record(label, "products", 2 * unseen)
-                y, x = learning.plans()
-                yield Iterate(x, y, unseen, False if hand_over else met or None)
-                accuracy, unseen = self._state.accuracy, 0
-                if hand_over:
-                    yield from self._program.solve(Iterate(x, y))
+                    work.record(label, "products", 2 * count)
+                learning.advance(count)
+                taken, steps = taken + count, steps + count
+                excess = learning.look() / max(self._state.accuracy, sys.float_info.min)
+                met, spent = excess <= 1, taken * learning.step_time
+                # The gap falls at least as 1/steps, which limits the time still to be saved.
+                price = min(spent, spent * (excess - 1))
+                if met or taken >= _WARM_STEPS:
+                    price = max(price, patience)
+                hand_over = self._program.costs_at_most(price)
+                if time.perf_counter() > self._state.deadline:
+                    break
+            y, x = learning.plans()
+            yield Iterate(x, y, steps, due=False if hand_over else met or None)
+            if hand_over:
+                yield from self._program.solve(Iterate(x, y))
+
+
+def _wait(taken: int, excess: float) -> int:
+    """The steps until the next look, when the gap is `excess` times too large."""
+    return _LEAST_WAIT + int(taken * (_NEAR_SHARE if excess < _NEAR else _FAR_SHARE))
 
 
 def _folded(matrix: Any, x_cost: Any, y_cost: Any) -> Any:
