@@ -47,7 +47,7 @@ def main():
                 print(game, solver, run, flush=True)
                 if given.record:
                     records.update(RESULTS, ["games", game, solver], run)
-                    records.note_machine(RESULTS, {"pommel", "open_spiel", "highspy", "LiteEFG"})
+                    records.note_machine(RESULTS, {"open_spiel", SOLVERS[solver][0]} - {"pyspiel"})
 
 
 def _run_apart(game, solver, gap, limit):

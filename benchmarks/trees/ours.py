@@ -6,6 +6,7 @@ import time
 from functools import partial
 
 _REPEATS = 3
+_MOST_JUDGED = 10**6  # leaves; `nash_conv` holds every state of the tree
 
 
 def built(game):
@@ -23,7 +24,7 @@ def solve(game, gap, limit, default_tolerance=False):
     from pommel.apps.trees.solution import solve_sequence_form
 
     options = {"time_limit": limit} | ({} if default_tolerance else {"rtol": 0, "atol": gap})
-    solve_sequence_form(built(pyspiel.load_game("leduc_poker"))[0], **options)  # loads the kernels
+    solve_sequence_form(built(pyspiel.load_game("leduc_poker"))[0])  # loads the kernels
     form, build = built(game)
     times = []
     while len(times) < _REPEATS and sum(times) < limit / _REPEATS:
@@ -39,7 +40,7 @@ def solve(game, gap, limit, default_tolerance=False):
         "iterations": result.iterations,
         "engine": result.result.engine,
         "gap": result.gap,
-        "nash_conv": pyspiel.nash_conv(game, result.policy),
+        "nash_conv": pyspiel.nash_conv(game, result.policy) if form.leaves < _MOST_JUDGED else None,
         "peak_megabytes": peak / (1e6 if sys.platform == "darwin" else 1e3),
     }
 

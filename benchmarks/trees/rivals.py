@@ -1,7 +1,7 @@
 """The methods that Pommel's engine was chosen over, on the same sequence form.
 
-The variants of CFR are plain NumPy, so compare their iterations: compiled, each would cost about
-what one of the engine's does.
+The variants of CFR are plain NumPy, so only their iterations are given: compiled, each would cost
+about what one of the engine's does.
 """
 
 import time
@@ -45,7 +45,8 @@ def regret_matching(game, gap, limit, *, predict=False, discount=False):
             plans[player] = tree.plan(mixes[player])
             means[player] += k**2 * plans[player]
 
-    return until(step, lambda: gap_of(form, trees, *means), gap, limit)
+    run = until(step, lambda: gap_of(form, trees, *means), gap, limit)
+    return {key: run[key] for key in ("iterations", "gap")}
 
 
 def primal_dual(game, gap, limit):
