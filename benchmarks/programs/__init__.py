@@ -1,0 +1,1 @@
+"""Public linear and quadratic programs, beside HiGHS and PIQP."""
