@@ -64,7 +64,8 @@ class Script(pm.methods.Method):
 
     def iterate(self, model, start):
         for x, y in self.points:
-            yield pm.methods.Iterate(np.array(x, float), np.array(y, float), self.steps, due=True)
+            blocks = np.array(x, float), y and np.array(y, float)
+            yield pm.methods.Iterate(*blocks, self.steps, due=True)
 
 
 # The most of x₀ + x₁ in a wide box, with x₀ + 2·x₁ ≤ 300 and 2·x₀ + x₁ ≤ 300, is 200.
@@ -75,12 +76,23 @@ PROGRAM = pm.Minimize(
 )
 
 
+def press_ctrl_c_at_the_second_step(state):
+    if state.iterations == 2:
+        raise KeyboardInterrupt
+
+
 def test_far_from_the_optimum_the_latest_point_is_returned_with_the_best_lower_bound():
     points = [([150, 150], [0.5, 0.5]), ([120, 110], [0.1, 0.1])]
-    result = pm.solve(PROGRAM, Script(points), max_iter=2)
+    result = pm.solve(PROGRAM, Script(points), callback=press_ctrl_c_at_the_second_step)
     assert list(result.x) == [120, 110]
     assert (result.lower, result.upper) == (pytest.approx(-300), np.inf)
     assert "no finite gap" in result.message
+
+
+def test_of_two_feasible_points_the_lower_value_wins_whatever_the_residuals():
+    fit = pm.Minimize(pm.LeastSquares(aslinearoperator(np.diag([1, 1e-7])), [1, 1]))
+    points = [([1, 0], None), ([1.1, 1e7], None), ([1, 1], None)]
+    assert list(pm.solve(fit, Script(points), max_iter=3).x) == [1.1, 1e7]
 
 
 def test_the_best_x_is_paired_with_the_best_y():

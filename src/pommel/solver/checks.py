@@ -145,6 +145,9 @@ class Checker:
                 self._keep(self._model.certify(Iterate(low.x, high.y)))
         if not self.best.final:
             self.best = self._sharpened(self.best)
+        proved = self._highest
+        if self.best.gap == math.inf and proved.gap < _FAR * self.tolerance.scale(proved):
+            self.best = proved
         self.solved = self.tolerance.met(self.best, self.tolerance.excess(self.best))
 
     @property
@@ -210,6 +213,12 @@ class Checker:
             return not math.isnan(new.value)
         if new.gap < math.inf and old.gap < math.inf:
             return new.difference <= old.difference
+        if isinstance(self._model.problem, Minimize) and max(new.upper, old.upper) < math.inf:
+            # Both are feasible, so their values tell, and a residual can mislead.
+            if abs(new.level - old.level) > new.rounding + old.rounding:
+                return new.level < old.level
+            if min(new.gap, old.gap) < math.inf:
+                return new.gap < math.inf
         scale = max(self.tolerance.scale(new), self.tolerance.scale(old))
         return _error(new, scale) <= _error(old, scale)
 
