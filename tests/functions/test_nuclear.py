@@ -58,7 +58,9 @@ def test_every_oracle_gives_the_planted_answer(name, shape, full):
     assert f.dual_norm(x) == pytest.approx(values[0], rel=1e-14)
     inside = f.nearest_dual(x)
     assert f.conjugate_value(inside) == 0 and np.linalg.norm(inside, 2) <= 1
-    assert f.conjugate_value(x / values[0] * (1 + 1e-13)) == math.inf
+    edge = x / values[0]
+    assert f.conjugate_value(edge * (1 + 1e-13)) == math.inf
+    assert [f.conjugate_near(edge * s, 1e-14 * abs(edge)) for s in (1, 1 + 1e-12)] == [0, math.inf]
 
 
 @pytest.mark.parametrize("unit", [1e-200, 1e200])

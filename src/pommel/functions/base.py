@@ -132,7 +132,7 @@ class Bound:
         """Positive factors near `scales` behind which f keeps its prox: ones, if there are none."""
         return scales if self.separable else np.ones(self.shape)
 
-    # What follows from the above. No subclass changes these.
+    # What follows from the above
 
     @property
     def bounded(self) -> bool:

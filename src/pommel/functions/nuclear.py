@@ -49,11 +49,17 @@ class NuclearNorm(Norm):
         gram = _gram(v)
         return float(np.linalg.norm(v, 2) if gram is None else np.linalg.eigvalsh(gram)[-1] ** 0.5)
 
-    def conjugate_value(self, v: Array) -> float:
-        return 0.0 if _norm_below(v, 1.0) else super().conjugate_value(v)
+    def conjugate_near(self, v: Array, slack: Array | float) -> float:
+        # No move within the slack lowers the largest singular value by more than its length.
+        gram, reach = _gram(v), norm(np.broadcast_to(slack, v.shape))
+        if gram is None or not reach:
+            return super().conjugate_near(v, slack)
+        return 0.0 if _all_below(gram, (1 + reach) ** 2) else math.inf
 
     def dual_scale(self, v: Array) -> float:
-        return 1.0 if _norm_below(v, self.margin) else super().dual_scale(v)
+        gram = _gram(v)
+        inside = gram is not None and _all_below(gram, self.margin**2)
+        return 1.0 if inside else super().dual_scale(v)
 
     def nearest_dual(self, v: Array) -> Array:
         inside = self.project_dual(v, 1.0)
@@ -89,12 +95,6 @@ def _gram(x: Array) -> Array | None:
     if min(x.shape) < _GRAM_FROM or not 1e-70 < norm(x) < 1e70:
         return None
     return x.T @ x if len(x) >= x.shape[1] else x @ x.T
-
-
-def _norm_below(x: Array, bound: float) -> bool:
-    """True only if the largest singular value is below `bound`. It is quicker than that value."""
-    gram = _gram(x)
-    return gram is not None and _all_below(gram, bound**2)
 
 
 def _all_below(gram: Array, level: float) -> bool:
