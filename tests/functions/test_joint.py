@@ -1,6 +1,8 @@
 """Which sums have one prox, and entrywise functions behind selections."""
 
 import math
+from fractions import Fraction
+from functools import reduce
 
 import numpy as np
 import pytest
@@ -112,3 +114,14 @@ def test_entries_of_every_kind_at_once_meet_fenchel_and_young():
         )
         values[(grid < one.lower - 1e-9) | (grid > one.upper + 1e-9)] = math.inf
         assert u[i] == pytest.approx(grid[values.argmin()], abs=0.01)
+
+
+@pytest.mark.parametrize("far", [1e6, 1e12])
+def test_the_rounding_of_a_computed_knot_is_in_the_magnitude(far):
+    factor, shift = np.array([3.0, -7, 0.1, 11, 1, 13]), far * x
+    f = (pm.Hinge() + pm.SquaredL2(0.3) + pm.Linear(x)).of(Diagonal(factor), shift)._bind((6,))
+    f, point = reduce(join, f.parts), (shift + x) / factor
+    images = [Fraction(a) * Fraction(u) - Fraction(b) for a, u, b in np.c_[factor, point, shift]]
+    terms = zip(images, map(Fraction, x), strict=True)
+    exact = float(sum(max(1 - z, 0) + (z - Fraction(0.3)) ** 2 / 2 + c * z for z, c in terms))
+    assert 0 < abs(f.value(point) - exact) <= 4e-16 * (exact + f.magnitude(point))

@@ -97,8 +97,10 @@ class Entrywise(Entries):
             return value + (dot(slope, away) - half_square(self.softness, slope))
         if self._even:
             return value + weighted(self.right, np.abs(away))
-        below, above = weighted(self.left, np.minimum(away, 0)), np.maximum(away, 0)
-        return value + below + weighted(self.right, above)
+        sides = (self.left, np.minimum), (self.right, np.maximum)
+        return value + sum(
+            weighted(slope, side(away, 0)) for slope, side in sides if present(slope)
+        )
 
     def gradient(self, x: Array) -> Array:
         """The derivative inside the bounds. A corner's own term has the slope 0 at its knot."""
@@ -119,6 +121,8 @@ class Entrywise(Entries):
         slope = self.gradient(x)
         if self.strong_convexity == self.lipschitz != 0 and not self.tilted:
             return self.constant + 0.5 * dot(slope, slope) / self.strong_convexity, slope
+        if self._soft and not (self.curved or self.tilted or self._off_knot):
+            return self.constant + (dot(slope, x) - half_square(self.softness, slope)), slope
         return self.value(x), slope
 
     def second_derivative(self, z: Array) -> Array | None:
@@ -139,14 +143,15 @@ class Entrywise(Entries):
         return np.minimum(x, self.upper, out=out) if self._capped else x
 
     @cached_property
-    def descent(self) -> Any:
+    def _descent(self) -> Any:
         """Minus the gradient at 0 of the square and the linear term."""
-        return self.curvature * self.center - self.linear if self.curved else -self.linear
+        pull = self.curvature * self.center if present(self.curvature, 1.0) else self.center
+        return pull - self.linear if self.tilted else pull
 
     def prox(self, x: Array, step: Any) -> Array:
         u = x
         if self.tilted or (self.curved and self._off_center):
-            u = x + step * self.descent
+            u = x + step * self._descent
         if self.curved:
             growth = 1 + step * self.curvature
             u, step = np.divide(u, growth, out=None if u is x else u), step / growth
@@ -207,7 +212,8 @@ class Entrywise(Entries):
     def conjugate_prox(self, v: Array, step: Any) -> Array:
         if self.boxed and not (self.curved or self.knotted or self.tilted):
             return v - clip(v, step * self.lower, step * self.upper)
-        return super().conjugate_prox(v, step) if self.dual is None else self.dual.prox(v, step)
+        dual = None if self.boxed and self.curved else self.dual  # that one would hold more arrays
+        return super().conjugate_prox(v, step) if dual is None else dual.prox(v, step)
 
     @cached_property
     def _dual_box(self) -> tuple[Any, Any]:
