@@ -319,7 +319,7 @@ def psd_cone(rng, inside, unit):
     return Twin(fn.PSDCone(), constraints=_semidefinite)
 
 
-# The cones stay out of MAKERS, whose members take any shape and must hold the point `inside`.
+# These sets stay out of MAKERS, whose members take any shape and must hold the point `inside`.
 
 
 def second_order_cone(rng, inside, unit):
@@ -337,7 +337,16 @@ def power_cone(rng, inside, unit):
     return Twin(fn.PowerCone(alpha), constraints=lambda z: [cp.PowCone3D(z[0], z[1], z[2], alpha)])
 
 
-CONES = {make.__name__: make for make in (second_order_cone, exponential_cone, power_cone)}
+def treeplex(rng, inside, unit):
+    def constraints(z):
+        z = flat(z)
+        return [z >= 0, z[0] == 1, z[1] + z[2] == 1, cp.sum(z[3:6]) == z[1], cp.sum(z[6:]) == 1]
+
+    plans = fn.Treeplex([0, 1, 0], [2, 3, 2])
+    return Twin(in_units(plans, inside, unit), constraints=constraints)
+
+
+SHAPED = {m.__name__: m for m in (second_order_cone, exponential_cone, power_cone, treeplex)}
 
 
 class Softplus(fn.Smooth):

@@ -19,8 +19,8 @@ from pommel.functions.joint import join, simplified
 from pommel.functions.public.function import AlreadyBound
 from tests.functions import catalogue
 from tests.functions.catalogue import (
-    CONES,
     MAKERS,
+    SHAPED,
     Twin,
     blockwise,
     positive_point,
@@ -83,7 +83,7 @@ BLOCKS = [
 ]
 NAMES = [
     *MAKERS,
-    *CONES,
+    *SHAPED,
     *JOINT,
     *GENERAL,
     *ITERATIVE,
@@ -102,7 +102,7 @@ def build(name, rng, inside, unit):
         if name.startswith(("ball", "simplex", "psd_cone")):
             factor.fill(-2.0)
         return shifted(twin, factor, rng.standard_normal(inside.shape), unit)
-    terms = [(MAKERS | CONES)[each](rng, inside, unit) for each in name.split(" + ")]
+    terms = [(MAKERS | SHAPED)[each](rng, inside, unit) for each in name.split(" + ")]
     return reduce(add, [rng.uniform(0.5, 2) * term for term in terms])
 
 
@@ -110,7 +110,7 @@ def build(name, rng, inside, unit):
 def case(name, unit=1.0):
     """The twin, its function in the form that solvers use, and some points."""
     rng = np.random.default_rng(zlib.crc32(name.encode()))
-    shape = (8,) if ", " in name else (3, 3)
+    shape = (8,) if ", " in name or name == "treeplex" else (3, 3)
     twin = build(name, rng, positive_point(rng, shape), unit)
     points = [unit * size * rng.standard_normal(shape) for size in (1.0, 0.2, 3.0)]
     for point in points:

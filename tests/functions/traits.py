@@ -41,6 +41,7 @@ _TABLE = {
     "pecCL": ["hinge + open_box + squared_l2"],
     "pibcCL": [
         "simplex",
+        "treeplex",
         "l1_ball",
         "simplex + box",
         "simplex + halfspace",

@@ -8,7 +8,7 @@ from pommel._base.arrays import Array
 from pommel.functions.base import Bound
 from pommel.functions.blocks import Blocks, side_by_side
 from pommel.functions.callables import OwnSmooth
-from pommel.functions.data import Numbers, present
+from pommel.functions.data import Numbers
 from pommel.functions.entrywise import Entrywise, box
 from pommel.functions.kinds import DualBall
 from pommel.functions.losses import NegativeEntropy, PoissonLoss
@@ -59,16 +59,6 @@ def tilt_of(function: Bound) -> Tilt:
 
     center = full(tilt.center) if tilt.curved else None
     return Tilt(core, tilt.curvature, center, full(tilt.linear), tilt.constant)
-
-
-def square_of(function: Bound) -> tuple[float, Array | None] | None:
-    """The weight w and the center c if the function is w·½‖x − c‖². None stands for zeros."""
-    f = function
-    if not (isinstance(f, Entrywise) and f.quadratic) or f.tilted or f.constant:
-        return None
-    if not 0 < f.strong_convexity == f.lipschitz:
-        return None
-    return f.strong_convexity, np.broadcast_to(f.center, f.shape) if present(f.center) else None
 
 
 def quadratic_of(function: Bound) -> tuple[float, LinearMap] | None:
