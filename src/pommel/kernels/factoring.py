@@ -1,4 +1,4 @@
-"""Loops around a factorisation: triangular solves, sparse Gram matrices and equilibration."""
+"""Loops around a factorisation: its matrix, triangular solves and equilibration."""
 
 from typing import Any
 
@@ -37,6 +37,23 @@ def narrow_gram(matrix: Array, weights: Array) -> Array:
     return lower + np.tril(lower, -1).T
 
 
+def symmetric(hessian: Any, matrix: Any, size: int) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
+    """[H, Kᵀ; K, 0] by rows, and its lower triangle, each as the three arrays of CSR.
+
+    H and K are CSR without duplicates, or None. Each row of the triangle ends on the diagonal.
+    """
+    none = np.zeros(0, np.uint32), np.zeros(0)
+    top = (np.zeros(size + 1, np.uint32), *none) if hessian is None else _csr(hessian)
+    below = (np.zeros(1, np.uint32), *none) if matrix is None else _csr(matrix)
+    order, stored = size + len(below[0]) - 1, len(top[1]) + 2 * len(below[1])
+    whole, lower = (
+        (np.empty(room), np.empty(room, np.int32), np.zeros(order + 1, np.int32))
+        for room in (stored, stored + order)
+    )
+    sized(_assemble, stored)(*map(read_only, top + below), *whole, *lower)
+    return whole, (lower[0][: lower[2][-1]], lower[1][: lower[2][-1]], lower[2])
+
+
 def raise_peaks(matrix: Any, rows: Array, columns: Array, across: Array, down: Array) -> None:
     """Raise across[i] to each |Kᵢⱼ|·columns[j], and down[j] to each |Kᵢⱼ|·rows[i]."""
     if isinstance(matrix, np.ndarray):
@@ -54,6 +71,7 @@ def examples() -> None:
     matrix, ones = np.eye(4 * TINY), np.ones(4 * TINY)
     solve_cholesky(matrix, ones)
     narrow_gram(matrix, ones)
+    symmetric(None, csr_array(matrix), len(ones))
     add_sparse_gram(csr_array(matrix), ones, matrix)
     for stored in (matrix, csr_array(matrix)):
         raise_peaks(stored, ones, ones, ones.copy(), ones.copy())
@@ -126,6 +144,42 @@ def _outer_products(starts: Any, indices: Any, data: Array, weights: Array, out:
                 row, value = out[indices[a]], weights[i] * data[a]
                 for b in range(starts[i], np.uint32(a + 1)):
                     row[indices[b]] += value * data[b]
+
+
+@kernel
+def _assemble(
+    h_starts: Any, h_indices: Any, h_data: Array, k_starts: Any, k_indices: Any, k_data: Array,
+    data: Array, indices: Any, starts: Any, low_data: Array, low_indices: Any, low_starts: Any,
+) -> None:  # fmt: skip
+    size, order, end = h_starts.size - 1, starts.size - 1, 0
+    for k in range(k_indices.size):
+        starts[k_indices[k] + 1] += 1
+    for i in range(size):  # H's row, and room for K's column, to which starts[i + 1] then points
+        room = starts[i + 1]
+        for k in range(h_starts[i], h_starts[i + 1]):
+            data[end], indices[end] = h_data[k], h_indices[k]
+            end += 1
+        starts[i + 1] = end
+        end += room
+    for i in range(size, order):
+        for k in range(k_starts[i - size], k_starts[i - size + 1]):
+            j, place = k_indices[k], starts[k_indices[k] + 1]
+            data[end], indices[end], data[place], indices[place] = k_data[k], j, k_data[k], i
+            starts[j + 1] = place + 1
+            end += 1
+        starts[i + 1] = end
+    end = 0
+    for i in range(order):
+        diagonal = 0.0
+        for k in range(starts[i], starts[i + 1]):
+            if indices[k] < i:
+                low_data[end], low_indices[end] = data[k], indices[k]
+                end += 1
+            elif indices[k] == i:
+                diagonal = data[k]
+        low_data[end], low_indices[end] = diagonal, i
+        end += 1
+        low_starts[i + 1] = end
 
 
 @kernel

@@ -12,12 +12,17 @@ from pommel.operators.factor.system import System
 
 # The solves that follow one factorisation, refinement included.
 _SOLVES = 4
+# The calls that set a sparse factorisation up, whatever its size.
+_SETUP = 12 * costs.STEP
 
 
-def cheapest_system(hessian: Any, rows: Rows, longest: float = math.inf) -> System | None:
+def cheapest_system(
+    hessian: Any, rows: Rows, longest: float = math.inf, uses: int = 1
+) -> System | None:
     """The system of H and K that is quickest to factor and solve. Nothing is factored yet.
 
     It is None if no way fits the memory and takes at most `longest` nanoseconds to factor.
+    `uses` is the number of factorisations that share the cost of ordering a sparse one.
     """
 
     def fits(system: System) -> bool:
@@ -30,15 +35,27 @@ def cheapest_system(hessian: Any, rows: Rows, longest: float = math.inf) -> Syst
     ways = list(filter(fits, ways))
     if not dense_hessian and (hessian is not None or rows.sparse is not None or not ways):
         to_beat = min(map(_time, ways), default=math.inf)
+        to_beat -= _ordering_time(rows) / uses
         if to_beat > _least_sparse_time(rows):
             from pommel.operators.factor.sparse import Sparse
 
-            ways += filter(fits, [Sparse(hessian, rows, min(longest, to_beat))])
+            sparse = Sparse(hessian, rows, min(longest, to_beat))
+            if fits(sparse) and _time(sparse) < to_beat:
+                return sparse
     return min(ways, key=_time, default=None)
 
 
 def _time(system: System) -> float:
     return system.factor_time + _SOLVES * system.solve_time
+
+
+def _ordering_time(rows: Rows) -> float:
+    """The nanoseconds to set a sparse factorisation up. Each entry has its line scanned."""
+    if rows.sparse is None:
+        return _SETUP
+    lengths = np.concatenate([np.diff(rows.sparse.indptr), np.bincount(rows.sparse.indices)])
+    lengths = 1.0 * lengths[lengths < 10 * math.sqrt(len(lengths))]  # longer ones are set aside
+    return float(_SETUP + costs.ENTRY * (lengths @ (lengths + 30)))
 
 
 def _least_sparse_time(rows: Rows) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from pommel._base import costs, work
 from pommel._base.arrays import EPS, Array
 from pommel.kernels.factoring import add_sparse_gram, narrow_gram, solve_cholesky
+from pommel.operators.factor.rows import tidy
 
 # The entries of one weighted band of rows, which then stays in the cache for its product.
 _BAND = 1 << 16
@@ -61,7 +62,7 @@ def gram(matrix: Any, weights: Array | None = None) -> Array:
 def add_gram(matrix: Any, weights: Array, total: Array) -> None:
     """Add Kᵀ·diag(weights)·K to `total`. For a sparse K, only the lower triangle is added."""
     if not isinstance(matrix, np.ndarray):
-        add_sparse_gram(matrix if matrix.has_canonical_format else _tidy(matrix), weights, total)
+        add_sparse_gram(tidy(matrix), weights, total)
         return
     rows, columns = matrix.shape
     if columns <= _NARROW and matrix.size >= _LONG and matrix.flags.forc:
@@ -95,10 +96,3 @@ def outer_products_time(lengths: Any) -> float:
 def cholesky_time(order: int) -> float:
     """The nanoseconds that `Cholesky` takes, with the passes that copy its matrix."""
     return order**2 * (6 * costs.ENTRY + costs.FACTORING * order / 6)
-
-
-def _tidy(matrix: Any) -> Any:
-    """A copy with sorted indices and no duplicates."""
-    matrix = matrix.copy()
-    matrix.sum_duplicates()
-    return matrix

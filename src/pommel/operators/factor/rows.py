@@ -47,7 +47,11 @@ class Rows:
     @cached_property
     def sparse_columns(self) -> Any:
         """The transpose of the sparse part, as a CSR array."""
-        return self.sparse.T.tocsr()
+        return self._transposed.tocsr()
+
+    @cached_property
+    def _transposed(self) -> Any:
+        return self.sparse.T
 
     def apply(self, x: Array) -> Array:
         """Kx."""
@@ -61,7 +65,7 @@ class Rows:
         if self.sparse is None:
             return y @ self.dense
         edge = len(self.dense)
-        below: Array = self.sparse_columns @ y[edge:]
+        below: Array = self._transposed @ y[edge:]
         return y[:edge] @ self.dense + below if edge else below
 
     def take(self, rows: Any = None, columns: Any = None) -> "Rows":
@@ -78,3 +82,11 @@ class Rows:
     def absolute(self) -> "Rows":
         """A copy that holds the sizes of the entries."""
         return Rows(np.abs(self.dense), None if self.sparse is None else abs(self.sparse))
+
+
+def tidy(matrix: Any) -> Any:
+    """A CSR array, or a copy of it, with sorted indices and no duplicates. None stays None."""
+    if matrix is not None and not matrix.has_canonical_format:
+        matrix = matrix.copy()
+        matrix.sum_duplicates()
+    return matrix

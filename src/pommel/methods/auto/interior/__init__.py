@@ -84,7 +84,7 @@ def _prepare(structure: Structure) -> "tuple[Pieces, System] | None":
         if (form := form_of(structure)) is not None:
             pieces = Pieces(form.program)
             longest = _MOST_PRODUCTS * _first_order_step(pieces)
-            system = cheapest_system(pieces.hessian, pieces.rows, longest)
+            system = cheapest_system(pieces.hessian, pieces.rows, longest, _TYPICAL_STEPS)
             _prepared[structure] = None if system is None else (pieces, system)
     return _prepared[structure]
 

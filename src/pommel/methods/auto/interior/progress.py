@@ -20,6 +20,10 @@ _ARRIVED = 1e-13
 _ROUNDING = np.array([1e-15, 1e-15, 1e-22])
 # A certificate guesses the active set, so it is asked for once this share of the tolerance is met.
 _MARGIN = 0.1
+# After it has refused a point, the next must have this share of that one's doubt.
+_BETTER = 0.1
+# While the gap is this many times the tolerance, that is seldom worked out anew.
+_FAR = 100
 # The growth of z or y from which it may follow a ray, and that at which the data no longer count.
 _RUNNING_AWAY, _GONE = 1e7, 1e24
 
@@ -35,6 +39,7 @@ class Progress:
     def __init__(self, state: RunState) -> None:
         self._state, self.ended, self.arrived = state, False, False
         self._steps = self._idle = 0
+        self._allowed = self._refused = math.inf
         self._least = np.full(3, math.inf)
         self._first = self._largest = np.zeros(2)
 
@@ -45,6 +50,7 @@ class Progress:
             self._first = self._largest = np.where(sizes > 0, sizes, math.inf)
         if grown := bool((sizes > 10 * self._largest).any()):  # the errors were those of elsewhere
             self._largest, self._least = np.maximum(sizes, self._largest), np.full(3, math.inf)
+            self._refused = math.inf
         errors = np.maximum([path.primal_error, path.dual_error, path.gap_error], _ROUNDING)
         gained = errors < _GAIN * self._least
         self._least[gained] = errors[gained]
@@ -56,7 +62,14 @@ class Progress:
             return True
         if max(path.primal_error, path.gap_error) > _NEAR:
             return False
-        allowed = self._state.allowed_at(path.level)
-        near = path.doubt <= _MARGIN * allowed
+        if not path.gap > _FAR * self._allowed or self._steps % 4 == 0:
+            self._allowed = self._state.allowed_at(path.level)
+        if path.gap > self._allowed > 0:
+            return False
+        doubt = path.doubt
+        near = doubt <= _MARGIN * self._allowed
         self.arrived |= near and worst < _ARRIVED
-        return near or (worst < _SMALL and not path.gap > allowed > 0)
+        if not (near or worst < _SMALL) or doubt > _BETTER * self._refused:
+            return False
+        self._refused = doubt
+        return True

@@ -134,7 +134,7 @@ def _follow(
     program: Program, start: tuple[Array, Array] | None, state: RunState
 ) -> Iterator[tuple[Path, bool]]:
     pieces = Pieces(program)
-    if (system := cheapest_system(pieces.hessian, pieces.rows)) is not None:
+    if (system := cheapest_system(pieces.hessian, pieces.rows, uses=10)) is not None:
         yield from islice(follow(pieces, system, start, state), _MOST_STEPS)
 
 
