@@ -5,6 +5,7 @@ import math
 import os
 import warnings
 from collections.abc import Callable, Sequence
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,8 @@ from pommel.solver.run import Run
 from pommel.solver.starts import from_start
 from pommel.solver.stopping import Limits
 from pommel.solver.tolerance import DEFAULT_RTOL
+
+_held: ContextVar[list[Result] | None] = ContextVar("pommel_warnings", default=None)
 
 
 def solve(
@@ -84,8 +87,26 @@ def solve(
             else:
                 result = _go_saving(run, blocks, checkpoint, written)
     if not limits.asked_for(result.status):
-        warnings.warn(result.message, ConvergenceWarning, stacklevel=_user_level())
+        warn(result)
     return result
+
+
+def solve_quietly(problem: Problem, **options: Any) -> tuple[Result, bool]:
+    """`solve` without its warning, and whether there would have been one."""
+    held: list[Result] = []
+    token = _held.set(held)
+    try:
+        return solve(problem, **options), bool(held)
+    finally:
+        _held.reset(token)
+
+
+def warn(result: Result) -> None:
+    """Warn that a run fell short, from the line of the user's own code that began it."""
+    if (held := _held.get()) is not None:
+        held.append(result)
+    else:
+        warnings.warn(result.message, ConvergenceWarning, stacklevel=_user_level())
 
 
 def minimize(
