@@ -17,7 +17,7 @@ from pommel.operators.base import LinearMap, Storage
 from pommel.operators.factor import Rows
 from pommel.operators.factor.stacking import explicit, stacked
 from pommel.problems.certificates.equations import ColumnEquations, evaluate
-from pommel.problems.certificates.gauges import Gauge, Gauges, mobility, yielding
+from pommel.problems.certificates.gauges import Gauges, mobility, yielding
 from pommel.problems.certificates.minorants import Minorant, from_dual, tangent, total_slope
 from pommel.problems.certificates.profiles import Mask, Profile
 from pommel.problems.certificates.settling import Entries, settle
@@ -27,6 +27,8 @@ from pommel.problems.terms import Cost, Term
 # An operator that is not stored gives its columns by one product each: at most so many, or so many
 # round trips to a cluster, and so many entries.
 _MOST_PRODUCTS, _MOST_TRIPS, _MOST_ENTRIES = 64, 8, 2e7
+# So few are had quicker in that way even from a stored matrix.
+_FEWEST_SLICED = 2
 # The mobility, relative to the typical, of a multiplier that lies on its bound in a cautious try.
 _LEAST_MOBILITY = 1e-3
 # At a huge point, rounding could hide a whole slope. A miss is at most this share of the largest.
@@ -96,8 +98,7 @@ class Balancer:
         Raises:
             TooCostlyError: If a factorisation would take over `longest` nanoseconds.
         """
-        gauge = _Lazy(self._gauges, side)
-        chosen, slopes = self._slopes(side, attempt, gauge)
+        chosen, slopes = self._slopes(side, attempt)
         columns, key = np.flatnonzero(chosen), chosen.tobytes()
         if not columns.size:
             return None
@@ -115,13 +116,14 @@ class Balancer:
         equations = matrices.equations
         equations.constant, equations.longest = constant, longest
         equations.hint = None if hessian is None or side.contacts else _hint(hessian, columns)
-        duals = self._duals(side, matrices, attempt, gauge, columns.size)
+        duals = self._duals(side, matrices, attempt, columns.size)
         slopes = Entries(*(numbers[columns] for numbers in slopes))
-        found = settle(equations, duals, slopes, thorough=attempt.thorough)
+        found = settle(equations, duals, slopes, thorough=attempt.thorough, patient=attempt.loose)
         if found is None:
             return None
         if matrices.forms or self._cost.constrained:  # only these terms can be of any size
-            largest = gauge().slope_spread * gauge().slopes[0][columns]
+            gauge = self._gauges.at(side)
+            largest = gauge.slope_spread * gauge.slopes[0][columns]
             if (found.missed > _MOST_CANCELLED * largest).any():
                 return None
         minorants = side.minorants
@@ -131,7 +133,7 @@ class Balancer:
         slope[columns], leftover[columns] = found.images, found.leftover
         return Balanced(minorants, slope.reshape(side.point.shape), leftover)
 
-    def _slopes(self, side: Side, attempt: Attempt, gauge: "_Lazy") -> tuple[Mask, Entries]:
+    def _slopes(self, side: Side, attempt: Attempt) -> tuple[Mask, Entries]:
         """The columns to see to, and the total slope to aim at: minus the simple term's."""
         profile, x = self._gauges.profiles[0], side.point.ravel()
         lower, upper = profile.lower, profile.upper
@@ -139,11 +141,12 @@ class Balancer:
         own = np.clip(-side.slope.ravel(), lower, upper)
         scale = np.where(lower == upper, 0.0, math.inf)
         if attempt.caution < math.inf and (chosen & (lower < upper)).any():
-            steps = attempt.caution * gauge().steps(0)
-            landed, cornered = profile.guess(x, own, steps)
+            gauge = self._gauges.at(side)
+            steps = attempt.caution * gauge.steps(0)
+            landed, cornered = profile.guess(side.given.point.ravel(), own, steps)
             off = profile.plain & ~cornered
             own = np.where(off, np.clip(profile.entries.gradient(landed), lower, upper), own)
-            scale = yielding(own, lower, upper, gauge().slopes[0]) / math.sqrt(gauge().energy)
+            scale = yielding(own, lower, upper, gauge.slopes[0]) / math.sqrt(gauge.energy)
             scale = np.where(off, profile.bend(landed), scale)
         joint = chosen & (profile.tied | (profile.joint & (x != 0)))
         if joint.any():
@@ -153,9 +156,7 @@ class Balancer:
         chosen = chosen & (scale < math.inf) if attempt.held_only else chosen
         return chosen, Entries(-own, -upper, -lower, scale)
 
-    def _duals(
-        self, side: Side, matrices: _Matrices, attempt: Attempt, gauge: "_Lazy", count: int
-    ) -> Entries:
+    def _duals(self, side: Side, matrices: _Matrices, attempt: Attempt, count: int) -> Entries:
         """The terms' dual points, and then the move of the quadratic forms' tangent."""
         numbers = np.zeros((4, matrices.rows.shape[0] + count * bool(matrices.forms)))
         numbers[1], numbers[2] = -math.inf, math.inf
@@ -165,7 +166,7 @@ class Balancer:
                 numbers[:, span] = self._smooth_dual(minorant, attempt)
             else:
                 index = next(i for i, each in enumerate(self._cost.composed) if each is term)
-                numbers[:, span] = self._multiplier(side, index, attempt, gauge())
+                numbers[:, span] = self._multiplier(side, index, attempt)
         return Entries(*numbers)
 
     def _smooth_dual(self, minorant: Minorant, attempt: Attempt) -> Entries:
@@ -181,10 +182,11 @@ class Balancer:
             scale = np.maximum(scale, _LEAST_MOBILITY * math.sqrt(function.lipschitz or 0.0))
         return _within(profile, dual, scale, attempt.loose and not self._cost.constrained)
 
-    def _multiplier(self, side: Side, index: int, attempt: Attempt, gauge: Gauge) -> Entries:
+    def _multiplier(self, side: Side, index: int, attempt: Attempt) -> Entries:
         """A composed term's multiplier. Where the image is off its corners, it is their slope."""
+        gauge = self._gauges.at(side)
         profile, typical = self._gauges.profiles[index + 1], gauge.slopes[index + 1]
-        dual, image = side.fixed[index].dual.ravel(), side.contacts[index].nearest.ravel()
+        dual, image = side.fixed[index].dual.ravel(), side.given.contacts[index].nearest.ravel()
         scale = mobility(dual, profile.lower, profile.upper, typical)
         if attempt.loose:
             scale = np.maximum(scale, _LEAST_MOBILITY * typical)
@@ -233,18 +235,6 @@ class Balancer:
         return _Matrices(terms, spans, rows, forms, total, ColumnEquations(rows, square))
 
 
-class _Lazy:
-    """A side's gauge, worked out at the first call. Plain regression never needs it."""
-
-    def __init__(self, gauges: Gauges, side: Side) -> None:
-        self._gauges, self._side = gauges, side
-        self._gauge: Gauge | None = None
-
-    def __call__(self) -> Gauge:
-        self._gauge = self._gauge or self._gauges.at(self._side)
-        return self._gauge
-
-
 def _within(profile: Profile, dual: Array, scale: Array, may_shrink: bool) -> Entries:
     """A dual point with its bounds, or without those that shrinking can restore."""
     lower, upper = profile.lower, profile.upper
@@ -269,9 +259,9 @@ def _columns_of(operator: LinearMap, columns: Any) -> Any:
     """Some columns as a dense or CSR array, or None if they cannot be had."""
     size = operator.shape[1]
     few = columns.size <= min(_MOST_PRODUCTS, _MOST_ENTRIES / operator.shape[0])
-    if operator.stored and (matrix := explicit(operator)) is not None:
+    if columns.size > _FEWEST_SLICED and (matrix := explicit(operator)) is not None:
         return _taken(matrix, columns)
-    if not few:
+    if not (few or columns.size <= _FEWEST_SLICED):
         return None
     units = (np.eye(1, size, column).reshape(operator.input_shape) for column in columns)
     return np.array([operator.apply(unit).ravel() for unit in units]).T

@@ -23,11 +23,13 @@ from pommel.problems.structure import Structure
 # A bound within this share of the tolerance needs no more work. The rest is left for rounding.
 _TIGHT = 0.8
 # Nor does one within this share of the value. With rows, a second try costs a factorisation.
-_ENOUGH, _ENOUGH_WITH_ROWS = 1e-10, 1e-7
+_ENOUGH, _ENOUGH_WITH_ROWS = 1e-9, 1e-7
+# Sides with more variables are not worth their memory between two checks.
+_MOST_KEPT = 100_000
 
 
 class Certifier:
-    """Certifies points of one problem. What it keeps between calls depends on the problem alone."""
+    """Certifies points of one problem."""
 
     def __init__(self, structure: Structure, state: RunState) -> None:
         self._structure, self._state = structure, state
@@ -35,6 +37,8 @@ class Certifier:
         self._absorbers = [StructuredAbsorber(cost) for cost in self._costs]
         self._repairs = [Repairs(cost) for cost in self._costs]
         self._reference: list[Side] | None = None
+        # The last quick proof's point and its sides, which a sharp proof often begins with.
+        self._latest: tuple[Iterate, list[Side], list[list[Array]]] | None = None
         self._unit = rounding_unit(self._costs)
         self._only_sets = structure.objective is not None and all(
             term.function.indicator or is_zero(term.function) for term in self._costs[0].terms
@@ -44,11 +48,16 @@ class Certifier:
         """Certify an iterate, leaving out the constants. A `sharp` proof may move the point."""
         if not (all_finite(iterate.x) and (iterate.y is None or all_finite(iterate.y))):
             return unknown()
-        points, multipliers = self._unpacked(iterate)
-        sides = self._first_sides(points, multipliers)
-        if not all(side.finite for side in sides):
-            return unknown()
-        sides = self._finished(sides, multipliers, sharp)
+        latest, self._latest = self._latest, None
+        if sharp and latest is not None and latest[0] is iterate:
+            _, sides, multipliers = latest
+        else:
+            points, multipliers = self._unpacked(iterate)
+            sides = self._first_sides(points, multipliers)
+            if not all(side.finite for side in sides):
+                return unknown()
+            self._confirm(sides)
+        sides = self._finished(sides, multipliers) if sharp else sides
         enough = self._enough(sides)
         bounds = [
             repairs.raised(
@@ -62,7 +71,10 @@ class Certifier:
         if sharp and self._structure.objective is not None and self._costs[0].constrained:
             multipliers = [bounds[0].multipliers(self._costs[0])]
             iterate = replace(iterate, y=None)
-        return replace(proof, point=self._packed(iterate, sides, multipliers))
+        point = self._packed(iterate, sides, multipliers)
+        if not proof.final and self._costs[0].size <= _MOST_KEPT:
+            self._latest = point, sides, multipliers
+        return replace(proof, point=point)
 
     def _unpacked(self, iterate: Iterate) -> tuple[list[Array], list[list[Array]]]:
         """Each player's point, in the domain of its simple term, and its multipliers."""
@@ -90,34 +102,35 @@ class Certifier:
     def _first_sides(self, points: list[Array], multipliers: list[list[Array]]) -> list[Side]:
         if self._only_sets:  # any feasible point is optimal, with zero multipliers
             multipliers = [[np.zeros_like(multiplier) for multiplier in multipliers[0]]]
-        if self._reference is None and len(points) > 1 and not any(multipliers):
+        if self._reference is None and not any(u.any() for each in multipliers for u in each):
             starts = [cost.simple.function.start() for cost in self._costs]
             if all(map(np.array_equal, starts, points)):  # these sides serve as the reference too
-                sides = self._sides_at(starts, multipliers)
+                zeros = [list(map(np.zeros_like, each)) for each in multipliers]
+                sides = self._sides_at(starts, zeros)
                 self._reference = sides if all(side.finite for side in sides) else None
                 return sides
         return self._sides_at(points, multipliers)
 
-    def _finished(
-        self, sides: list[Side], multipliers: list[list[Array]], sharp: bool
-    ) -> list[Side]:
-        """The sides, feasible only where that is proved. If `sharp`, their points may move."""
+    def _confirm(self, sides: list[Side]) -> None:
+        """Leave a side feasible only if that does not rest on the rounding of its rows."""
+        for side, repairs in zip(sides, self._repairs, strict=True):
+            if side.feasible and side.cost.constrained:
+                side.feasible = repairs.projector.holds(side.point)
+
+    def _finished(self, sides: list[Side], multipliers: list[list[Array]]) -> list[Side]:
+        """The sides, with their points moved onto their constraints and corners."""
         minimum, moves = self._structure.objective is not None, []
         for side, repairs in zip(sides, self._repairs, strict=True):
-            moving = sharp and (minimum or side.cost.constrained)
+            moving = minimum or side.cost.constrained
             moves.append(repairs.projected(side, self._spare(side.value)) if moving else None)
-        if any(moves):
-            points = [m.point if m else side.point for m, side in zip(moves, sides, strict=True)]
-            moved = self._first_sides(points, multipliers)
-            if not all(side.finite for side in moved):
-                return self._finished(sides, multipliers, sharp=False)
-            sides = moved
-        for side, repairs, move in zip(sides, self._repairs, moves, strict=True):
-            if move is not None:
-                side.feasible, side.surcharge = True, move.allowance
-            elif side.feasible and side.cost.constrained:
-                side.feasible = repairs.projector.holds(side.point)
-        return sides
+        if not any(moves):
+            return sides
+        points = [move.point if move else s.point for move, s in zip(moves, sides, strict=True)]
+        moved = self._first_sides(points, multipliers)
+        for new, old, move in zip(moved, sides, moves, strict=True):
+            new.moved_from, new.feasible = old, move is not None or old.feasible
+            new.surcharge = move.allowance if move else 0.0
+        return moved if all(side.finite for side in moved) else sides
 
     def _may_move(self, sides: list[Side]) -> bool:
         if any(cost.constrained for cost in self._costs):

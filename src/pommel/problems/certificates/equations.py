@@ -16,12 +16,12 @@ from pommel.kernels.compensated import add_product, two_sum
 from pommel.operators.factor import Cholesky, Rows, cheapest_system
 
 # The share by which the diagonal is raised, so that dependent equations can be factored.
-_SHIFT = 1e-12
+_SHIFT = 1e-13
 # A direction that the shifted factors damp by more than this is taken for a dependence. That is
 # one in which the equations are independent by less than about 1e-12.
 _FAINTEST = 1e-12
 # Krylov steps end at this share of the first residual, or after so many without halving it.
-_ENOUGH, _PATIENCE, _MOST_STEPS = 1e-11, 5, 60
+_ENOUGH, _PATIENCE, _MOST_STEPS = 1e-9, 5, 60
 
 # From a residual to a change of the unknowns, and the change in the residual that it brings.
 Proposal = Callable[[Array], tuple[Array, Array]]
@@ -63,7 +63,7 @@ class RowEquations:
         """Least changes in units of `scales`, where each image may yield in units of `gives`."""
         kept, moving = np.flatnonzero(gives < math.inf), np.flatnonzero(scales)
         rows, weights, soft = self.rows.take(kept, moving), scales[moving] ** 2, gives[kept] ** 2
-        diagonal = _squared(rows).apply(weights) + soft
+        diagonal = _squares(rows, weights, down=False) + soft
         shifted = soft + _SHIFT * diagonal + (diagonal == 0)
         solve = _factored(None, rows, np.concatenate([1 / weights, shifted]), self.longest)
 
@@ -123,7 +123,7 @@ class ColumnEquations:
         weights, soft = scales[moving] ** 2, gives[kept] ** 2
         known = None if soft.any() else self._known(kept)
         if known is None:
-            diagonal = _squared(rows).adjoint(weights) + soft
+            diagonal = _squares(rows, weights, down=True) + soft
             diagonal += 0.0 if form is None else np.maximum(form.diagonal(), 0.0)
             shifted = soft + _SHIFT * diagonal + (diagonal == 0)
             solve = _factored(form, rows, np.concatenate([shifted, 1 / weights]), self.longest)
@@ -138,13 +138,22 @@ class ColumnEquations:
             else:
                 step = factors.solve(residual)
                 change = weights * rows.apply(step)
-            effect = rows.adjoint(change) + soft * step
+            effect = (
+                change @ rows.dense if rows.sparse is None else self._pull(moving, change)[kept]
+            )
+            effect += soft * step
             if form is None:
                 return change, effect
             return np.append(change, step), effect + form @ step
 
         moved = moving if form is None else np.append(moving, height + kept)
         return LeastChange(propose, diagonal, kept, moved)
+
+    def _pull(self, moving: Any, change: Array) -> Array:
+        """Kᵀ·change through all of K, which spares the transposing of a sparse part."""
+        spread = np.zeros(self.rows.shape[0])
+        spread[moving] = change
+        return self.rows.adjoint(spread)
 
     def _known(self, kept: Any) -> Array | None:
         """The hint's matrix for these columns, if it has them all."""
@@ -172,15 +181,15 @@ class LeastChange:
         """The norm over the kept equations in which something moves, each in its own units."""
         return norm(self._units * residual[self._kept])
 
-    def __call__(self, residual: Array) -> Array:
-        """The change that brings the kept equations nearest to moving by `residual`."""
+    def __call__(self, residual: Array, within: Array) -> Array:
+        """The change that moves the kept equations by `residual`, if possible to `within`."""
         first = self._units * residual[self._kept]
         length = norm(first)
         if not 0 < length < math.inf:
             return np.zeros(self.moving.size)
+        aim = max(_ENOUGH, np.min((self._units * within[self._kept])[self._norms > 0]) / length)
         basis, changes, errors = (first / length)[None], [], [1.0]
-        hessenberg, target = np.zeros((_MOST_STEPS + 1, _MOST_STEPS)), np.eye(1, _MOST_STEPS + 1)[0]
-        amounts = np.zeros(0)
+        hessenberg, amounts = np.zeros((_MOST_STEPS + 1, _MOST_STEPS)), np.zeros(0)
         for step in range(1, min(_MOST_STEPS, 2 * first.size + 1) + 1):
             work.record("Proof", "solves")
             change, effect = self._propose(self._norms * basis[-1])
@@ -193,22 +202,23 @@ class LeastChange:
             if not math.isfinite(column[step]):
                 break
             changes.append(change)
-            small = hessenberg[: step + 1, :step]
-            amounts = _truncated_solution(small, target[: step + 1])
-            errors.append(norm(small @ amounts - target[: step + 1]))
-            stuck = step > _PATIENCE and errors[-1] > 0.5 * errors[-1 - _PATIENCE]
-            if errors[-1] <= _ENOUGH or column[step] <= 0.01 * _FAINTEST or stuck:
+            amounts, error = _best_amounts(hessenberg[: step + 1, :step])
+            errors.append(error)
+            stuck = step > _PATIENCE and error > 0.5 * errors[-1 - _PATIENCE]
+            if error <= aim or column[step] <= 0.01 * _FAINTEST or stuck:
                 break
             basis = np.vstack([basis, effect / column[step]])
         return sum(map(np.multiply, length * amounts, changes), np.zeros(self.moving.size))
 
 
-def _truncated_solution(matrix: Array, target: Array) -> Array:
-    """The least-squares solution, without the directions that are fainter than `_FAINTEST`."""
+def _best_amounts(matrix: Array) -> tuple[Array, float]:
+    """The mix of columns nearest to the first unit vector, without faint ones, and its error."""
+    if matrix.shape[1] == 1 and (length := math.hypot(*matrix[:, 0])) > _FAINTEST:
+        return matrix[0] / length**2, abs(matrix[1, 0]) / length
     left, values, right = np.linalg.svd(matrix, full_matrices=False)
     clear = values > _FAINTEST * max(values[0], 1.0)
-    solution: Array = ((target @ left[:, clear]) / values[clear]) @ right[clear]
-    return solution
+    amounts = (left[0, clear] / values[clear]) @ right[clear]
+    return amounts, norm(matrix @ amounts - np.eye(1, len(matrix))[0])
 
 
 def _factored(
@@ -222,5 +232,17 @@ def _factored(
     return system.solve_shifted
 
 
-def _squared(rows: Rows) -> Rows:
-    return Rows(np.square(rows.dense), None if rows.sparse is None else rows.sparse.power(2))
+def _squares(rows: Rows, weights: Array, down: bool) -> Array:
+    """The weighted sums of squares along each row, or `down` each column."""
+    dense, sparse, edge = rows.dense, rows.sparse, len(rows.dense)
+    if down:
+        sums: Array = np.einsum("ij,ij,i->j", dense, dense, weights[:edge])
+    else:
+        sums = np.einsum("ij,ij,j->i", dense, dense, weights)
+    if sparse is None:
+        return sums
+    lines = np.repeat(np.arange(sparse.shape[0]), np.diff(sparse.indptr))
+    if down:
+        return sums + np.bincount(sparse.indices, sparse.data**2 * weights[edge + lines], sums.size)
+    terms = sparse.data**2 * weights[sparse.indices]
+    return np.append(sums, np.bincount(lines, terms, sparse.shape[0]))

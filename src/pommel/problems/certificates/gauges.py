@@ -3,6 +3,7 @@
 import math
 from functools import cached_property
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -50,6 +51,7 @@ class Gauges:
 
     def __init__(self, cost: Cost) -> None:
         self._cost = cost
+        self._taken: WeakKeyDictionary[Side, Gauge] = WeakKeyDictionary()
 
     @cached_property
     def profiles(self) -> list[Profile]:
@@ -57,7 +59,13 @@ class Gauges:
         return [Profile(term.function) for term in (self._cost.simple, *self._cost.composed)]
 
     def at(self, side: Side) -> Gauge:
-        """The gauge at a side's point and multipliers."""
+        """The gauge at a side's point and multipliers, as they were given."""
+        side = side.given
+        if side not in self._taken:
+            self._taken[side] = self._measure(side)
+        return self._taken[side]
+
+    def _measure(self, side: Side) -> Gauge:
         units = self._units
         values = [side.point, *(contact.nearest for contact in side.contacts)]
         slopes = [sum((np.abs(m.slope) for m in side.minorants), np.zeros(side.point.shape))]

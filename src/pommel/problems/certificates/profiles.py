@@ -32,19 +32,22 @@ class Profile:
     def __init__(self, function: Bound) -> None:
         blocks = blocks_of(function) or [function]
         forms = [entrywise_of(block) for block in blocks]
-        sizes = [block.size for block in blocks]
-        pairs = zip(forms, blocks, strict=True)
-        self.entries = end_to_end([form or Entrywise(block.shape) for form, block in pairs])
-        self.plain: Mask = np.repeat([form is not None for form in forms], sizes)
+        parts = [form or Entrywise(b.shape) for form, b in zip(forms, blocks, strict=True)]
+        flat = len(parts) == len(parts[0].shape) == 1
+        self.entries = parts[0] if flat else end_to_end(parts)
         self.lower, self.upper = (
             np.concatenate([_last_slope(block, end) for block in blocks], axis=None)
             for end in (-math.inf, math.inf)
         )
-        limited = [not (block.conjugate_finite or _has_box(block)) for block in blocks]
-        normed = [each and _shrinks(block) for each, block in zip(limited, blocks, strict=True)]
-        self.joint: Mask = np.repeat([not block.separable for block in blocks], sizes)
-        self.normed: Mask = np.repeat(normed, sizes)
-        self.tied: Mask = np.repeat(limited, sizes) & ~self.normed
+        kinds = [
+            (form is not None, not block.separable, _is_limited(block), is_tied(block))
+            for form, block in zip(forms, blocks, strict=True)
+        ]
+        masks = np.repeat(np.array(kinds).T, [block.size for block in blocks], axis=1)
+        self.plain: Mask = masks[0]
+        self.joint: Mask = masks[1]
+        self.normed: Mask = masks[2] & ~masks[3]
+        self.tied: Mask = masks[3]
 
     @cached_property
     def strict(self) -> Mask:
@@ -80,6 +83,17 @@ def on_corner(entries: Entrywise, point: Array) -> Mask:
             (point == entries.knot) & (entries.left < entries.right) & (entries.softness == 0)
         )
     return corners
+
+
+def is_tied(function: Bound) -> bool:
+    """Whether some slopes are limited, and neither entry by entry nor by a norm."""
+    return any(
+        _is_limited(block) and not _shrinks(block) for block in blocks_of(function) or [function]
+    )
+
+
+def _is_limited(block: Bound) -> bool:
+    return not (block.conjugate_finite or _has_box(block))
 
 
 def _has_box(block: Bound) -> bool:

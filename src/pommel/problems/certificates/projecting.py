@@ -26,6 +26,8 @@ from pommel.problems.terms import Cost, Term
 _BOLD = 1e-4
 # What a row's leftover is charged, in units of the largest multiplier or slope.
 _PRICE = 10
+# A bound under this share of the largest is taken for a rounding error.
+_JUNK = 1e-14
 
 
 class Projected(NamedTuple):
@@ -67,10 +69,10 @@ class Projector:
         # A point is in its simple term's domain to rounding, as wherever no row is involved.
         return not any(missed[span].any() for span, term in program.owners if term.operator)
 
-    def projected(self, side: Side, longest: float, tries: tuple[float, ...]) -> Projected | None:
+    def projected(self, side: Side, longest: float, boldness: float) -> Projected | None:
         """The side's point, moved onto the constraints, if that can be done.
 
-        `tries` say how readily entries are put on their corners, at first and after a failure.
+        `boldness` says how readily entries are put on their corners.
 
         Raises:
             TooCostlyError: If a factorisation would take over `longest` nanoseconds.
@@ -80,22 +82,16 @@ class Projector:
             return None
         gauge, equations = self._gauges.at(side), RowEquations(program.rows, longest)
         typical = self._typical(program, gauge)
-        # A bound that is itself the rounding error of larger numbers cannot be met any closer.
-        floor = 4 * EPS * gauge.value_spread * typical[1]
-        floor *= min(1.0, self._largest_bound(program, typical) / gauge.value_spread)
-        best = None
-        for boldness in tries:
-            entries = self._guess(side, program, gauge, boldness, typical)
-            found = settle(equations, *entries, thorough=True, floor=floor)
-            if found is not None and (best is None or found.strict):
-                best = found
-            if best is not None and best.strict:
-                break
+        floor = _junk(program, typical, gauge) * typical[1]
+        entries = self._guess(side, program, gauge, boldness, typical)
+        best = settle(equations, *entries, thorough=True, patient=boldness < _BOLD, floor=floor)
         if best is None:
             return None
         x = best.point[: self._cost.size].reshape(self._cost.shape)
         if not all(self._inside(term, x) for term in self.curved):
             return None
+        if not self._cost.constrained:
+            return Projected(x, 0.0)
         prices = _PRICE * gauge.slope_spread * gauge.energy / typical[1]
         rounded = EPS * self._cost.simple.function.sensitivity(x, np.abs(x))
         return Projected(x, dot(prices, best.missed) + rounded)
@@ -135,15 +131,22 @@ class Projector:
         assert self.program is not None
         return self.program.rows.absolute()
 
-    def _largest_bound(self, program: Program, typical: list[Array]) -> float:
-        sizes = np.abs(_bounds(program.entries)) / np.concatenate(typical)
-        return float(sizes[sizes < math.inf].max(initial=0.0))
-
     def _inside(self, term: Term, x: Array) -> bool:
         violation = contact(term, x).violation
         if violation is None or term is not self._cost.simple:
             return violation is None
         return norm(violation) <= 8 * EPS * norm(x)  # as near as a projection leaves it
+
+
+def _junk(program: Program, typical: list[Array], gauge: Gauge) -> float:
+    """How closely rows can be met at best, relative to their typical sizes.
+
+    Files often hold a bound such as 2e-16, left by a subtraction that was meant to give zero. Such
+    a program may have no feasible point, and is judged as the one that was meant.
+    """
+    sizes = np.abs(_bounds(program.entries)) / np.concatenate(typical)
+    largest = min(sizes[sizes < math.inf].max(initial=0.0), gauge.value_spread)
+    return 4 * float(sizes[sizes <= _JUNK * largest].max(initial=0.0))
 
 
 def _linear(term: Term) -> Term | None:

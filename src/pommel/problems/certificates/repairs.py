@@ -18,7 +18,7 @@ from pommel.problems.certificates.equations import TooCostlyError
 from pommel.problems.certificates.gauges import Gauges
 from pommel.problems.certificates.minorants import Minorant, from_dual
 from pommel.problems.certificates.precise import Bracket, precise_bracket
-from pommel.problems.certificates.profiles import Profile
+from pommel.problems.certificates.profiles import is_tied
 from pommel.problems.certificates.projecting import Projected, Projector
 from pommel.problems.certificates.side import Side, rounding_unit, value_of
 from pommel.problems.terms import Cost
@@ -40,7 +40,7 @@ _SHARE_OF_GAP = 1e-7
 
 # How readily variables are put on corners, and how clearly they must be off them to be called so.
 _TRIES, _TRIES_WITH_ROWS = (1.0, 1e-4), (1e-2, 1e-7)
-_BOLD, _CAUTIOUS = 1e2, 1e7
+_BOLD, _CAUTIOUS = 1e4, 1e9
 _QUICK = Attempt(strict_only=True)
 _WITH_ROWS = Attempt(_BOLD, thorough=True), Attempt(_CAUTIOUS, loose=True, thorough=True)
 
@@ -69,21 +69,28 @@ class Repairs:
         cost = self._cost
         return len(self._balancer.movers(cost.size)) == len(cost.terms) - 1
 
-    def projected(self, side: Side, enough: float) -> Projected | None:
+    def projected(self, side: Side, spare: float) -> Projected | None:
         """The side's point, moved onto its constraints and corners, if it needs to move.
 
-        Without constraints the move is a courtesy, and may raise the value by `enough` at most.
+        A wrong guess of the corners raises the value. If that is by more than `spare`, beyond what
+        the violations are worth, a more cautious guess is tried.
         """
-        with self._affordable(needed=True):
-            if self._cost.constrained:
-                return self.projector.projected(side, self._longest(True), _TRIES_WITH_ROWS)
-            for boldness in _TRIES if self.projector.corners.avoided_by(side.point) else ():
-                found = self.projector.projected(side, self._longest(True), (boldness,))
-                if found is None or np.array_equal(found.point, side.point):
-                    break
-                if value_of(self._cost, found.point) <= side.value + enough:
-                    return found._replace(allowance=0.0)
-        return None
+        cost, best, least = self._cost, None, side.value if side.feasible else math.inf
+        if not (cost.constrained or self.projector.corners.avoided_by(side.point)):
+            return None
+        for contact, minorant in zip(side.contacts, side.fixed, strict=False):
+            if contact.violation is not None:
+                spare += 2 * dot(np.abs(minorant.dual), np.abs(contact.violation))
+        for boldness in _TRIES_WITH_ROWS if cost.constrained else _TRIES:
+            with self._affordable(needed=True):
+                found = self.projector.projected(side, self._longest(needed=True), boldness)
+                if found is not None:
+                    if (value := value_of(cost, found.point)) <= side.value + spare:
+                        return found
+                    best, least = (found, value) if value < least else (best, least)
+            if self._too_costly:
+                break
+        return best
 
     def raised(
         self, side: Side, bound: LowerBound, sharp: bool, enough: float, hessian: Any
@@ -95,7 +102,7 @@ class Repairs:
 
         if bound.value > -math.inf:
             bound = replace(bound, value=bound.value - self._drift(side, bound))
-        elif self._few_columns and not side.loose:
+        elif (sharp or side.point.any()) and self._few_columns and not side.loose:
             bound = higher(bound, self._bound(side, _QUICK, needed=True))
         # Beside rows, balancing also puts the multipliers of slack ones exactly at zero.
         if (tight() and not self._cost.constrained) or not self._may_gain(side, bound):
@@ -231,5 +238,4 @@ class Repairs:
             return False
         if cost.constrained and self.projector.curved:
             return False
-        smooth = [Profile(term.function) for term in cost.smooth if term.function.has_conjugate]
-        return not any(profile.tied.any() for profile in (*self.gauges.profiles, *smooth))
+        return not any(is_tied(t.function) for t in cost.terms if t.function.has_conjugate)

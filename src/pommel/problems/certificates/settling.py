@@ -9,20 +9,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pommel._base.arrays import EPS, Array
+from pommel._base.arrays import EPS, Array, norm
 from pommel.functions.data import peak
 from pommel.kernels.compensated import PRECISION, two_sum
 from pommel.problems.certificates.equations import ColumnEquations, RowEquations, Sums
 
 # An image counts as met within this share of its own terms. Equations that depend on each other in
 # the user's decimals can be that far from having a solution in binary.
-_ROUNDING = 4 * EPS
+_ROUNDING = 32 * EPS
 # Equations with no solution can send the point so far that any miss looks like rounding. So the
 # search is given up once the terms have grown by this factor.
 _GROWTH = 1e4
-_MOST_FACTORISATIONS, _MOST_PASSES = 6, 14
+# The factorisations of a first try, which has a more cautious one behind it, and of a patient one.
+_MOST_FACTORISATIONS, _MOST_PASSES = (3, 8), 24
 # The share of the longest step that is taken for the error of a solve.
 _NOISE = 1e-9
+# A move by this share of the point shows that small misses can stand for long moves.
+_FAR = 1e-4
 
 
 class Entries(NamedTuple):
@@ -40,15 +43,13 @@ class Entries(NamedTuple):
 class Settled(NamedTuple):
     """`point` is the rounding of a point whose images lie within `leftover` of `images`.
 
-    Those lie within their bounds, and the true ones within `missed` of them. It is `strict` if no
-    image needed the floor.
+    Those lie within their bounds, and the true ones within `missed` of them.
     """
 
     point: Array
     images: Array
     leftover: Array
     missed: Array
-    strict: bool
 
 
 def settle(
@@ -57,13 +58,15 @@ def settle(
     images: Entries,
     *,
     thorough: bool,
+    patient: bool,
     floor: Array | float = 0.0,
 ) -> Settled | None:
     """The point, moved until every image is met to rounding or to `floor`; None if that fails.
 
     A miss at rounding level can stand for a long move, if the equations are ill-conditioned. So the
-    point is held to twice the digits, and all that can be removed of a miss is removed. Only a
-    search that is not `thorough` accepts such a miss at once, and spares the factorisation.
+    point is held to twice the digits, and all that can be removed of a miss is removed. A search
+    that is not `thorough` accepts such a miss unless it has had to move far. A `patient`
+    one lets images go that were wrongly held.
 
     Raises:
         TooCostlyError: If a factorisation is needed and cannot be afforded.
@@ -75,7 +78,7 @@ def settle(
     for passes in range(_MOST_PASSES):
         sums = equations.evaluate(moving.value, moving.tail)
         inside, missed = np.clip(sums.high, images.lower, images.upper), misses(sums, *images[1:3])
-        fine = (8 * PRECISION if thorough or passes else _ROUNDING) * sums.sizes
+        fine = (8 * PRECISION if thorough else _ROUNDING) * sums.sizes
         # An image that may yield is aimed at once. After that it only has to stay within bounds.
         free = gives > 0 if passes else gives == math.inf
         targets = np.where(free, inside, targets)
@@ -88,7 +91,7 @@ def settle(
         if (np.abs(residual) <= fine).all():
             break
         if solver is None:
-            if factorisations == _MOST_FACTORISATIONS:
+            if factorisations == _MOST_FACTORISATIONS[patient]:
                 break
             try:
                 solver, before = equations.solver(moving.scales, gives), math.inf
@@ -97,10 +100,16 @@ def settle(
             factorisations += 1
         error = solver.size(residual)
         if not 0 < error < 0.1 * before:
-            break
+            # The held images contradict each other. Those that were pushed inwards can be let go.
+            released = (gives == 0) & (np.abs(inside - targets) > _ROUNDING * sums.sizes)
+            if (missed <= _ROUNDING * sums.sizes + floor).all() or not (patient and released.any()):
+                break
+            gives[released], solver = math.inf, None
+            continue
         before = error
-        if moving.advance(solver.moving, solver(residual)):
+        if moving.advance(solver.moving, solver(residual, 0.1 * fine)):
             solver = None
+        thorough = thorough or norm(moving.value - point.value) > _FAR * norm(point.value)
     else:
         return None
     allowed = _ROUNDING * sums.sizes
@@ -108,13 +117,7 @@ def settle(
         return None
     met = np.where(np.abs(residual) <= allowed, targets, inside)
     leftover = np.abs((met - sums.high) - sums.low) + PRECISION * sums.sizes
-    return Settled(
-        moving.value,
-        met,
-        leftover,
-        missed + PRECISION * sums.sizes,
-        bool((missed <= allowed).all()),
-    )
+    return Settled(moving.value, met, leftover, missed + PRECISION * sums.sizes)
 
 
 def misses(sums: Sums, lower: Array, upper: Array) -> Array:

@@ -65,8 +65,9 @@ def rounding_unit(costs: Sequence[Cost]) -> float:
 
 
 def value_of(cost: Cost, x: Array) -> float:
-    """The cost at x but for its constant, with room for rounding at the edge of its domain."""
-    return sum(term.function.value(term.image(x)) for term in cost.terms)
+    """The cost at x but for its constant and the violations of its constraints."""
+    smooth = sum(term.function.value(term.image(x)) for term in cost.smooth)
+    return smooth + sum(contact(term, x).value for term in (cost.simple, *cost.composed))
 
 
 class Side:
@@ -81,6 +82,7 @@ class Side:
         value: The cost at the point, leaving out its constant and the violations of constraints.
         feasible: Whether the point counts as meeting the constraints.
         surcharge: What the cost might rise by if it met them exactly, and not just to rounding.
+        moved_from: The side before its point was put on its constraints, if it was.
         link_value: What the other player adds to the cost at the point.
         smooth: The minorants that are tangents, which may be taken elsewhere.
         fixed: The other minorants: those of the composed terms, then a linear link's.
@@ -102,6 +104,7 @@ class Side:
         self.value = sum(values)
         self.size = sum(map(abs, values))
         self.link_value = self.surcharge = 0.0
+        self.moved_from: Side | None = None
         self._link: list[Minorant] = []
         self.feasible = all(each.violation is None for each in self.contacts)
 
@@ -129,6 +132,11 @@ class Side:
                 image = norm(operator.absolute(x)) if exact else operator.absolute_norm * norm(x)
             total += function.dual_diameter / 2 * image
         return total
+
+    @property
+    def given(self) -> "Side":
+        """The side at the point that was given, whose distances to the bounds tell the most."""
+        return self.moved_from or self
 
     @property
     def total(self) -> float:
