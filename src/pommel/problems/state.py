@@ -22,6 +22,8 @@ class RunState:
         best: Gives the best point that has been checked. Its arrays must not be changed.
         deadline: The time limit, on the clock of `work.clock`.
         engines: The names of the engines that have run, in order.
+        factored: The nanoseconds of one factorisation of the whole problem, once an engine has
+            afforded that. A certificate may then afford it too.
         hessian: Some flat indices of x, and an engine's latest Hessian of the smooth terms in those
             entries. It spares a certificate the forming of its own, and no bound rests on it.
     """
@@ -32,4 +34,5 @@ class RunState:
     best: Callable[[], Iterate | None] = lambda: None
     deadline: float = math.inf
     engines: list[str] = field(default_factory=list)
+    factored: float = 0.0
     hessian: tuple[NDArray[np.intp], Array] | None = None

@@ -23,7 +23,7 @@ from pommel.problems.structure import Structure
 # A bound within this share of the tolerance needs no more work. The rest is left for rounding.
 _TIGHT = 0.8
 # Nor does one within this share of the value. With rows, a second try costs a factorisation.
-_ENOUGH, _ENOUGH_WITH_ROWS = 1e-9, 1e-7
+_ENOUGH, _ENOUGH_WITH_ROWS = 1e-9, 5e-7
 # Sides with more variables are not worth their memory between two checks.
 _MOST_KEPT = 100_000
 
@@ -35,7 +35,7 @@ class Certifier:
         self._structure, self._state = structure, state
         self._problem, self._costs = structure.problem, structure.costs
         self._absorbers = [StructuredAbsorber(cost) for cost in self._costs]
-        self._repairs = [Repairs(cost) for cost in self._costs]
+        self._repairs = [Repairs(cost, state) for cost in self._costs]
         self._reference: list[Side] | None = None
         # The last quick proof's point and its sides, which a sharp proof often begins with.
         self._latest: tuple[Iterate, list[Side], list[list[Array]]] | None = None
@@ -60,9 +60,7 @@ class Certifier:
         sides = self._finished(sides, multipliers) if sharp else sides
         enough = self._enough(sides)
         bounds = [
-            repairs.raised(
-                side, plain_bound(side, absorber, sharp, enough), sharp, enough, self._state.hessian
-            )
+            repairs.raised(side, plain_bound(side, absorber, sharp, enough), sharp, enough)
             for side, absorber, repairs in zip(sides, self._absorbers, self._repairs, strict=True)
         ]
         proof = self._proof(sides, bounds, sharp)
@@ -141,7 +139,7 @@ class Certifier:
     def _spare(self, value: float) -> float:
         """By how much the value may rise as variables are put on their corners."""
         allowed = self._state.allowed_at(value) if self._state.accuracy else math.inf
-        return min(_ENOUGH_WITH_ROWS * abs(value), (1 - _TIGHT) * allowed)
+        return min(_ENOUGH_WITH_ROWS * abs(value) / 2, (1 - _TIGHT) * allowed)
 
     def _enough(self, sides: list[Side]) -> float:
         """How near to its value a side's bound must come for no more work to be spent on it.
@@ -153,7 +151,7 @@ class Certifier:
         enough = (_ENOUGH_WITH_ROWS if rows else _ENOUGH) * abs(value)
         if not self._state.accuracy:  # there is no run
             return enough
-        allowed = _TIGHT * min(self._state.accuracy, self._state.allowed_at(value)) / len(sides)
+        allowed = _TIGHT * self._state.allowed_at(value) / len(sides)
         return min(enough, allowed) if rows or self._repairs[0].cheap else allowed
 
     def _proof(self, sides: list[Side], bounds: list[LowerBound], sharp: bool) -> Proof:

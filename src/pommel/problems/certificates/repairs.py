@@ -11,6 +11,7 @@ import numpy as np
 
 from pommel._base import costs
 from pommel._base.arrays import dot, norm
+from pommel.operators.base import Storage
 from pommel.problems.certificates.absorption import absolute_norm
 from pommel.problems.certificates.balancing import Attempt, Balanced, Balancer
 from pommel.problems.certificates.bounds import LowerBound, add_up, higher, least_values
@@ -21,17 +22,20 @@ from pommel.problems.certificates.precise import Bracket, precise_bracket
 from pommel.problems.certificates.profiles import is_tied
 from pommel.problems.certificates.projecting import Projected, Projector
 from pommel.problems.certificates.side import Side, rounding_unit, value_of
+from pommel.problems.state import RunState
 from pommel.problems.terms import Cost
 
 # Up to so many columns, such as an intercept's, are balanced at every check.
 _FEW_COLUMNS = 4
 # A finite bound is improved only if at most so many variables are in use.
 _MOST_OPTIONAL = 300
-# The nanoseconds that a factorisation may take. A program that needs more than its limit is one for
-# first-order steps, whose points are too rough to be finished.
-_LONGEST, _LONGEST_PROGRAM = 2e10, 1e9
-# It may also take as long as this many products: for a program, or to improve a finite bound.
-_PROGRAM_PRODUCTS, _OPTIONAL_PRODUCTS = 3000, 20
+# The nanoseconds that a factorisation may take. A program that needs more than the second figure,
+# and that no engine has factored, is one for first-order steps, whose points are too rough to finish.
+_LONGEST, _LONGEST_UNFACTORED = 2e10, 2e8
+# What the ordering of a sparse factorisation takes at least, for each entry.
+_ORDERING = 1e3
+# To improve a finite bound, a factorisation may take as long as this many products.
+_OPTIONAL_PRODUCTS = 20
 # What a slope's leftover is charged, in units of the largest entry.
 _REACH = 10
 # Rounding is allowed for at the point, but acts at the optimum. The further apart the two may be,
@@ -48,10 +52,10 @@ _WITH_ROWS = Attempt(_BOLD, thorough=True), Attempt(_CAUTIOUS, loose=True, thoro
 class Repairs:
     """Mends one cost's points and dual points through its matrices."""
 
-    def __init__(self, cost: Cost) -> None:
+    def __init__(self, cost: Cost, state: RunState) -> None:
         self._cost, self.gauges = cost, Gauges(cost)
         self._balancer, self.projector = Balancer(cost, self.gauges), Projector(cost, self.gauges)
-        self._too_costly = False
+        self._state, self._refused = state, 0.0
 
     @property
     def expected(self) -> bool:
@@ -76,7 +80,9 @@ class Repairs:
         the violations are worth, a more cautious guess is tried.
         """
         cost, best, least = self._cost, None, side.value if side.feasible else math.inf
-        if not (cost.constrained or self.projector.corners.avoided_by(side.point)):
+        if self._too_costly or not (
+            cost.constrained or self.projector.corners.avoided_by(side.point)
+        ):
             return None
         for contact, minorant in zip(side.contacts, side.fixed, strict=False):
             if contact.violation is not None:
@@ -92,9 +98,7 @@ class Repairs:
                 break
         return best
 
-    def raised(
-        self, side: Side, bound: LowerBound, sharp: bool, enough: float, hessian: Any
-    ) -> LowerBound:
+    def raised(self, side: Side, bound: LowerBound, sharp: bool, enough: float) -> LowerBound:
         """A bound that is finite, or within `enough` of the side's value, if one can be had."""
 
         def tight() -> bool:
@@ -115,7 +119,7 @@ class Repairs:
         for attempt in self._attempts(side):
             needed = self._cost.constrained or bound.value == -math.inf
             if needed or self._small(side):
-                hint = None if attempt.loose else hessian
+                hint = None if attempt.loose else self._state.hessian
                 found = self._bound(side, attempt, needed, hint)
                 bound = found if side.total - found.value <= enough else higher(bound, found)
             if tight():
@@ -154,8 +158,8 @@ class Repairs:
             error = unit * sum(norm(m.dual) * absolute_norm(m.term) for m in products)
             return error * (math.sqrt(2 * gap / modulus) + error / modulus)
         if cost.constrained:
-            typical = self.gauges.at(side).values[0].reshape(cost.shape)
-            return _SHARE_OF_GAP * gap + unit * sum(m.magnitude(typical, True) for m in products)
+            typical = np.full(cost.shape, np.abs(side.point).mean() or 1.0)
+            return _SHARE_OF_GAP * gap + unit * sum(m.magnitude(typical, False) for m in products)
         return _SHARE_OF_GAP * gap * (len(side.minorants) < len(cost.terms))
 
     def _attempts(self, side: Side) -> Iterator[Attempt]:
@@ -207,11 +211,22 @@ class Repairs:
         return int(np.count_nonzero(side.point)) <= _MOST_OPTIONAL
 
     def _longest(self, needed: bool) -> float:
-        product = self._balancer.product_time
         if not needed:
-            return max(costs.NEGLIGIBLE, _OPTIONAL_PRODUCTS * product)
-        rows = self._cost.constrained
-        return max(_LONGEST_PROGRAM, _PROGRAM_PRODUCTS * product) if rows else _LONGEST
+            return max(costs.NEGLIGIBLE, _OPTIONAL_PRODUCTS * self._balancer.product_time)
+        if self._cost.constrained and self._state.accuracy and not self._state.factored:
+            return _LONGEST_UNFACTORED
+        return max(_LONGEST, 4 * self._state.factored)
+
+    @property
+    def _too_costly(self) -> bool:
+        """Whether a needed factorisation is known, or was found, to be beyond the limit."""
+        longest = self._longest(needed=True)
+        return longest <= self._refused or longest < _ORDERING * self._sparse_entries
+
+    @cached_property
+    def _sparse_entries(self) -> float:
+        operators = (term.operator for term in self._cost.rows if term.operator is not None)
+        return sum(each.cost for each in operators if each.storage is Storage.SPARSE)
 
     @contextmanager
     def _affordable(self, needed: bool) -> Iterator[None]:
@@ -219,7 +234,7 @@ class Repairs:
         try:
             yield
         except TooCostlyError:
-            self._too_costly |= needed
+            self._refused = self._longest(needed) if needed else self._refused
 
     @cached_property
     def _any_moves(self) -> bool:
