@@ -3,6 +3,8 @@
 import math
 from contextlib import suppress
 
+import numpy as np
+
 from pommel._base import work
 from pommel._base.arrays import Array, norm
 from pommel.functions.calculus import Composition, total
@@ -11,6 +13,7 @@ from pommel.functions.public.function import AlreadyBound
 from pommel.methods.auto.plan import Auto
 from pommel.operators.base import LinearMap
 from pommel.problems.certificates.certificate import Proof
+from pommel.problems.certificates.conflicts import LeastViolation, conflict_in_words
 from pommel.problems.certificates.rays import descent_ray, infeasibility_ray
 from pommel.problems.classes import Minimize, Problem, Saddle
 from pommel.problems.iterate import Iterate
@@ -20,14 +23,20 @@ from pommel.solver.result import Result, Status
 from pommel.solver.run import Run
 from pommel.solver.stopping import Limits
 
+# Interior-point steps that are still infeasible after so many have most likely nowhere to go.
+_SUSPICIOUS_STEPS = 50
+# The least-violation program gets as many steps, and is begun unprompted up to so many entries.
+_SEARCH_STEPS, _SMALL = 150, 20_000
+
 
 class DivergenceWatch:
-    """Tries the drift of the iterates as a ray, each time the iterations have grown by half."""
+    """Tries the iterates' drift as a ray, whenever their number or their size has grown enough."""
 
     def __init__(self) -> None:
         self._earlier: Iterate | None = None
         self._looked_at = -1
-        self._may_be_unbounded = True
+        self._may_be_unbounded = self._may_be_infeasible = True
+        self._searched = False
 
     def __call__(self, run: Run, certificate: Proof) -> Status | None:
         """Give `infeasible` or `unbounded`, and leave the ray with the run, if either is proved.
@@ -35,6 +44,7 @@ class DivergenceWatch:
         A residual that passes is looked at too, since huge entries can hide a contradiction.
         """
         point, earlier = certificate.point, self._earlier
+        self._may_be_infeasible &= certificate.upper == math.inf
         if math.isfinite(certificate.gap) or point is None:
             return None
         leapt = earlier is not None and _size(point) > 10 * _size(earlier)
@@ -47,8 +57,11 @@ class DivergenceWatch:
         x, y = structure_of(run.model).points(Iterate(point.x - earlier.x, y))
         problem = run.model.problem
         with suppress(work.OutOfTime), run.checker.working(optional=True):
-            if certificate.upper == math.inf and y is not None:
+            saddle = isinstance(problem, Saddle) and certificate.upper == math.inf
+            if y is not None and (saddle or self._may_be_infeasible):
                 run.ray = _ray_in_y(problem, y)
+                if isinstance(problem, Minimize):
+                    self._narrow(run, problem._x)
                 if run.ray is not None:
                     return Status.INFEASIBLE
             if certificate.lower == -math.inf and self._may_be_unbounded:
@@ -56,6 +69,27 @@ class DivergenceWatch:
                 if ray is not None:
                     return self._if_feasible(run, problem._x, ray)
         return None
+
+    def _narrow(self, run: Run, cost: Cost) -> None:
+        """Look once for a ray with few entries, if there is a ray or a reason to expect one."""
+        state, found = run.state, run.ray
+        stuck = state.factored and (run.iterations >= _SUSPICIOUS_STEPS or len(state.engines) > 1)
+        small = sum(term.operator_on(cost.shape).cost for term in cost.rows) <= _SMALL
+        wanted = (
+            (state.factored or small) if found is not None else stuck and not run.checker.solved
+        )
+        if wanted and not self._searched:
+            self._searched = True
+            with suppress(work.OutOfTime):
+                sparse = _sparse_ray(run, cost)
+                if sparse is not None and (
+                    found is None or np.count_nonzero(sparse) < np.count_nonzero(found)
+                ):
+                    run.ray = sparse
+        if run.ray is not None:
+            written = structure_of(run.model).as_written(run.ray, None)
+            assert written is not None
+            run.cause = conflict_in_words(cost.written or cost, written)
 
     def _if_feasible(self, run: Run, cost: Cost, ray: Array) -> Status | None:
         """A direction of descent proves nothing until some point is known to be feasible."""
@@ -105,12 +139,28 @@ def _feasibility(run: Run, cost: Cost) -> Result | None:
             sets.append(
                 domain if term.operator is None else Composition(domain, term.operator, term.offset)
             )
-    now = work.clock()
-    left = None if run.deadline == math.inf else max(run.deadline - now, 0.0)
-    steps = int(min(20_000, max(run.limits.iterations - run.iterations, 0)))
-    limits = Limits(rtol=1e-9, atol=0.0, max_iter=steps, time_limit=left)
-    search = Run(
-        Model(Minimize(AlreadyBound(total(sets, cost.shape)), cost.shape)), Auto(), limits, now
+    problem = Minimize(AlreadyBound(total(sets, cost.shape)), cost.shape)
+    search = _side_run(
+        run, problem, int(min(20_000, max(run.limits.iterations - run.iterations, 0)))
     )
     search.find_ray = DivergenceWatch()
     return search.go(None)
+
+
+def _sparse_ray(run: Run, cost: Cost) -> Array | None:
+    """A proof of infeasibility from the program that finds the least violation."""
+    if (least := LeastViolation.of(cost)) is None:
+        return None
+    found = _side_run(run, least.problem, _SEARCH_STEPS).go(None)
+    if found.status == Status.INTERRUPTED:
+        raise KeyboardInterrupt
+    if found.y is None or not found.value > 0:
+        return None
+    return infeasibility_ray(cost, least.ray(found.y))
+
+
+def _side_run(run: Run, problem: Problem, steps: int) -> Run:
+    """A run on another problem, within the time that is left."""
+    now = work.clock()
+    left = None if run.deadline == math.inf else max(run.deadline - now, 0.0)
+    return Run(Model(problem), Auto(), Limits(1e-9, 0.0, steps, left), now)

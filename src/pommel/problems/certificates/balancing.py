@@ -100,8 +100,9 @@ class Balancer:
         """
         chosen, slopes = self._slopes(side, attempt)
         columns, key = np.flatnonzero(chosen), chosen.tobytes()
-        if not columns.size:
-            return None
+        tied = np.count_nonzero(self._gauges.profiles[0].tied)
+        if not columns.size or tied > sum(minorant.dual.size for minorant in side.minorants):
+            return None  # the second is more equations than unknowns
         if key not in self._matrices:
             self._matrices = dict(list(self._matrices.items())[:1])  # that of the quick checks
             self._matrices[key] = self._gather(columns)

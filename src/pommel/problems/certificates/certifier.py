@@ -179,7 +179,10 @@ class Certifier:
             variation = 0.0 if minimum and gap < abs(value) else self._variation(sides)
             final = sharp or (all(bound.final for bound in bounds) and not self._may_move(sides))
             return found(0.0, gap, difference=gap, variation=variation, final=final)
-        parts = [residual(*pair, sharp) for pair in zip(sides, self._cold(sides), strict=True)]
+        parts = [
+            residual(side, cold, sharp, repairs.coarse)
+            for side, cold, repairs in zip(sides, self._cold(sides), self._repairs, strict=True)
+        ]
         return found(
             math.hypot(*(part.norm for part in parts)),
             sum(part.epsilon for part in parts),

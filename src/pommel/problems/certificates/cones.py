@@ -5,15 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pommel._base import work
 from pommel._base.arrays import Array, norm
 from pommel.operators.base import LinearMap
+from pommel.operators.factor.stacking import explicit, stacked
+from pommel.problems.certificates.equations import RowEquations, TooCostlyError
 
 # An entry may miss its cone by this share of the numbers that it is the sum of. So a ray is exact
 # for matrices whose entries differ from the user's by that share at most, however they are scaled.
 SLACK = 1e-12
-# The most entries of a dense matrix used in mending.
-_LARGEST = 4_000_000
+# A ray is mended only if it misses by less than this share, and within this many nanoseconds.
+_NEARLY, _LONGEST = 0.05, 2e8
 
 
 class Cone(NamedTuple):
@@ -42,8 +43,11 @@ def mended(ray: Array, cones: list[Cone]) -> Array | None:
     Entries that are negligible become zero, and the rest are projected so that each condition
     which is nearly tight becomes exactly so.
     """
-    if holds(ray, cones):
+    found = [cone.misses(ray) for cone in cones]
+    if all((miss <= SLACK * size).all() for _, miss, size in found):
         return ray
+    if any(norm(miss) > _NEARLY * norm(size) for _, miss, size in found):
+        return None
     if not all(cone.operator.stored for cone in cones):
         return None
     reach = sum(
@@ -63,26 +67,28 @@ def _projected(ray: Array, cones: list[Cone]) -> Array | None:
         if holds(ray, cones):
             return ray
         for rows, (_, miss, size) in zip(tight, (cone.misses(ray) for cone in cones), strict=True):
-            if norm(miss) > 0.05 * norm(size):
+            if norm(miss) > _NEARLY * norm(size):
                 return None
             rows |= miss > 0
-        work.poll()
-        support = np.flatnonzero(ray)
-        if sum(rows.sum() for rows in tight) * support.size > _LARGEST:
+        if (factors := _factors(ray, cones, tight)) is None:
             return None
-        pairs = zip(cones, tight, strict=True)
-        terms = np.vstack([_dense(c.operator.explicit(), rows, support) for c, rows in pairs])
-        terms *= ray[support]
-        terms /= np.maximum(np.abs(terms).sum(axis=1, keepdims=True), np.finfo(float).tiny)
-        factors = np.ones(support.size)
-        for _ in range(2):
-            factors -= np.linalg.lstsq(terms, terms @ factors, rcond=1e-13)[0]
-        ray = ray.copy()
-        ray[support] *= np.where(factors > 1e-8, factors, 0.0)
+        ray = ray * np.where(factors > 1e-8, factors, 0.0)
     return ray if holds(ray, cones) else None
 
 
-def _dense(matrix: Any, rows: Any, columns: Any) -> Array:
-    if isinstance(matrix, np.ndarray):
-        return np.asarray(matrix[np.ix_(rows, columns)])
-    return np.asarray(matrix.tocsr()[np.flatnonzero(rows)][:, columns].toarray())
+def _factors(ray: Array, cones: list[Cone], tight: list[Any]) -> Array | None:
+    """Factors near 1 for the ray's entries, after which the tight conditions are zero."""
+    matrices = [explicit(cone.operator) for cone in cones]
+    if any(matrix is None for matrix in matrices):
+        return None
+    pairs = zip(matrices, tight, strict=True)
+    rows = stacked([matrix[np.flatnonzero(held)] for matrix, held in pairs], ray.size)[0]
+    zeros, mended = np.zeros(rows.shape[0]), ray.copy()
+    try:
+        solver = RowEquations(rows, _LONGEST).solver(np.abs(ray), zeros)
+    except (TooCostlyError, np.linalg.LinAlgError):
+        return None
+    for _ in range(2):
+        mended[solver.moving] += solver(-rows.apply(mended), zeros)
+    factors: Array = np.divide(mended, ray, out=np.zeros(ray.size), where=ray != 0)
+    return factors

@@ -51,11 +51,8 @@ class Projector:
 
     @cached_property
     def program(self) -> Program | None:
-        """The domain alone, as a program, or None if its rows are not stored."""
-        cost = self._cost
-        rows = tuple(filter(None, map(_linear, cost.rows)))
-        simple = _linear(cost.simple) or replace(cost.simple, function=Entrywise(cost.shape))
-        return program_of(replace(cost, smooth=(), simple=simple, composed=rows))
+        """The cost's domain as a program."""
+        return domain_program(self._cost)
 
     def holds(self, x: Array) -> bool:
         """Whether a point that seems to meet the rows does so when more digits are taken."""
@@ -63,7 +60,7 @@ class Projector:
         if program is None:
             return True
         width, entries = program.rows.shape[1], program.entries
-        point, bounds = _with_extras(program, x), _bounds(entries)[:, width:]
+        point, bounds = _with_extras(program, x), bounds_of(entries)[:, width:]
         sums = RowEquations(program.rows, 0.0).evaluate(point, np.zeros(width))
         missed = misses(sums, *bounds)
         # A point is in its simple term's domain to rounding, as wherever no row is involved.
@@ -102,14 +99,14 @@ class Projector:
         """The variables and the rows, with those that are heading for a corner held there."""
         cost, width = self._cost, program.rows.shape[1]
         x, held = self.corners.snapped(side, gauge, boldness)
-        lower, upper = _bounds(program.entries)
+        lower, upper = bounds_of(program.entries)
         point = np.clip(_with_extras(program, x), lower[:width], upper[:width])
         scales = mobility(point, lower[:width], upper[:width], typical[0])
         scales[: cost.size][held] = 0.0
         variables = Entries(point, lower[:width], upper[:width], scales)
 
         lower, upper, start = lower[width:], upper[width:], _with_extras(program, side.point)
-        duals = [m.dual.ravel() for m in side.fixed if _among(m.term, program.cost.composed)]
+        duals = [m.dual.ravel() for m in side.fixed if is_row_of(program, m.term)]
         pushes = np.nan_to_num(program.from_blocks(x, np.concatenate([[], *duals]))[1])
         image = np.clip(program.rows.apply(start), lower, upper)
         heading = image + boldness * typical[1] ** 2 / gauge.energy * pushes
@@ -138,13 +135,20 @@ class Projector:
         return norm(violation) <= 8 * EPS * norm(x)  # as near as a projection leaves it
 
 
+def domain_program(cost: Cost) -> Program | None:
+    """The linear part of a cost's domain as a program, or None if its rows are not stored."""
+    rows = tuple(filter(None, map(_linear, cost.rows)))
+    simple = _linear(cost.simple) or replace(cost.simple, function=Entrywise(cost.shape))
+    return program_of(replace(cost, smooth=(), simple=simple, composed=rows))
+
+
 def _junk(program: Program, typical: list[Array], gauge: Gauge) -> float:
     """How closely rows can be met at best, relative to their typical sizes.
 
     Files often hold a bound such as 2e-16, left by a subtraction that was meant to give zero. Such
     a program may have no feasible point, and is judged as the one that was meant.
     """
-    sizes = np.abs(_bounds(program.entries)) / np.concatenate(typical)
+    sizes = np.abs(bounds_of(program.entries)) / np.concatenate(typical)
     largest = min(sizes[sizes < math.inf].max(initial=0.0), gauge.value_spread)
     return 4 * float(sizes[sizes <= _JUNK * largest].max(initial=0.0))
 
@@ -157,11 +161,14 @@ def _linear(term: Term) -> Term | None:
     return replace(term, function=domain)
 
 
-def _among(term: Term, rows: tuple[Term, ...]) -> bool:
+def is_row_of(program: Program, term: Term) -> bool:
+    """Whether a composed term's domain is part of a `domain_program`."""
+    rows = program.cost.composed
     return any(term.label == row.label and term.operator is row.operator for row in rows)
 
 
-def _bounds(entries: Entrywise) -> Array:
+def bounds_of(entries: Entrywise) -> Array:
+    """The lower and the upper bounds, as two rows."""
     return np.array([np.broadcast_to(end, entries.size) for end in (entries.lower, entries.upper)])
 
 
@@ -172,7 +179,7 @@ def _with_extras(program: Program, x: Array) -> Array:
         return x.flatten()
     from scipy.sparse import coo_array, vstack
 
-    lower, upper = _bounds(program.entries)
+    lower, upper = bounds_of(program.entries)
     point = np.append(x, np.zeros(width - size))
     image = program.rows.apply(point)
     links = vstack([coo_array(part[:, size:]) for _, part in program.rows.parts], format="coo")

@@ -21,6 +21,7 @@ from pommel.problems.certificates.minorants import Minorant, from_dual
 from pommel.problems.certificates.precise import Bracket, precise_bracket
 from pommel.problems.certificates.profiles import is_tied
 from pommel.problems.certificates.projecting import Projected, Projector
+from pommel.problems.certificates.shifting import Shifter
 from pommel.problems.certificates.side import Side, rounding_unit, value_of
 from pommel.problems.state import RunState
 from pommel.problems.terms import Cost
@@ -30,7 +31,7 @@ _FEW_COLUMNS = 4
 # A finite bound is improved only if at most so many variables are in use.
 _MOST_OPTIONAL = 300
 # The nanoseconds that a factorisation may take. A program that needs more than the second figure,
-# and that no engine has factored, is one for first-order steps, whose points are too rough to finish.
+# and that no engine has factored, is left to first-order steps and their residuals.
 _LONGEST, _LONGEST_UNFACTORED = 2e10, 2e8
 # What the ordering of a sparse factorisation takes at least, for each entry.
 _ORDERING = 1e3
@@ -55,12 +56,18 @@ class Repairs:
     def __init__(self, cost: Cost, state: RunState) -> None:
         self._cost, self.gauges = cost, Gauges(cost)
         self._balancer, self.projector = Balancer(cost, self.gauges), Projector(cost, self.gauges)
+        self._shifter = Shifter(cost)
         self._state, self._refused = state, 0.0
 
     @property
     def expected(self) -> bool:
         """Whether a point near the optimum would get a finite gap."""
         return not self._too_costly and self._suitable
+
+    @property
+    def coarse(self) -> bool:
+        """Whether residuals are to be judged by norms: over a cone, or in a program too large."""
+        return self._cost.constrained and (self._too_costly or bool(self.projector.curved))
 
     @property
     def cheap(self) -> bool:
@@ -113,12 +120,14 @@ class Repairs:
             return bound
         if not sharp:
             return replace(bound, final=False)
+        if self._cost.constrained and self.gauges.profiles[0].tied.any():
+            bound = higher(bound, self._shifter.bound(side))
         least = least_values(side)
         if side.total - least.value <= enough and not self._cost.constrained:
             return least
         for attempt in self._attempts(side):
             needed = self._cost.constrained or bound.value == -math.inf
-            if needed or self._small(side):
+            if (needed or self._small(side)) and not self._too_costly:
                 hint = None if attempt.loose else self._state.hessian
                 found = self._bound(side, attempt, needed, hint)
                 bound = found if side.total - found.value <= enough else higher(bound, found)
@@ -200,8 +209,10 @@ class Repairs:
         return [*found.minorants, side.support] if cancels else []
 
     def _may_gain(self, side: Side, bound: LowerBound) -> bool:
-        if self._too_costly or not self._any_moves:
+        if not self._any_moves:
             return False
+        if self._too_costly:
+            return bool(self.projector.curved)
         if side.takes_any_slope and not self._cost.simple.function.separable:
             alone = len(side.minorants) < len(self._cost.terms)  # with no other player's link
             return alone and self._small(side) and not self._cost.constrained

@@ -17,6 +17,8 @@ from pommel.problems.terms import Term, matrix_of
 _SHARE = 1e-3
 # Where the data ask for entries far smaller than that, the share shrinks with them, down to this.
 _LEAST_SHARE = 1e-6
+# In a coarse measure, how many times worse than the tolerance a single row or column may be.
+_COARSE = 10
 
 
 @dataclass(frozen=True)
@@ -36,14 +38,18 @@ class Residual:
     conditions: list[tuple[float, float]]
 
 
-def residual(side: Side, cold: Side, sharp: bool) -> Residual:
+def residual(side: Side, cold: Side, sharp: bool, coarse: bool) -> Residual:
     """Measure a side's residuals.
 
     The terms at the `cold` start give a size to slopes that all vanish at the solution. With
     `sharp`, each entry is also measured against its own row or column, so that a badly scaled
     one cannot hide behind the others.
+
+    Where first-order steps could never meet that, the measure is `coarse`: Euclidean norms, and for
+    each row or column only that it is not far worse than the whole.
     """
     x = side.point
+    size_of, product = (norm, _signed) if coarse else (peak, _absolute)
     if side.takes_any_slope:
         support = from_dual(side.cost.simple, np.negative(side.slope))
     else:
@@ -51,17 +57,25 @@ def residual(side: Side, cold: Side, sharp: bool) -> Residual:
     v = side.slope + support.slope
     epsilon = _fenchel_gap(support, x, side.simple_value)
     terms = [*side.minorants, support, *cold.minorants, cold.support]
-    conditions = [(peak(v), max(peak(minorant.slope) for minorant in terms))]
+    conditions = [(size_of(v), max(size_of(minorant.slope) for minorant in terms))]
     if sharp and v.any():
-        conditions.append(_worst_column(v, support, side, cold))
-    squares, difference = dot(v, v), dot(np.abs(v), np.abs(x))
+        conditions.append(_worst_column(v, support, side, cold, coarse))
+    squares, difference = dot(v, v), product(v, x)
     for contact, at_cold, minorant in zip(side.contacts, cold.contacts, side.fixed, strict=False):
         epsilon += _fenchel_gap(minorant, contact.nearest, contact.value)
         if contact.violation is not None:
             squares += norm(contact.violation) ** 2
-            difference += dot(np.abs(minorant.dual), np.abs(contact.violation))
-            conditions += _feasibility(minorant.term, contact, at_cold, x, sharp)
+            difference += product(minorant.dual, contact.violation)
+            conditions += _feasibility(minorant.term, contact, at_cold, x, sharp, coarse)
     return Residual(math.sqrt(squares), epsilon, epsilon + difference, conditions)
+
+
+def _signed(a: Array, b: Array) -> float:
+    return abs(dot(a, b))
+
+
+def _absolute(a: Array, b: Array) -> float:
+    return dot(np.abs(a), np.abs(b))
 
 
 def _fenchel_gap(minorant: Minorant, image: Array, value: float) -> float:
@@ -69,26 +83,30 @@ def _fenchel_gap(minorant: Minorant, image: Array, value: float) -> float:
 
 
 def _feasibility(
-    term: Term, contact: Contact, cold: Contact, x: Array, sharp: bool
+    term: Term, contact: Contact, cold: Contact, x: Array, sharp: bool, coarse: bool
 ) -> list[tuple[float, float]]:
     violation, operator = contact.violation, term.operator_on(x.shape)
     assert violation is not None
     targets = np.abs(contact.nearest)
     if term.offset is not None:
         targets = targets + np.abs(term.offset)
-    sums = operator.absolute(np.abs(x) + _SHARE * peak(x))
-    size = max(peak(targets), peak(contact.nearest + violation), _SHARE * peak(sums))
-    conditions = [(peak(violation), size)]
+    size_of = norm if coarse else peak
+    size = max(size_of(targets), size_of(contact.nearest + violation))
+    if not (coarse and targets.any()):
+        size = max(size, _SHARE * size_of(operator.absolute(np.abs(x) + _SHARE * peak(x))))
+    conditions = [(size_of(violation), size)]
     if sharp:
         asked = (violation != 0) & (targets > 0)
         if cold.violation is not None:
             asked |= cold.violation != 0
         own, full = _sizes(operator.absolute, x)
-        conditions.append(_worst(violation, own + targets, full, asked))
+        conditions.append(_worst(violation, own + targets, full, asked, coarse))
     return conditions
 
 
-def _worst_column(v: Array, support: Minorant, side: Side, cold: Side) -> tuple[float, float]:
+def _worst_column(
+    v: Array, support: Minorant, side: Side, cold: Side, coarse: bool
+) -> tuple[float, float]:
     """The entry of v that is largest beside the numbers that it is the sum of."""
     own, full = np.abs(support.slope), np.zeros_like(v)
     for each in (side, cold):
@@ -102,7 +120,7 @@ def _worst_column(v: Array, support: Minorant, side: Side, cold: Side) -> tuple[
                 sizes = _sizes(np.abs, minorant.dual)
             own, full = own + sizes[0], full + sizes[1]
     asked = ((cold.slope != 0) | (cold.support.slope != 0)) & side.cost.constrained
-    return _worst(v, own, full, asked)
+    return _worst(v, own, full, asked, coarse)
 
 
 def _sizes(absolute: Callable[[Array], Array], vector: Array) -> tuple[Array, Array]:
@@ -110,7 +128,9 @@ def _sizes(absolute: Callable[[Array], Array], vector: Array) -> tuple[Array, Ar
     return absolute(vector), absolute(np.full(vector.shape, peak(vector)))
 
 
-def _worst(errors: Array, own: Array, full: Array, asked: NDArray[np.bool_]) -> tuple[float, float]:
+def _worst(
+    errors: Array, own: Array, full: Array, asked: NDArray[np.bool_], coarse: bool
+) -> tuple[float, float]:
     """The error that is largest beside its size, and that size.
 
     A size is the entry's `own` terms plus a share of what they would be at `full` size. In the
@@ -119,6 +139,7 @@ def _worst(errors: Array, own: Array, full: Array, asked: NDArray[np.bool_]) -> 
     asked = asked & (own > 0) & (full > 0)
     smallest = float((own[asked] / full[asked]).min(initial=1.0))
     sizes = own + min(max(smallest / _SHARE, _LEAST_SHARE), _SHARE) * full
+    sizes = _COARSE * (own + full) if coarse else sizes
     errors = np.maximum(np.abs(errors) - 4 * EPS * full, 0.0)
     place = np.argmax(
         np.divide(errors, sizes + errors, out=np.zeros_like(errors), where=errors > 0)

@@ -25,6 +25,7 @@ def follow(
 
     A path that fails is followed by one from a cold start, and that by one in other units.
     """
+    state.factored = system.factor_time
     if _THREADLESS < system.factor_time < _THREADED_FROM:
         quiet_blas()
     for first, again in [(start, False)] * (start is not None) + [(None, False), (None, True)]:
