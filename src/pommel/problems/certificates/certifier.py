@@ -131,7 +131,7 @@ class Certifier:
         return moved if all(side.finite for side in moved) else sides
 
     def _may_move(self, sides: list[Side]) -> bool:
-        if any(cost.constrained for cost in self._costs):
+        if any(map(Repairs.always_finishes, self._repairs)):
             return True
         corners = self._repairs[0].projector.corners
         return self._structure.objective is not None and corners.avoided_by(sides[0].point)
@@ -165,7 +165,7 @@ class Certifier:
         if self._unit * magnitude > max(0.01 * (upper - lower), 1e-6 * self._state.accuracy):
             magnitude = self._magnitude(sides, bounds, exact=True)
         rounding = self._unit * magnitude
-        lower, upper = min(lower, upper) - rounding, max(lower, upper) + rounding
+        lower, upper = float(min(lower, upper) - rounding), float(max(lower, upper) + rounding)
         if isinstance(self._problem, VariationalInequality):
             lower, upper = 0.0, upper - lower
         gap = upper - lower

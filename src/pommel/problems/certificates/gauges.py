@@ -78,8 +78,8 @@ class Gauges:
         return Gauge(
             [typical_value * unit for unit in units],
             [typical_slope / unit for unit in units],
-            max(peak(value), self.extent, typical_value) / typical_value,
-            peak(slope) / typical_slope,
+            float(max(peak(value), self.extent) / typical_value),
+            float(peak(slope) / typical_slope),
         )
 
     @cached_property

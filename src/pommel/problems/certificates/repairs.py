@@ -74,6 +74,10 @@ class Repairs:
         """Whether a product with the matrices takes less than the calls around it."""
         return self._balancer.product_time < costs.STEP / 4
 
+    def always_finishes(self) -> bool:
+        """Whether even a tight proof is sharpened, which zeroes the multipliers of slack rows."""
+        return self._cost.constrained and self.cheap
+
     @cached_property
     def all_move(self) -> bool:
         """Whether every term but the simple one can move the slope of every variable."""
@@ -115,8 +119,7 @@ class Repairs:
             bound = replace(bound, value=bound.value - self._drift(side, bound))
         elif (sharp or side.point.any()) and self._few_columns and not side.loose:
             bound = higher(bound, self._bound(side, _QUICK, needed=True))
-        # Beside rows, balancing also puts the multipliers of slack ones exactly at zero.
-        if (tight() and not self._cost.constrained) or not self._may_gain(side, bound):
+        if (tight() and not self.always_finishes()) or not self._may_gain(side, bound):
             return bound
         if not sharp:
             return replace(bound, final=False)
@@ -177,9 +180,9 @@ class Repairs:
             return
         strict = self.gauges.profiles[0].strict
         if strict.any() and not self._few_columns:
-            yield Attempt(_BOLD, strict_only=True, held_only=True)
+            yield Attempt(1.0, strict_only=True, held_only=True)
         if not strict.all() or self._few_columns:
-            yield Attempt(_BOLD, held_only=True)
+            yield Attempt(1.0, held_only=True)
         yield Attempt(_CAUTIOUS, strict_only=bool(strict.any()) and not side.loose, loose=True)
 
     def _bound(self, side: Side, attempt: Attempt, needed: bool, hint: Any = None) -> LowerBound:

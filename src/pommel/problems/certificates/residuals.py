@@ -58,7 +58,8 @@ def residual(side: Side, cold: Side, sharp: bool, coarse: bool) -> Residual:
     epsilon = _fenchel_gap(support, x, side.simple_value)
     terms = [*side.minorants, support, *cold.minorants, cold.support]
     conditions = [(size_of(v), max(size_of(minorant.slope) for minorant in terms))]
-    if sharp and v.any():
+    # The entries of a cone share one scale.
+    if sharp and v.any() and (side.cost.simple.function.separable or not coarse):
         conditions.append(_worst_column(v, support, side, cold, coarse))
     squares, difference = dot(v, v), product(v, x)
     for contact, at_cold, minorant in zip(side.contacts, cold.contacts, side.fixed, strict=False):
