@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from pommel._base import costs
 from pommel.kernels.fill import count_fill
 from pommel.operators.factor import Cholesky, Rows, cheapest_system, equilibrate, gram
+from pommel.operators.factor.dense import Reweighted
 from pommel.operators.factor.reduced import ByColumns, ByRows
 from pommel.operators.factor.sparse import Sparse
 
@@ -103,3 +104,25 @@ def test_equilibration_evens_out_wild_units():
     scales = equilibrate(None, rows)
     peaks = np.abs(scales * whole(None, rows) * scales[:, None]).max(axis=1)
     assert peaks.min() > 0.5 and peaks.max() < 2
+
+
+@pytest.mark.parametrize("way", [ByColumns, ByRows])
+def test_a_banded_system_is_factored_as_such(way):
+    generator = np.random.default_rng(5)
+    bands = sp.diags_array(generator.standard_normal((3, 250)), offsets=[0, 1, 4], shape=(250, 254))
+    system = way(None, Rows.of(bands))
+    diagonal, rhs = generator.random(504), generator.standard_normal(504)
+    system.factor(diagonal, shift=0.0)
+    matrix = whole(None, system.rows) + np.diag(np.r_[diagonal[:254], -diagonal[254:]])
+    assert matrix @ system.solve_shifted(rhs) == pytest.approx(rhs)
+    assert system.memory < 8 * 250 * 20
+
+
+def test_steady_rows_are_kept_only_while_they_stay():
+    generator = np.random.default_rng(6)
+    matrix, weights = generator.standard_normal((200, 50)), generator.random(200)
+    grams = Reweighted(matrix)
+    for changing in (20, 20, 20, 60, 60, 200, 5):
+        weights[:changing], total = generator.random(changing), np.zeros((50, 50))
+        grams.add_gram(weights, total)
+        assert total == pytest.approx(matrix.T @ (weights[:, None] * matrix))

@@ -23,7 +23,7 @@ def solve_cholesky(lower: Array, rhs: Array) -> Array:
 
 def add_sparse_gram(matrix: Any, weights: Array, out: Array) -> None:
     """Add Kᵀ·diag(weights)·K to the lower triangle of `out`, for CSR with sorted indices."""
-    sized(_outer_products, matrix.nnz)(*_csr(matrix), flat(weights), out)
+    sized(_outer_products, matrix.nnz)(*csr_arrays(matrix), flat(weights), out)
 
 
 def narrow_gram(matrix: Array, weights: Array) -> Array:
@@ -43,8 +43,8 @@ def symmetric(hessian: Any, matrix: Any, size: int) -> tuple[tuple[Any, ...], tu
     H and K are CSR without duplicates, or None. Each row of the triangle ends on the diagonal.
     """
     none = np.zeros(0, np.uint32), np.zeros(0)
-    top = (np.zeros(size + 1, np.uint32), *none) if hessian is None else _csr(hessian)
-    below = (np.zeros(1, np.uint32), *none) if matrix is None else _csr(matrix)
+    top = (np.zeros(size + 1, np.uint32), *none) if hessian is None else csr_arrays(hessian)
+    below = (np.zeros(1, np.uint32), *none) if matrix is None else csr_arrays(matrix)
     order, stored = size + len(below[0]) - 1, len(top[1]) + 2 * len(below[1])
     whole, lower = (
         (np.empty(room), np.empty(room, np.int32), np.zeros(order + 1, np.int32))
@@ -61,7 +61,7 @@ def raise_peaks(matrix: Any, rows: Array, columns: Array, across: Array, down: A
             matrix, rows, columns, across, down = matrix.T, columns, rows, down, across
         sized(_dense_peaks, matrix.size // 2)(read_only(matrix), rows, columns, across, down)
     else:
-        sized(_sparse_peaks, matrix.nnz // 2)(*_csr(matrix), rows, columns, across, down)
+        sized(_sparse_peaks, matrix.nnz // 2)(*csr_arrays(matrix), rows, columns, across, down)
 
 
 def examples() -> None:
@@ -77,7 +77,7 @@ def examples() -> None:
         raise_peaks(stored, ones, ones, ones.copy(), ones.copy())
 
 
-def _csr(matrix: Any) -> tuple[Any, Any, Any]:
+def csr_arrays(matrix: Any) -> tuple[Any, Any, Any]:
     """The three arrays, in one type each. A matrix that can be factored has under 2³¹ entries."""
     starts, indices = (
         np.asarray(a, np.int32).view(np.uint32) for a in (matrix.indptr, matrix.indices)

@@ -13,6 +13,8 @@ from pommel.operators.factor.rows import tidy
 _BAND = 1 << 16
 # Up to this many columns, and from this many entries, a kernel is quicker than BLAS.
 _NARROW, _LONG = 40, 100_000
+# A relative change in a weight that is no more than the shifts that refinement takes out.
+_STEADY = 1e-8
 
 
 class Cholesky:
@@ -49,6 +51,31 @@ class Cholesky:
         from scipy.linalg import cho_solve
 
         return np.asarray(cho_solve((self.lower.T, False), rhs, check_finite=False))
+
+
+class Reweighted:
+    """The Gram matrices of one dense K under changing weights.
+
+    Rows whose weights stay, such as those of a least-squares term, are multiplied out only once.
+    """
+
+    def __init__(self, matrix: Array) -> None:
+        self._matrix = matrix
+        self._last = np.full(len(matrix), np.nan)
+        self._steady: tuple[Any, Array] | None = None
+
+    def add_gram(self, weights: Array, total: Array) -> None:
+        """Add Kᵀ·diag(weights)·K to `total`, with weights that are right to `_STEADY`."""
+        if self._matrix.shape[1] > _NARROW:
+            same = np.abs(weights - self._last) <= _STEADY * weights
+            if self._steady is None or not same[self._steady[0]].all():
+                self._last, self._steady = weights.copy(), None
+                if 2 * np.count_nonzero(same) > len(same):
+                    self._steady = same, gram(self._matrix, weights * same)
+            if self._steady is not None:
+                total += self._steady[1]
+                weights = weights * ~self._steady[0]
+        add_gram(self._matrix, weights, total)
 
 
 def gram(matrix: Any, weights: Array | None = None) -> Array:

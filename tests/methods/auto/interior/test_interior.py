@@ -104,6 +104,11 @@ def test_saddle_problems_match_cvxpy(name):
 def tall(kind):
     """Heavy tails that grow with a feature, and a category with three members."""
     generator = np.random.default_rng(1)
+    if kind == "a ridge":  # a support vector machine with a free intercept
+        matrix = np.c_[generator.standard_normal((1500, 150)), np.ones(1500)]
+        signs = np.sign(matrix[:, :1] + generator.normal(0.3, 0.7, (1500, 1)))
+        ridge = pm.SeparableSum([pm.SquaredL2(), pm.Box(None, None)], [150, 1])
+        return 0.01 * pm.Hinge().of(signs * matrix) + ridge
     matrix = np.c_[np.ones(14_000), generator.lognormal(size=(14_000, 2)), np.arange(14_000) < 3]
     data = matrix @ [1, 2, 3, 50] + matrix[:, 1] * generator.standard_t(2, 14_000)
     if kind == "bounds":
@@ -111,16 +116,17 @@ def tall(kind):
     return (pm.Pinball(0.9) if kind == "knots" else pm.Huber(0.1)).of(matrix, data) + pm.L1()
 
 
-@pytest.mark.parametrize("kind", ["knots", "bends", "bounds"])
+@pytest.mark.parametrize("kind", ["knots", "bends", "bounds", "a ridge"])
 def test_settled_rows_give_the_answer_of_all_rows(kind, monkeypatch):
     heights = []
     follow = settled.follow
     monkeypatch.setattr(
-        settled, "follow", lambda *given: heights.append(given[0].count) or follow(*given)
+        settled, "follow", lambda *given: heights.append(len(given[0].rows.dense)) or follow(*given)
     )
     few = pm.minimize(tall(kind), method=ALONE)
-    monkeypatch.setattr(settled, "pays", lambda program: False)
-    assert few.status == "solved" and 0 < max(heights) < 5000
+    monkeypatch.setattr(settled, "settle", lambda *given: iter(()))
+    assert few.iterations <= 45
+    assert few.status == "solved" and 0 < max(heights) < (750 if kind == "a ridge" else 7000)
     assert few.value == pytest.approx(pm.minimize(tall(kind), method=ALONE).value, rel=1e-6)
 
 

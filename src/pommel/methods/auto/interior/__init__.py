@@ -59,7 +59,7 @@ def estimate(structure: Structure) -> Estimate | None:
 def iterate(structure: Structure, start: Iterate, state: RunState) -> Iterator[Iterate]:
     """Yield an iterate for each step, until the steps stop gaining."""
     from pommel.methods.auto.interior.follow import follow
-    from pommel.methods.auto.interior.settled import pays, settle
+    from pommel.methods.auto.interior.settled import settle
 
     promised, prepared, form = estimate(structure), _prepare(structure), form_of(structure)
     if promised is None or prepared is None or form is None:
@@ -67,9 +67,8 @@ def iterate(structure: Structure, start: Iterate, state: RunState) -> Iterator[I
     if _step_time(*prepared) > max(10 * promised.step, costs.LONGEST_SILENCE):
         return  # the guess was far out
     warm = None if np.array_equal(start.x, structure.start().x) else form.point(start)
-    if pays(form.program):
-        for x, y, due in settle(form.program, warm, state):
-            yield form.iterate(x, y, due)
+    for x, y, due in settle(prepared[0], warm, state):
+        yield form.iterate(x, y, due)
     for path, due in follow(*prepared, warm, state):
         yield form.iterate(path.z, path.multipliers, due)
 

@@ -1,21 +1,22 @@
-"""Steps on only those rows of a tall matrix whose side of their knot or bound is in doubt.
+"""Steps on only those dense rows whose side of their knot or bound is in doubt.
 
-A sample of the rows places the solution roughly (Portnoy and Koenker, 1997). A row that is far from
-its knot there is replaced by its tangent. If no such row has changed sides at the end, the answer
-is that of the whole program; those that have are taken in, and the steps go on.
+A sample of the rows (Portnoy and Koenker, 1997), or coordinate ascent, places the solution roughly.
+A row that is far from its knot there is replaced by its tangent. If no such row has changed sides
+at the end, the answer is that of the whole program; those that have are taken in for a new round.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import replace
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pommel._base import work
 from pommel._base.arrays import Array
 from pommel.functions.entrywise import Entrywise, end_to_end
+from pommel.methods.auto.interior import ascent
 from pommel.methods.auto.interior.follow import follow
 from pommel.methods.auto.interior.path import Path
 from pommel.methods.auto.interior.pieces import Pieces
@@ -23,69 +24,98 @@ from pommel.operators.factor import Cholesky, Rows, cheapest_system, gram
 from pommel.problems.program import Program
 from pommel.problems.state import RunState
 
-# With fewer rows, a step's fixed cost leaves nothing to gain.
-_LEAST_ROWS = 12_000
-# The rows in doubt, as a multiple of the sample; and the share of all rows that is too many.
-_BAND, _TOO_MANY = 2, 0.4
+# A sample needs so many rows in all, or a step's fixed cost leaves nothing to gain, and so many for
+# each variable.
+_LEAST_ROWS, _LEAST_EACH = 7000, 40
+# The largest share of the rows in a sample, and in a band.
+_LARGEST_SAMPLE, _TOO_MANY = 0.14, 0.5
 _MOST_ROUNDS, _MOST_STEPS = 5, 60
 # The relative errors at which the sample is solved well enough, and sides are first compared.
 _ROUGH, _NEAR = 3e-3, 1e-4
 _CHUNK = 4096
 
-
-def pays(program: Program) -> bool:
-    """Whether most of the dense rows can be expected to settle."""
-    height, size = program.rows.dense.shape
-    if height < _LEAST_ROWS or program.losses:
-        return False
-    used = (
-        _BAND * _sample_size(height, size) + height - np.count_nonzero(_Sides(program).can_settle)
-    )
-    return bool(used < _TOO_MANY * height)
+Steps = Iterator[tuple[Array, Array, bool]]
 
 
-def settle(
-    program: Program, start: tuple[Array, Array] | None, state: RunState
-) -> Iterator[tuple[Array, Array, bool]]:
+class _Placed(NamedTuple):
+    """A rough x, how far its error moves each row, and the rows for the first and later bands."""
+
+    x: Array
+    reach: Array | float
+    first: int
+    later: int
+
+
+def settle(pieces: Pieces, start: tuple[Array, Array] | None, state: RunState) -> Steps:
     """Yield x, the rows' multipliers and whether they are due. It may give up at any step."""
-    sides, dense = _Sides(program), program.rows.dense
+    program, dense = pieces.program, pieces.rows.dense
     height, size = dense.shape
-    count, reach = _sample_size(height, size), _leverages(dense)
-    always = ~sides.can_settle | (reach**2 > 2 * size / count)
-    sample = np.zeros(height, bool)
-    sample[(np.arange(count) * (math.sqrt(5) - 1) / 2 % 1 * height).astype(np.intp)] = True
-    rows = np.concatenate([np.flatnonzero(always), np.flatnonzero(sample & ~always)])
-    x, zero = None, np.zeros(program.rows.shape[0])
-    for path, due in _follow(sides.sampled(rows, int(always.sum()), height / count), None, state):
-        x = path.z[:size]
-        yield x, zero, False
-        if due or path.error < _ROUGH:
-            break
-    if x is None:
+    placed = None
+    if pays(program):
+        placed = yield from _by_sample(program, state)
+    elif ascent.suits(pieces):
+        placed = yield from _by_ascent(pieces)
+    if placed is None:
         return
-    used = ~sides.can_settle
+    sides, below = _Sides(program), np.arange(height, program.rows.shape[0])
+    used, more, z = ~sides.can_settle, placed.first, dense @ placed.x
     for attempt in range(_MOST_ROUNDS):
-        z = dense @ x
-        doubt = np.where(used, math.inf, sides.distances(z) / reach)
-        more = count // 2 if attempt else _BAND * count
-        kept, used = used, used | (doubt <= max(np.partition(doubt, more)[more], 0.0))
-        if used.sum() > _TOO_MANY * height:
+        doubt = np.where(used, math.inf, sides.distances(z) / placed.reach)
+        if used.sum() + more > _TOO_MANY * height:
             return
+        kept, used = used, used | (doubt <= max(np.partition(doubt, more)[more], 0.0))
         rows, slopes = np.flatnonzero(used), np.where(used, 0.0, sides.functions.gradient(z))
-        places = np.concatenate([rows, np.arange(height, len(zero))])
-        y, crossed = np.concatenate([slopes, zero[height:]]), used
-        warm = None if start is None else (start[0], start[1][places])
+        places, y = np.concatenate([rows, below]), np.append(slopes, np.zeros(len(below)))
+        warm = None if start is None or attempt else (start[0], start[1][places])
         for path, due in _follow(sides.settled(rows, slopes, z), warm, state):
             x, y[places] = path.z[:size], path.multipliers
             if due or path.error < _NEAR:
-                crossed = sides.crossed(dense @ x, slopes) & ~used
-                if crossed.any():
+                image = dense @ x
+                if (crossed := sides.crossed(image, slopes) & ~used).any():
                     break
             yield x, y, due
         else:
             return
-        # The first band placed x far better than the sample, so a narrower one will do.
-        used, start = (used if attempt else kept) | crossed, None
+        if crossed.sum() > len(rows) / 4:  # the band was too narrow to hold x, so it is doubled
+            more = len(rows)
+        else:  # x is better placed now, so a wide first band can give way to a narrow one
+            narrow = more >= 4 * placed.later and not attempt
+            used, more, z = (kept if narrow else used) | crossed, placed.later, image
+
+
+def pays(program: Program) -> bool:
+    """Whether a sample can be expected to settle most of the dense rows."""
+    height, size = program.rows.dense.shape
+    if height < _LEAST_ROWS or program.losses:
+        return False
+    unsettled = height - np.count_nonzero(_Sides(program).can_settle)
+    count = _sample_size(height, size)
+    return bool(count >= _LEAST_EACH * size and 2 * count + unsettled < _TOO_MANY * height)
+
+
+def _by_ascent(pieces: Pieces) -> Generator[tuple[Array, Array, bool], None, _Placed]:
+    for x, y, on_knot in ascent.ascend(pieces):  # noqa: B007
+        yield x, y, False
+    count = int(on_knot.sum()) + 20
+    return _Placed(x, 1.0, 3 * count // 2, count // 2)
+
+
+def _by_sample(
+    program: Program, state: RunState
+) -> Generator[tuple[Array, Array, bool], None, _Placed | None]:
+    sides, (height, size) = _Sides(program), program.rows.dense.shape
+    count, reach = _sample_size(height, size), _leverages(program.rows.dense)
+    always = ~sides.can_settle | (reach**2 > 2 * size / count)
+    sample = np.zeros(height, bool)
+    sample[(np.arange(count) * (math.sqrt(5) - 1) / 2 % 1 * height).astype(np.intp)] = True
+    rows = np.concatenate([np.flatnonzero(always), np.flatnonzero(sample & ~always)])
+    placed, zero = None, np.zeros(program.rows.shape[0])
+    for path, due in _follow(sides.sampled(rows, int(always.sum()), height / count), None, state):
+        placed = _Placed(path.z[:size], reach, 2 * count, count // 2)
+        yield placed.x, zero, False
+        if due or path.error < _ROUGH:
+            break
+    return placed
 
 
 class _Sides:
@@ -140,7 +170,7 @@ def _follow(
 
 def _sample_size(height: int, size: int) -> int:
     """The sample that is about as large as the band of rows which its error leaves in doubt."""
-    return int(1.2 * size ** (1 / 3) * height ** (2 / 3))
+    return int(min(1.2 * size ** (1 / 3) * height ** (2 / 3), _LARGEST_SAMPLE * height))
 
 
 def _leverages(matrix: Array) -> Array:

@@ -1,0 +1,56 @@
+"""A rough solution by dual coordinate ascent, which tells the rows that matter where x has a ridge.
+
+A sample of the rows cannot do that unless they far outnumber the variables.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pommel._base import work
+from pommel._base.arrays import Array
+from pommel.kernels.vectors import read_only
+from pommel.methods.auto.interior.pieces import Pieces
+
+# With fewer variables or rows, a factorisation costs no more than the sweeps.
+_LEAST_SIZE, _LEAST_ROWS = 150, 600
+# Variables without a ridge, such as an intercept, get proximal terms that follow them.
+_MOST_FREE, _FREE_SHARE = 4, 0.02
+_ROUNDS, _MOST_SWEEPS = 10, 40
+
+
+def suits(pieces: Pieces) -> bool:
+    """Whether the program is a ridge plus one piece for each of many dense rows."""
+    rows, size = pieces.rows, pieces.size
+    if size < _LEAST_SIZE or len(rows.dense) < _LEAST_ROWS or rows.sparse is not None:
+        return False
+    if pieces.hessian is not None or pieces.losses or pieces.curvature[size:].any():
+        return False
+    one_each = np.array_equal(np.sort(pieces.at), np.arange(size, pieces.count))
+    return one_each and np.count_nonzero(pieces.curvature[:size] == 0) <= _MOST_FREE
+
+
+def ascend(pieces: Pieces) -> Iterator[tuple[Array, Array, Array]]:
+    """Yield x, the rows' multipliers, and which of those are off their bounds, after each round."""
+    from pommel.kernels.ascent import sweep
+
+    matrix, size = read_only(pieces.rows.dense), pieces.size
+    b, m, lo, hi = data = pieces.data[:, np.argsort(pieces.at)]
+    free = np.flatnonzero(pieces.curvature[:size] == 0)
+    gives = 1 / np.where(pieces.curvature[:size] > 0, pieces.curvature[:size], np.inf)
+    lengths, beside = np.einsum("ij,ij,j->i", matrix, matrix, gives), matrix[:, free]
+    gives[free] = _FREE_SHARE * lengths.sum() / np.maximum((beside**2).sum(axis=0), 1e-300)
+    data = np.vstack([data, 1 / np.maximum(m + lengths + beside**2 @ gives[free], 1e-300)])
+    tilt = pieces.linear[:size] + pieces.linear[size:] @ matrix
+    x, u = -gives * tilt, np.zeros(len(b))
+    generator, chosen = np.random.default_rng(0), np.arange(len(b))
+    for _ in range(_ROUNDS):
+        for _ in range(min(2 * len(b) // max(len(chosen), 1), _MOST_SWEEPS)):
+            sweep(matrix, generator.permutation(chosen), data, gives, u, x)
+            x[free] -= gives[free] * (tilt[free] + u @ beside)
+            work.record("Rows", "products")
+        slope = matrix @ x - b - m * u
+        # How hard each multiplier presses on its bound; below zero, how much it wants to move.
+        pressure = np.where(u == hi, slope, np.where(u == lo, -slope, -np.abs(slope)))
+        chosen = np.flatnonzero(pressure <= -pressure.min() / 4)
+        yield x, u + pieces.linear[size:], (lo < u) & (u < hi) & (m == 0)
