@@ -56,7 +56,7 @@ def test_when_a_residual_stands_in_for_a_gap(problem, expected, residual, met):
 class Script(pm.methods.Method):
     """Yields the points (x, y) given, each `steps` iterations after the last."""
 
-    def __init__(self, points, steps=1):
+    def __init__(self, points, steps=50):
         self.points, self.steps = points, steps
 
     def check(self, model):
@@ -65,7 +65,7 @@ class Script(pm.methods.Method):
     def iterate(self, model, start):
         for x, y in self.points:
             blocks = np.array(x, float), y and np.array(y, float)
-            yield pm.methods.Iterate(*blocks, self.steps, due=True)
+            yield pm.methods.Iterate(*blocks, self.steps)
 
 
 # The most of x₀ + x₁ in a wide box, with x₀ + 2·x₁ ≤ 300 and 2·x₀ + x₁ ≤ 300, is 200.
@@ -77,7 +77,7 @@ PROGRAM = pm.Minimize(
 
 
 def press_ctrl_c_at_the_second_step(state):
-    if state.iterations == 2:
+    if state.iterations == 100:
         raise KeyboardInterrupt
 
 
@@ -92,13 +92,13 @@ def test_far_from_the_optimum_the_latest_point_is_returned_with_the_best_lower_b
 def test_of_two_feasible_points_the_lower_value_wins_whatever_the_residuals():
     fit = pm.Minimize(pm.LeastSquares(aslinearoperator(np.diag([1, 1e-7])), [1, 1]))
     points = [([1, 0], None), ([1.1, 1e7], None), ([1, 1], None)]
-    assert list(pm.solve(fit, Script(points), max_iter=3).x) == [1.1, 1e7]
+    assert list(pm.solve(fit, Script(points, 500)).x) == [1.1, 1e7]
 
 
 def test_the_best_x_is_paired_with_the_best_y():
     game = pm.Saddle([[1.0, 2], [3, 1]], pm.Simplex(), pm.Simplex())
     points = [([1 / 3, 2 / 3], [0, 1]), ([1, 0], [2 / 3, 1 / 3])]
-    assert pm.solve(game, Script(points), max_iter=2).status == "solved"
+    assert pm.solve(game, Script(points)).status == "solved"
 
 
 @pytest.mark.parametrize(("speed", "status"), [(0, "stalled"), (0.5, "iteration_limit")])
