@@ -61,10 +61,9 @@ def estimate(structure: Structure) -> Estimate | None:
     setup = 2 * hessian if all(term.function.quadratic for term in parts.smooth) else 0.0
     step += 0.0 if setup else hessian
     # Only a large sparse problem whose answer is not sparse may suit a sparse factorisation better.
-    dense = any(op.storage is Storage.DENSE for op in map(operator_of, parts.smooth) if op)
+    operators = filter(None, map(operator_of, parts.smooth))
+    dense = any(operator.storage is Storage.DENSE for operator in operators)
     decisive = iterative and (dense or parts.entries.knotted or cost.size <= _TYPICAL_SIZE)
-    if iterative and not decisive:
-        step += _MOST_GRADIENTS * gradient
     return Estimate(step, _TYPICAL_STEPS, setup, memory, True, decisive)
 
 

@@ -1,6 +1,5 @@
 """One term's share of the Hessian on a working set, in the forms that a solve may ask for."""
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -8,7 +7,14 @@ import numpy as np
 
 from pommel._base import costs
 from pommel._base.arrays import Array
-from pommel.operators.factor import gram, gram_time
+from pommel.methods.auto.newton.columns import Columns
+from pommel.methods.parts.working_set import Indices
+
+# Products in float32 leave about this error, as a share of the diagonal.
+_SINGLE_ERROR = 1e-6
+# They pay from this many columns and nanoseconds. A constant Hessian needs more columns, since
+# an exact one ends the run in one step.
+_SINGLE_FROM, _SINGLE_CONSTANT_FROM, _SINGLE_TIME = 64, 450, 1e6
 
 
 class Block:
@@ -16,17 +22,19 @@ class Block:
 
     Attributes:
         height: The rows of `root()`, or None if there is no root.
+        error: That of `dense()`, as a share of its diagonal, if it is beyond rounding.
     """
 
     height: int | None = None
+    error = 0.0
 
     def __init__(self, matrix: Any) -> None:
-        self.matrix = matrix
+        self._matrix = matrix
 
     @property
     def product_time(self) -> float:
         """The nanoseconds of `times`, for one vector."""
-        return product_time(self.matrix)
+        return product_time(self._matrix)
 
     @property
     def dense_time(self) -> float:
@@ -35,15 +43,15 @@ class Block:
 
     def dense(self) -> Array:
         """The share as an array, which must not be changed."""
-        return as_array(self.matrix)
+        return as_array(self._matrix)
 
     def diagonal(self) -> Array:
         """Its diagonal."""
-        return np.asarray(self.matrix.diagonal())
+        return np.asarray(self._matrix.diagonal())
 
     def times(self, vectors: Array) -> Array:
         """Its product with each row of `vectors`."""
-        return np.asarray(vectors @ self.matrix)
+        return np.asarray(vectors @ self._matrix)
 
     def root(self) -> Array:
         """A dense B whose BᵀB is the share."""
@@ -51,28 +59,33 @@ class Block:
 
 
 class Weighted(Block):
-    """Bᵀ·diag(weights)·B, for dense or CSR columns B and one weight or one for each row.
+    """Bᵀ·diag(weights)·B, for the working columns B and one weight or one for each row.
 
-    `squared`, if given, is a quicker way to BᵀB.
+    If `rough`, a large one is formed in float32.
     """
 
-    def __init__(self, columns: Any, weights: Any, squared: Callable[[], Array] | None) -> None:
-        super().__init__(columns)
-        self.height, self._squared = columns.shape[0], squared
-        self._weights = weights
+    def __init__(self, columns: Columns, working: Indices, weights: Any, rough: bool) -> None:
+        self._columns, self._working, self._weights = columns, working, weights
+        self.height, size = columns.matrix.shape[0], len(working)
+        if rough and columns.dense and size < self.height and self.dense_time > _SINGLE_TIME:
+            least = _SINGLE_CONSTANT_FROM if isinstance(weights, float) else _SINGLE_FROM
+            self.error = _SINGLE_ERROR if size >= least else 0.0
+
+    @cached_property
+    def matrix(self) -> Any:
+        """B."""
+        return self._columns.take(self._working)
 
     @property
     def product_time(self) -> float:
-        return 2 * product_time(self.matrix)
+        return 2 * self._columns.product_time(self._working)
 
-    @cached_property
+    @property
     def dense_time(self) -> float:
-        return gram_time(self.matrix)
+        return self._columns.gram_time(self._working)
 
     def dense(self) -> Array:
-        if self._squared is None:
-            return gram(self.matrix, self._weights)
-        return self._squared() if self._weights == 1 else self._weights * self._squared()
+        return self._columns.gram(self._working, self._weights, single=self.error > 0)
 
     def diagonal(self) -> Array:
         matrix, weights = self.matrix, np.broadcast_to(self._weights, self.matrix.shape[0])

@@ -69,13 +69,13 @@ class Norms(NamedTuple):
 
 
 def minimise_groups(
-    norms: Norms, matrix: Array, corners: Corners, start: Point, precision: float
+    norms: Norms, hessian: Dense, corners: Corners, start: Point, precision: float
 ) -> Array:
     """The minimiser, or the first point whose round gained under `precision` of all the gain."""
     point, gained = start, 0.0
     for _ in range(_MOST_ROUNDS):
-        widened = _widen(norms, matrix, corners, point)
-        before, point = point, _newton_step(norms, matrix, corners, widened)
+        widened = _widen(norms, hessian.matrix, corners, point)
+        before, point = point, _newton_step(norms, hessian, corners, widened)
         gain = -_change(norms, corners, before, point)
         gained += gain
         if not gain > max(precision, EPS) * gained:
@@ -108,7 +108,7 @@ def _widen(norms: Norms, matrix: Array, corners: Corners, point: Point) -> Point
     return Point(corners.nearest(point.x + length * move), point.gradient + length * bend)
 
 
-def _newton_step(norms: Norms, matrix: Array, corners: Corners, point: Point) -> Point:
+def _newton_step(norms: Norms, hessian: Dense, corners: Corners, point: Point) -> Point:
     """The best of some points along Newton's step, with the groups that pass zero put there."""
     x, lengths = point.x, norms.lengths(point.x)
     moving = np.flatnonzero(((lengths > 0) | (norms.weights == 0))[norms.owners])
@@ -118,7 +118,7 @@ def _newton_step(norms: Norms, matrix: Array, corners: Corners, point: Point) ->
     units = x / lengths[norms.owners]
     owners, unit = norms.owners[moving], units[moving]
     stiffness = (norms.weights / lengths)[owners]
-    block = matrix.take(moving, 0).take(moving, 1)
+    block = hessian.block(moving)
     np.subtract(block, np.outer(stiffness * unit, unit), block, where=owners[:, None] == owners)
     block.reshape(-1)[:: len(moving) + 1] += stiffness
     model = Point(x[moving], point.gradient[moving] + norms.weights[owners] * unit)
@@ -131,5 +131,5 @@ def _newton_step(norms: Norms, matrix: Array, corners: Corners, point: Point) ->
     shares = np.append(_SHARES, met[:: len(met) // _MOST_MEETINGS + 1])[:, None]
     points = np.where(shares == 1, target, x + shares * (target - x))
     points[shares >= meetings[norms.owners]] = 0.0
-    trials = map(Point, points, point.gradient + (points - x) @ matrix)
+    trials = map(Point, points, point.gradient + (points - x) @ hessian.matrix)
     return min([*trials, point], key=lambda trial: _change(norms, corners, point, trial))

@@ -25,8 +25,11 @@ _SMALL = 256
 _TINY = 24
 # Conjugate gradients are tried first where a factorisation costs as much as this many products.
 _FEWEST_PRODUCTS = 80
-# They end once the residual has fallen this far, or after this many steps with nothing to follow.
-_RESIDUAL, _MOST_PRODUCTS = 1e-4, 500
+# One solve ends once its residual has fallen this far.
+_RESIDUAL = 3e-3
+# Where they need more products than this, and a factorisation costs more too, the engine gives up:
+# such a matrix is large and sparse, and a sparse factorisation may suit it.
+_MOST_PRODUCTS = 3000
 # The bytes for each entry of a dense Hessian: itself, a block, LAPACK's copy and the factor.
 BYTES = 5 * 8
 
@@ -70,11 +73,17 @@ class Direct:
 
 
 class Dense(Direct):
-    """An array. `damped` is what is added to its diagonal."""
+    """An array.
 
-    def __init__(self, matrix: Array) -> None:
+    Attributes:
+        damped: What is added to its diagonal.
+        compiled: Whether kernels may be used.
+    """
+
+    def __init__(self, matrix: Array, error: float = 0.0) -> None:
         self.matrix, self.diagonal = matrix, _positive(matrix.diagonal())
-        self.damped = self.damping * self.diagonal
+        self.damping = max(self.damping, error)
+        self.damped, self.compiled = self.damping * self.diagonal, False
 
     def times(self, moves: Array, entries: Indices) -> Array:
         """The product with each row of `moves`, which holds the given entries of a vector."""
@@ -82,10 +91,14 @@ class Dense(Direct):
             return moves @ self.matrix.take(entries, 0)
         return _spread(moves, entries, len(self.matrix)) @ self.matrix
 
-    def _factor(self, free: Indices) -> Solve:
+    def block(self, free: Indices) -> Array:
+        """A damped copy of a principal block."""
         block = self.matrix.take(free, 0).take(free, 1)
         block.reshape(-1)[:: len(free) + 1] += self.damped[free]
-        return _solver(block)
+        return block
+
+    def _factor(self, free: Indices) -> Solve:
+        return _solver(self.block(free))
 
 
 class _Rooted(Direct):
@@ -131,17 +144,20 @@ class Orthogonal(_Rooted):
 
     def _factor(self, free: Indices) -> Solve:
         columns, extra = self._block(free)
-        upper = np.linalg.qr(np.vstack([columns.T, np.diag(np.sqrt(extra))]), mode="r")
-        return lambda sides: routines().dpotrs(upper.T, sides.T, lower=1)[0].T
+        return _solver_by(np.linalg.qr(np.vstack([columns.T, np.diag(np.sqrt(extra))]), mode="r"))
 
 
 class Iterative:
-    """Shares that are costly to factor: conjugate gradients, until they have cost as much."""
+    """Shares that are costly to factor: conjugate gradients, until they have cost as much.
+
+    `products` is the cost of a factorisation, in products with the shares.
+    """
 
     def __init__(self, shares: Sequence[Block], extra: Array, products: float) -> None:
-        self._shares, self._extra, self._products = shares, extra, products
+        self._shares, self._extra, self._affordable = shares, extra, products <= _MOST_PRODUCTS
+        self._products = min(2 * products, _MOST_PRODUCTS)
         self.diagonal = _positive(sum((share.diagonal() for share in shares), extra))
-        self.damping = Direct.damping
+        self.damping = Wide.damping
         self.direct: Dense | Wide | None = None
 
     def times(self, moves: Array, entries: Indices) -> Array:
@@ -159,15 +175,15 @@ class Iterative:
         diagonal = self.diagonal[free]
         x, residual, direction = np.zeros(len(free)), side.copy(), side / diagonal
         size = first = dot(residual, direction)
-        for _ in range(_MOST_PRODUCTS):
-            if not size > _RESIDUAL**2 * first:
-                break
+        while size > _RESIDUAL**2 * first:
             if self._products <= 0:
+                if not self._affordable:
+                    raise np.linalg.LinAlgError("conjugate gradients are too slow")
                 self.direct = factored(self._shares, self._extra)
                 return self._solve(free, side)
             work.inner_step()
             self._products -= 1
-            bend = self.times(direction[None], free)[0, free] + Wide.damping * diagonal * direction
+            bend = self.times(direction[None], free)[0, free] + self.damping * diagonal * direction
             length = size / dot(direction, bend)
             x += length * direction
             residual -= length * bend
@@ -190,21 +206,22 @@ def quickest(shares: Sequence[Block], extra: Array) -> Dense | Wide | Iterative:
         return Iterative(shares, extra, math.inf)
     if products < _FEWEST_PRODUCTS:
         return factored(shares, extra)
-    return Iterative(shares, extra, 2 * products)
+    return Iterative(shares, extra, products)
 
 
 def factored(shares: Sequence[Block], extra: Array) -> Dense | Wide:
     """Σ shares + diag(extra), to be factored on its smaller side."""
     if len(extra) >= _SMALL and 2 * _height(shares) < len(extra):
         return Wide(_stacked(shares, len(extra)), extra)
-    return Dense(dense_sum(shares, extra))
+    return dense(shares, extra)
 
 
-def dense_sum(shares: Sequence[Block], extra: Array) -> Array:
-    """Σ shares + diag(extra) as an array, which must not be changed."""
+def dense(shares: Sequence[Block], extra: Array) -> Dense:
+    """Σ shares + diag(extra) as an array."""
+    error = max((share.error for share in shares), default=0.0)
     if len(shares) == 1 and not extra.any():
-        return shares[0].dense()
-    return sum((share.dense() for share in shares), np.diag(extra))
+        return Dense(shares[0].dense(), error)
+    return Dense(sum((share.dense() for share in shares), np.diag(extra)), error)
 
 
 def orthogonal(shares: Sequence[Block], extra: Array) -> Orthogonal | None:
@@ -222,15 +239,23 @@ def _stacked(shares: Sequence[Block], size: int) -> Array:
     return np.vstack([np.zeros((0, size)), *(share.root() for share in shares)])
 
 
+def upper_factor(matrix: Array) -> Array:
+    """R with RᵀR the matrix, in the upper triangle of an array that is stored by rows.
+
+    LAPACK alone mostly does, and is quicker on the small blocks that come by the hundred.
+    """
+    lower, failed = routines().dpotrf(matrix.T, lower=1, clean=0)
+    return np.ascontiguousarray((Cholesky(matrix).lower if failed else lower).T)
+
+
 def _solver(matrix: Array) -> Solve:
-    """By LAPACK alone if that will do: small blocks come by the hundred."""
     if len(matrix) < _TINY:
         return lambda sides: np.linalg.solve(matrix, sides.T).T
-    lapack = routines()
-    factor, failed = lapack.dpotrf(matrix.T, lower=1, clean=0)
-    if failed:
-        factor = Cholesky(matrix).lower
-    return lambda sides: lapack.dpotrs(factor, sides.T, lower=1)[0].T
+    return _solver_by(upper_factor(matrix))
+
+
+def _solver_by(upper: Array) -> Solve:
+    return lambda sides: routines().dpotrs(upper.T, sides.T, lower=1)[0].T
 
 
 def _spread(moves: Array, entries: Indices, size: int) -> Array:

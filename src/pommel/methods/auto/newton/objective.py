@@ -7,14 +7,15 @@ import numpy as np
 
 from pommel._base.arrays import Array
 from pommel.functions.data import present
+from pommel.kernels import dense, sparse
 from pommel.methods.auto.newton.corners import Corners
 from pommel.methods.auto.newton.curvature import Block, as_array
 from pommel.methods.auto.newton.groups import Norms
-from pommel.methods.auto.newton.parts import Parts
+from pommel.methods.auto.newton.parts import Parts, operator_of
 from pommel.methods.auto.newton.rows import Rows
 from pommel.methods.auto.newton.terms import Reading, RemoteTerm, SmoothTerm
 from pommel.methods.parts.working_set import Indices
-from pommel.operators.base import Storage
+from pommel.operators.base import LinearMap, Storage
 from pommel.problems.layout import Layout
 from pommel.problems.terms import Cost, Term
 
@@ -24,11 +25,13 @@ class Objective:
 
     Attributes:
         constant: Whether the smooth part is quadratic.
+        compiled: Whether a matrix is so large that its products load kernels in any case.
     """
 
     def __init__(self, cost: Cost, parts: Parts) -> None:
         self.cost, self._parts, entries = cost, parts, parts.entries
-        self.terms = [_smooth_term(term, cost) for term in parts.smooth]
+        self.compiled = any(_is_large(operator_of(term)) for term in parts.smooth)
+        self.terms = [_smooth_term(term, cost, self.compiled) for term in parts.smooth]
         self.corners = Corners.of(entries)
         self.norms = None if parts.groups is None else Norms.of(parts.groups)
         self.rows = _rows(parts, cost) if parts.row_count else None
@@ -53,13 +56,15 @@ class Objective:
             value += float(self.norms.weights @ self.norms.lengths(x))
         return Place(self, x, readings, value)
 
-    def shares(self, place: "Place", working: Indices, caution: float) -> tuple[list[Block], Array]:
+    def shares(
+        self, place: "Place", working: Indices, caution: float, rough: bool = False
+    ) -> tuple[list[Block], Array]:
         """The Hessian on the working set, as matrices and a diagonal."""
         blocks, diagonal = [], np.zeros(len(working))
         if self.rest is not None:
             diagonal += self.rest.second_derivative(place.x)[working]
         for term, reading in zip(self.terms, place.readings, strict=True):
-            share = term.share(reading, working, caution)
+            share = term.share(reading, working, caution, rough)
             if isinstance(share, Block):
                 blocks.append(share)
             else:
@@ -98,9 +103,15 @@ class Place:
         return total
 
 
-def _smooth_term(term: Term, cost: Cost) -> SmoothTerm:
+def _is_large(operator: LinearMap | None) -> bool:
+    if operator is None or not operator.stored:
+        return False
+    return operator.cost >= (dense if operator.storage is Storage.DENSE else sparse).COMPILED_FROM
+
+
+def _smooth_term(term: Term, cost: Cost, compiled: bool) -> SmoothTerm:
     remote = term.operator is not None and term.operator.storage is Storage.DISTRIBUTED
-    return (RemoteTerm if remote else SmoothTerm)(term, cost.shape)
+    return (RemoteTerm if remote else SmoothTerm)(term, cost.shape, compiled)
 
 
 def _rows(parts: Parts, cost: Cost) -> Rows:

@@ -12,8 +12,9 @@ import numpy as np
 
 from pommel._base import work
 from pommel._base.arrays import EPS, Array, dot
+from pommel.kernels import face
 from pommel.methods.auto.newton.corners import Corners
-from pommel.methods.auto.newton.hessians import Hessian
+from pommel.methods.auto.newton.hessians import Dense, Hessian, upper_factor
 from pommel.methods.parts.working_set import Indices, working_set
 
 # A round frees this many entries, or as many as are free already.
@@ -45,11 +46,28 @@ def minimise(hessian: Hessian, corners: Corners, start: Point, precision: float 
         free = working_set(used, urge, max(_LEAST_ROOM, held), above=noise)
         if len(free) == (held if count else 0):
             break
-        gain = _descend(hessian, x, gradient, free, *corners.pieces(x, up > down))
+        pieces = corners.pieces(x, up > down)
+        if isinstance(hessian, Dense) and hessian.compiled and not face.is_spared(len(free)):
+            gain = _descend_compiled(hessian, x, gradient, free, pieces)
+        else:
+            gain = _descend(hessian, x, gradient, free, *pieces)
         gained += gain
         if not gain > max(precision, EPS**1.5) * gained:
             break
     return Point(x, gradient)
+
+
+def _descend_compiled(
+    hessian: Dense, x: Array, gradient: Array, free: Indices, pieces: tuple[Array, ...]
+) -> float:
+    """As `_descend`, by the kernel."""
+    gain, matrix = 0.0, hessian.matrix if hessian.matrix.flags.c_contiguous else hessian.matrix.T
+    while len(free):
+        upper = upper_factor(hessian.block(free))
+        more, solves, free = face.descend(matrix, upper, x, gradient, free, pieces)
+        work.record("Newton", "solves", solves)
+        gain += more
+    return gain
 
 
 def _descend(

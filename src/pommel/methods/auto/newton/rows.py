@@ -97,7 +97,7 @@ def _priced(hessian: Hessian, matrix: Array, prices: Array) -> Hessian:
     total[:size, :size] += hessian.matrix
     priced = Dense(total)
     priced.damped = 8 * EPS * priced.diagonal + hessian.damping * diagonal
-    priced.diagonal = diagonal
+    priced.diagonal, priced.compiled = diagonal, hessian.compiled
     return priced
 
 

@@ -10,7 +10,7 @@ from pommel._base.arrays import Array, dot
 from pommel.functions.describe import spectraplex_of
 from pommel.functions.simplex import onto_simplex
 from pommel.functions.spectral import eigenvalues, symmetric_part
-from pommel.methods.auto.newton.hessians import Dense, dense_sum
+from pommel.methods.auto.newton.hessians import Dense, dense
 from pommel.methods.auto.newton.objective import Objective
 from pommel.methods.auto.newton.parts import parts_of
 from pommel.methods.auto.newton.quadratic import Point
@@ -95,7 +95,9 @@ class Smoothed:
         cost, used = self._cost, x > 0
         assert cost.rows is not None
         working = working_set(used, -gradient, _ENTERING + int(used.sum()) // 2, above=0.0)
-        hessian = dense_sum(*cost.shares(cost.at(x), working, 0.0)) + self._hessian(point, working)
+        hessian = dense(*cost.shares(cost.at(x), working, 0.0)).matrix + self._hessian(
+            point, working
+        )
         model = Dense(hessian), cost.corners.take(working), Point(x[working], gradient[working])
         end = x.copy()
         end[working] = minimise_within(cost.rows.on(working, x), np.zeros(1), *model, _PRECISION)[0]

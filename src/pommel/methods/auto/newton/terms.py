@@ -5,14 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pommel._base import costs
 from pommel._base.arrays import Array, Shape
 from pommel._base.work import record
 from pommel.functions.data import compact
+from pommel.methods.auto.newton.columns import Columns
 from pommel.methods.auto.newton.curvature import Block, Weighted
 from pommel.methods.auto.newton.differences import differenced_block, differenced_diagonal
 from pommel.methods.parts.working_set import Indices
-from pommel.operators.factor import gram, gram_time
 from pommel.problems.terms import Term, matrix_of
 
 # A secant is at least this share of the mean one in length.
@@ -34,11 +33,10 @@ class SmoothTerm:
         constant: Whether the Hessian is the same everywhere.
     """
 
-    def __init__(self, term: Term, shape: Shape) -> None:
+    def __init__(self, term: Term, shape: Shape, compiled: bool) -> None:
         self.term, self.shape, self.constant = term, shape, term.function.quadratic
         self._bends: Any = None
-        self._kept: tuple[Indices, Any] | None = None
-        self._squares: tuple[Indices, Array] | None = None
+        self._compiled = compiled
 
     def read(self, x: Array, caution: float) -> Reading:
         """The term at the flat point x. `caution` is that of the step to be taken from there."""
@@ -50,7 +48,9 @@ class SmoothTerm:
         """The flat gradient in x."""
         return self.term.pull_back(reading.slope).ravel()
 
-    def share(self, reading: Reading, working: Indices, caution: float) -> Block | Array:
+    def share(
+        self, reading: Reading, working: Indices, caution: float, rough: bool
+    ) -> Block | Array:
         """The Hessian on the working set. An array is the diagonal of a diagonal one."""
         if (form := matrix_of(self.term.function)) is not None and self.term.operator is None:
             whole = len(working) == self._matrix.shape[0]
@@ -59,7 +59,7 @@ class SmoothTerm:
         if self._bends is None or not self.constant:
             self._bends = self._second_derivative(reading)
         if self._bends is None:
-            columns = None if self.term.operator is None else self._columns(working)
+            columns = None if self.term.operator is None else self._columns.take(working)
             return Block(differenced_block(self.term, reading[::2], columns, working))
         bends = self._bends
         if not self.constant:
@@ -68,9 +68,7 @@ class SmoothTerm:
             return np.asarray(bends[working])
         if self._squared_diagonal is not None:
             return np.asarray((bends @ self._squared_diagonal)[working])
-        if isinstance(weights := compact(bends), float):
-            return Weighted(self._columns(working), weights, partial(self._squared, working))
-        return Weighted(self._columns(working), weights, None)
+        return Weighted(self._columns, working, compact(bends), rough)
 
     def _second_derivative(self, reading: Reading) -> Any:
         """The flat second derivative of a sum over entries; None for another function."""
@@ -97,34 +95,9 @@ class SmoothTerm:
         single = not isinstance(matrix, np.ndarray) and np.diff(matrix.indptr).max() <= 1
         return matrix.power(2) if single else None
 
-    def _columns(self, working: Indices) -> Any:
-        matrix = self._matrix
-        if len(working) == matrix.shape[1]:
-            return matrix
-        if self._kept is None or not np.array_equal(self._kept[0], working):
-            self._kept = None  # frees the old columns before the new are copied
-            by_rows = isinstance(matrix, np.ndarray) and matrix.flags.c_contiguous
-            self._kept = working, matrix.take(working, 1) if by_rows else matrix[:, working]
-        return self._kept[1]
-
-    def _squared(self, working: Indices) -> Array:
-        """The Gram matrix of the working columns, of which the last one holds a part."""
-        columns = self._columns(working)
-        earlier, known = self._squares or (working[:0], np.zeros((0, 0)))
-        _, old, kept = np.intersect1d(earlier, working, assume_unique=True, return_indices=True)
-        dense = isinstance(columns, np.ndarray)
-        if dense and 2 * len(kept) > len(working):
-            new = np.delete(np.arange(len(working)), kept)
-            squares = np.empty((len(working),) * 2)
-            squares[np.ix_(kept, kept)] = known.take(old, 0).take(old, 1)
-            squares[new] = crossed = columns[:, new].T @ columns
-            squares[:, new] = crossed.T
-        elif dense and gram_time(columns) < 3 * costs.LONGEST_SILENCE:
-            squares = columns.T @ columns
-        else:
-            squares = gram(columns)
-        self._squares = working, squares
-        return squares
+    @cached_property
+    def _columns(self) -> Columns:
+        return Columns(self._matrix, self._compiled)
 
 
 class RemoteTerm(SmoothTerm):
@@ -153,7 +126,7 @@ class RemoteTerm(SmoothTerm):
     def gradient(self, reading: Reading) -> Array:
         return reading.slope
 
-    def share(self, reading: Reading, working: Indices, caution: float) -> Block:
+    def share(self, reading: Reading, working: Indices, caution: float, rough: bool) -> Block:
         return Block(_principal_block(reading.image, working))
 
 
