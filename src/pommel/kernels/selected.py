@@ -6,6 +6,7 @@ import numpy as np
 
 from pommel._base import work
 from pommel._base.arrays import Array
+from pommel.kernels.dense import COMPILED_FROM
 from pommel.kernels.runtime import kernel, prange
 from pommel.kernels.vectors import add_rows, flat, read_only
 
@@ -29,7 +30,8 @@ def dense_gram(
         lines = lines.reshape((count, len(part)) if flipped else (len(part), count))
         band = lines.T if flipped else lines
         if compiled and not _gather.spared(band.size, 10):
-            _gather(stored, flipped, part, columns, roots, lines)
+            gather = _gather if band.size >= COMPILED_FROM else _gather.serial
+            gather(stored, flipped, part, columns, roots, lines)
         else:
             span = matrix[part[0] : part[-1] + 1][:, columns]
             band[...] = roots[:, None] * (span if len(span) == len(part) else span[part - part[0]])

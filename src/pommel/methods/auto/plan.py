@@ -23,6 +23,7 @@ _ENGINES = (
     "chain",
     "newton.eigenvalue",
     "newton",
+    "composite.overlapping",
     "interior",
     "strongly_convex.sliding",
     "composite.proximal_gradient",

@@ -110,3 +110,16 @@ def test_a_zero_weight_leaves_the_other_zeros_exact():
     used = matrix[:, :3]
     exact = np.linalg.solve(used.T @ used, used.T @ b - [0, -8, 8])
     np.testing.assert_allclose(result.x[:3], exact, rtol=1e-9)
+
+
+@pytest.mark.parametrize("origin", [20240600, 1.7e9])
+@pytest.mark.parametrize("weight", [0.0, 0.01])
+def test_a_line_through_dates_or_time_stamps_has_the_right_slope(origin, weight):
+    day = np.arange(1.0, 31.0)
+    y = day + np.tile([0.5, -0.5], 15)
+    fit = pm.LeastSquares(np.c_[origin + day, np.ones(30)], y)
+    result = pm.minimize(fit + free_last(weight * pm.L1(), 1) if weight else fit)
+    d, c = day - day.mean(), y - y.mean()
+    slope = (d @ c - weight) / (d @ d)
+    assert result.converged and result.x[0] == pytest.approx(slope, rel=1e-4)
+    assert result.value == pytest.approx(np.sum((slope * d - c) ** 2) / 2 + weight * slope, 2e-6)

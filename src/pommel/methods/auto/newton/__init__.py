@@ -27,7 +27,7 @@ _TYPICAL_STEPS = 8
 # A sparse answer is expected to need a working set of this size at most.
 _TYPICAL_SIZE = 400
 # No step is expected to cost more than this many gradients: conjugate gradients would take over.
-_MOST_GRADIENTS = 20
+_MOST_GRADIENTS = 12
 # The calls of one step, in those of a first-order step.
 _CALLS = 5
 

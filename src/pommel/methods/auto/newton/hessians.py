@@ -6,6 +6,7 @@ bound, and later steps refine what that leaves. None depends on the units of the
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -150,15 +151,18 @@ class Orthogonal(_Rooted):
 class Iterative:
     """Shares that are costly to factor: conjugate gradients, until they have cost as much.
 
-    `products` is the cost of a factorisation, in products with the shares.
+    `products` is the cost of a solve with what `factored` makes, in products with the shares.
     """
 
-    def __init__(self, shares: Sequence[Block], extra: Array, products: float) -> None:
+    def __init__(
+        self, shares: Sequence[Block], extra: Array, factored: Callable[[], Direct], products: float
+    ) -> None:
+        self._factored = factored
         self._shares, self._extra, self._affordable = shares, extra, products <= _MOST_PRODUCTS
         self._products = min(2 * products, _MOST_PRODUCTS)
         self.diagonal = _positive(sum((share.diagonal() for share in shares), extra))
         self.damping = Wide.damping
-        self.direct: Dense | Wide | None = None
+        self.direct: Direct | None = None
 
     def times(self, moves: Array, entries: Indices) -> Array:
         """The product with each row of `moves`, which holds the given entries of a vector."""
@@ -179,7 +183,7 @@ class Iterative:
             if self._products <= 0:
                 if not self._affordable:
                     raise np.linalg.LinAlgError("conjugate gradients are too slow")
-                self.direct = factored(self._shares, self._extra)
+                self.direct = self._factored()
                 return self._solve(free, side)
             work.inner_step()
             self._products -= 1
@@ -192,28 +196,28 @@ class Iterative:
         return x
 
 
-def quickest(shares: Sequence[Block], extra: Array) -> Dense | Wide | Iterative:
-    """Σ shares + diag(extra), in the form that is expected to be quickest."""
+def quickest(shares: Sequence[Block], extra: Array, free: int) -> Dense | Wide | Iterative:
+    """Σ shares + diag(extra), in the form that is quickest if about `free` entries are free."""
     size, height = len(extra), _height(shares)
     if size < _SMALL:
-        return factored(shares, extra)
-    if 2 * height < size:
+        return dense(shares, extra)
+    factored: Callable[[], Dense | Wide]
+    if 3 * height < 2 * free:
+        factored = partial(_wide, shares, extra)
         time, memory = costs.FACTORING * size * height**2, BYTES * size * height
     else:
+        factored = partial(dense, shares, extra)
         time, memory = cholesky_time(size) + sum(s.dense_time for s in shares), BYTES * size**2
     products = time / (costs.STEP + sum(share.product_time for share in shares))
     if memory > costs.memory_budget():
-        return Iterative(shares, extra, math.inf)
-    if products < _FEWEST_PRODUCTS:
-        return factored(shares, extra)
-    return Iterative(shares, extra, products)
+        products = math.inf
+    return (
+        factored() if products < _FEWEST_PRODUCTS else Iterative(shares, extra, factored, products)
+    )
 
 
-def factored(shares: Sequence[Block], extra: Array) -> Dense | Wide:
-    """Σ shares + diag(extra), to be factored on its smaller side."""
-    if len(extra) >= _SMALL and 2 * _height(shares) < len(extra):
-        return Wide(_stacked(shares, len(extra)), extra)
-    return dense(shares, extra)
+def _wide(shares: Sequence[Block], extra: Array) -> Wide:
+    return Wide(_stacked(shares, len(extra)), extra)
 
 
 def dense(shares: Sequence[Block], extra: Array) -> Dense:

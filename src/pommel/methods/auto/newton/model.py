@@ -50,18 +50,28 @@ class LocalModel:
         missed[self.working if norms is None else norms.owners[self.working]] = False
         return bool(missed.any())
 
+    def first_order_gap(self, place: Place) -> float:
+        """About the gap that comes of scaling the dual point until it meets the corners' slopes."""
+        objective, corners = self._objective, self._objective.corners
+        if objective.norms is not None or (objective.rest is not None and objective.rest.curved):
+            return 0.0
+        cornered = corners.left != corners.right
+        excess = self._wish(place)[1][cornered].max(initial=0.0)
+        return float(excess * np.abs(place.x - corners.knot)[cornered].sum())
+
     def renew(self, place: Place, caution: float) -> bool:
         """Choose a set and form its Hessian. Say whether all that want to move are in it."""
         objective, norms = self._objective, self._objective.norms
         used, urge = self._wish(place)
         held, eager = int(np.count_nonzero(used)), int(np.count_nonzero(~used & (urge > 0)))
         first = _FIRST_SIZE * len(used) // place.x.size
-        if objective.constant:
+        if objective.constant and norms is None:
             # Columns are paid for once, so many spare ones are worth a gradient that they save.
             room = max(first - held, held, first // 2, 2)
-            room = len(used) if held + room >= _WHOLE_FROM * len(used) and norms is None else room
+            room = len(used) if held + room >= _WHOLE_FROM * len(used) else room
         else:
-            room = min(max(first // 2, held, 2), eager + held // 16 + 2)
+            spare = held // 16 + (2 if norms is None else 0)
+            room = min(max(first // 2, held, 4), eager + spare)
         chosen = working_set(used, urge, room)
         self.working = chosen if norms is None else np.flatnonzero(np.isin(norms.owners, chosen))
         self.hessian = None  # frees the old one before the new is made
@@ -70,7 +80,7 @@ class LocalModel:
             self.hessian = hessians.dense(*shares)
         else:
             finest = hessians.orthogonal(*shares) if self._grade is Grade.ORTHOGONAL else None
-            self.hessian = finest or hessians.quickest(*shares)
+            self.hessian = finest or hessians.quickest(*shares, held)
         if isinstance(self.hessian, hessians.Dense):
             self.hessian.compiled = objective.compiled
         return eager <= room

@@ -27,6 +27,8 @@ _THREADED_FROM = 16
 _ROUGH = 0.2
 # A finer Hessian is called for once damping makes up this share of a step's curvature.
 _HELD_BACK = 0.02
+# A fall this far below the tolerance leaves nothing for another step to do.
+_FAR_BELOW = 1e-4
 
 
 def descend(objective: Objective, x: Array, state: RunState) -> Iterator[Iterate]:
@@ -96,7 +98,11 @@ class _Steps:
     def is_near(self, fall: float, allowed: float) -> bool:
         """Whether the step that fell so far may have ended within `allowed` of the optimum."""
         final = self._objective.constant and not self.model.is_coarse
-        return self._exact and (final or fall <= allowed) and not self.model.misses(self.place)
+        if not self._exact or not (final or fall <= allowed) or self.model.misses(self.place):
+            return False
+        # One more step with the same Hessian costs less than a certificate that must mend slopes.
+        cheap = self._search.foretold and fall > _FAR_BELOW * allowed
+        return final or not cheap or self.model.first_order_gap(self.place) <= allowed
 
     def _note(self, fall: float) -> None:
         """Slopes go on shrinking after the values have stopped, and a gap may need that."""
