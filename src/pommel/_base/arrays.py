@@ -84,6 +84,11 @@ def all_finite(array: Array) -> bool:
     """Whether no entry is NaN or infinite, with no temporary as large as a large array."""
     if array.size < 4096:
         return bool(np.isfinite(array).all())
+    if array.dtype == np.float64 and array.flags.forc:
+        # One pass settles it, unless the sum overflows. BLAS would start its threads.
+        with np.errstate(all="ignore"):
+            if math.isfinite(np.einsum("i->", array.ravel("K"))):
+                return True
     return math.isfinite(array.min()) and math.isfinite(array.max())
 
 

@@ -13,7 +13,7 @@ from pommel.methods.auto.newton.rows import minimise_within
 from pommel.methods.parts.working_set import Indices, Mask, working_set
 
 # The size of the first set. A later one has up to twice as many entries as are in use.
-_FIRST_SIZE = 128
+_FIRST_SIZE, _LARGEST_FIRST = 128, 400
 # A constant Hessian is formed whole once the set would hold this share of the entries.
 _WHOLE_FROM = 0.4
 
@@ -67,7 +67,9 @@ class LocalModel:
         first = _FIRST_SIZE * len(used) // place.x.size
         if objective.constant and norms is None:
             # Columns are paid for once, so many spare ones are worth a gradient that they save.
-            room = max(first - held, held, first // 2, 2)
+            # The Gram matrix of 4√n of them costs about as much as one gradient.
+            first = max(first, min(int(4 * len(used) ** 0.5), _LARGEST_FIRST))
+            room = max(first - held, held, first // 2)
             room = len(used) if held + room >= _WHOLE_FROM * len(used) else room
         else:
             spare = held // 16 + (2 if norms is None else 0)
