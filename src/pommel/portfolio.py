@@ -1,5 +1,23 @@
-"""Long-only portfolios of least variance, and the efficient frontier."""
+"""Optimal portfolios under the limits of a mandate, and the efficient frontier."""
 
-from pommel.apps.portfolio import FactorModel, Frontier, PortfolioResult, frontier, min_variance
+from pommel.apps.portfolio import (
+    FactorModel,
+    Frontier,
+    PortfolioResult,
+    frontier,
+    max_sharpe,
+    max_utility,
+    min_cvar,
+    min_variance,
+)
 
-__all__ = ["FactorModel", "Frontier", "PortfolioResult", "frontier", "min_variance"]
+__all__ = [
+    "FactorModel",
+    "Frontier",
+    "PortfolioResult",
+    "frontier",
+    "max_sharpe",
+    "max_utility",
+    "min_cvar",
+    "min_variance",
+]

@@ -20,6 +20,7 @@ class History:
         dates: The dates used, if the table has any. Prices have one more of them than returns.
         periods: The number of periods in a year.
         unit: What those periods are, such as "trading days".
+        shortfall: Sentences on what cuts the record short, if something does; else "".
     """
 
     assets: list[str]
@@ -27,6 +28,7 @@ class History:
     dates: list[datetime] | None
     periods: float
     unit: str
+    shortfall: str = ""
 
 
 def common_history(
@@ -71,7 +73,30 @@ def common_history(
         if not all_finite(np.square(changes).sum(axis=0)):
             raise source.error("the returns are too large for floating-point numbers")
     count, unit = (periods, "periods") if periods else _spacing(source, used)
-    return History(assets, changes, used, count, unit)
+    return History(assets, changes, used, count, unit, _shortfall(assets, present, dates))
+
+
+def _shortfall(assets: list[str], present: np.ndarray, dates: list[datetime] | None) -> str:
+    """What drops over a tenth of the dates, and the options that would keep them."""
+    present = present[in_use := present.any(axis=1)]
+    lacking = (~present).sum(axis=1)
+    kept = int((lacking == 0).sum())
+    if kept >= 0.9 * len(present):
+        return ""
+    worst = int(present.sum(axis=0).argmin())
+    without = int((lacking - ~present[:, worst] == 0).sum())
+    text = (
+        f"The record is short: {len(present) - kept:,} of the {len(present):,} dates are left "
+        f"out, and {quoted(assets[worst])} has a value on only {present[:, worst].sum():,}. "
+        f"--exclude {quoted(assets[worst])} would keep {without:,} dates"
+    )
+    early = present[0]
+    if dates is None or early.all():
+        return text + "."
+    return text + (
+        f", and --since {dates[in_use.argmax()].date()} would keep "
+        f"{present[:, early].all(axis=1).sum():,}, with the {early.sum():,} assets listed by then."
+    )
 
 
 def _some(assets: list[str], chosen: np.ndarray) -> str:

@@ -1,7 +1,17 @@
-"""Long-only portfolios of least variance, and the efficient frontier."""
+"""Optimal portfolios under the limits of a mandate, and the efficient frontier."""
 
-from pommel.apps.portfolio.optimise import frontier, min_variance
+from pommel.apps.portfolio.curve import frontier
+from pommel.apps.portfolio.optimise import max_sharpe, max_utility, min_cvar, min_variance
 from pommel.apps.portfolio.result import Frontier, PortfolioResult
 from pommel.apps.portfolio.risk import FactorModel
 
-__all__ = ["FactorModel", "Frontier", "PortfolioResult", "frontier", "min_variance"]
+__all__ = [
+    "FactorModel",
+    "Frontier",
+    "PortfolioResult",
+    "frontier",
+    "max_sharpe",
+    "max_utility",
+    "min_cvar",
+    "min_variance",
+]

@@ -17,7 +17,7 @@ _BAND_COLOURS = ("C0", "C1", "C2", "C3", "C4", "C5", "C6", "C8", "C9")  # C7 is 
 
 def holdings(weights: Array, names: list[str], title: str) -> "Figure":
     """One bar for each of the largest holdings."""
-    held = _largest(weights)
+    held = _largest(np.abs(weights))
     shown, rest = held[:_MOST_BARS], held[_MOST_BARS:]
     figure = _figure(6.4, 1.4 + 0.26 * len(shown))
     axes = figure.subplots()
@@ -41,6 +41,7 @@ def curve(returns: Array, volatilities: Array, weights: Array, names: list[str])
     left.set(xlabel="Volatility", ylabel="Expected return", title="Efficient frontier")
     left.grid(alpha=0.3)
 
+    weights = np.maximum(weights, 0.0)
     held = _largest(weights.sum(axis=0))
     shown, rest = held[: len(_BAND_COLOURS)], held[len(_BAND_COLOURS) :]
     bands = [(short_label(names[i]), weights[:, i]) for i in shown]
@@ -51,7 +52,8 @@ def curve(returns: Array, volatilities: Array, weights: Array, names: list[str])
     for (_, shares), colour in zip(bands, (*_BAND_COLOURS, "0.8"), strict=False):
         areas.append(right.fill_betweenx(returns, edge, edge + 100 * shares, color=colour, lw=0))
         edge = edge + 100 * shares
-    right.set(xlabel="Share of the portfolio (%)", title="Holdings", xlim=(0, 100))
+    right.set(xlabel="Share of the portfolio (%)", xlim=(0, edge.max()))
+    right.set_title("Holdings" if edge.max() < 100.01 else "Long holdings")
     left.margins(y=0)
     right.margins(y=0)
     legend = figure.legend(areas, [name for name, _ in bands], loc="outside right center")

@@ -1,32 +1,47 @@
 """What the portfolio functions return."""
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, overload
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 import numpy as np
 
 from pommel._base.arrays import Array
 from pommel._base.errors import InputError
 from pommel.apps.portfolio import plots
+from pommel.apps.portfolio.binding import Binding, binding_limits
 from pommel.apps.portfolio.labels import labelled, labels_of
+from pommel.apps.portfolio.mandate import Mandate
 from pommel.solver.result import Result, Status
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+class Optimum(NamedTuple):
+    """What is needed to price the limits: the slopes of the quantity minimised, less its `cost`."""
+
+    mandate: Mandate
+    slopes: Callable[[], Array]
+    cost: float = 0.0
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class PortfolioResult:
-    """A long-only portfolio, and a proof of how near its variance is to the least.
+    """A portfolio, and a proof of how near its measure is to the best.
 
     Attributes:
         weights: The share of each asset; a pandas Series if the input had labels.
-        variance: wᵀΣw at these weights.
+        variance: wᵀΣw at these weights, or with a benchmark, the variance of w − benchmark.
         expected_return: meanᵀw, or None if no mean was given.
-        gap: No allowed portfolio has a variance below `variance − gap`.
+        gap: No allowed portfolio beats this one by more, in the measure that was optimised.
         result: The result of `solve`, with its counts and history.
+        sharpe: The Sharpe ratio, from `max_sharpe`; else None.
+        utility: The utility, from `max_utility`; else None.
+        cvar: The mean loss in the worst periods, from `min_cvar`; else None.
+        notes: What was done to the data, in sentences.
     """
 
     weights: Any
@@ -34,6 +49,30 @@ class PortfolioResult:
     expected_return: float | None
     gap: float
     result: Result
+    _: KW_ONLY
+    sharpe: float | None = None
+    utility: float | None = None
+    cvar: float | None = None
+    notes: tuple[str, ...] = ()
+    _optimum: Optimum | None = None
+
+    @cached_property
+    def binding(self) -> list[Binding]:
+        """The limits that bind, each with its `name`, `value`, `worth` and `assets`.
+
+        The worth is the rate at which the measure improves as that limit alone is relaxed. It is
+        found at first use, by one linear program.
+        """
+        if self._optimum is None:
+            return []
+        mandate, slopes, cost = self._optimum
+        return binding_limits(mandate, np.asarray(self.weights), slopes(), cost)
+
+    @property
+    def trades(self) -> Any:
+        """weights − previous, or None if no previous weights were given."""
+        previous = None if self._optimum is None else self._optimum.mandate.previous
+        return None if previous is None else self.weights - previous
 
     @property
     def volatility(self) -> float:
@@ -52,8 +91,8 @@ class PortfolioResult:
 
     @property
     def message(self) -> str:
-        """How the run ended, in words."""
-        return self.result.message
+        """How the run ended, in words, and the notes."""
+        return " ".join([self.result.message, *self.notes])
 
     def plot(self, labels: Iterable[object] | None = None) -> "Figure":
         """Draw the holdings as bars, largest first. `labels` names the assets."""
@@ -64,10 +103,14 @@ class PortfolioResult:
 
     def __repr__(self) -> str:
         earns = "" if self.expected_return is None else f"return {self.expected_return:.6g}, "
+        proof = f"variance within {self.gap:.2g} of the least"
+        for name in ("sharpe", "utility", "cvar"):
+            if getattr(self, name) is not None:
+                proof = f"{name} {getattr(self, name):.6g}, within {self.gap:.2g} of the best"
         return (
             f"PortfolioResult({self.status}: {np.count_nonzero(self.weights)} of "
             f"{len(self.weights)} assets, {earns}volatility {self.volatility:.6g}, "
-            f"variance within {self.gap:.2g} of the least)"
+            f"{' '.join([proof + '.' * bool(self.notes), *self.notes])})"
         )
 
 
@@ -92,6 +135,16 @@ class Frontier(Sequence[PortfolioResult]):
         """One row for each portfolio; a pandas DataFrame if the input had labels."""
         rows = np.array([point.weights for point in self])
         return labelled(rows, labels_of(self[0].weights, "weights"))
+
+    @property
+    def gap(self) -> float:
+        """The largest gap in variance."""
+        return max(point.gap for point in self)
+
+    @property
+    def status(self) -> Status:
+        """That of the last portfolio that fell short, or else `solved`."""
+        return next((point.status for point in self[::-1] if not point.converged), Status.SOLVED)
 
     @property
     def converged(self) -> bool:

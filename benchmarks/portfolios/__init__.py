@@ -1,0 +1,1 @@
+"""Portfolios with real limits, beside PyPortfolioOpt and beside PIQP and Clarabel."""
