@@ -139,10 +139,12 @@ def _optimal(
     if arguments.objective == "cvar":  # in yearly terms, like the other figures and --min-return
         found = library.min_cvar(history.periods * history.returns, **keywords)
         return replace(found, variance=found.variance / history.periods)
-    best = {"sharpe": library.max_sharpe, "utility": library.max_utility}
-    if arguments.objective in best:
-        return best[arguments.objective](*_moments(arguments, history, notes), **keywords)
-    return library.min_variance(*_moments(arguments, history, notes), **keywords)
+    moments = _moments(arguments, history, notes)
+    if arguments.objective == "sharpe":
+        return library.max_sharpe(*moments, **keywords)
+    if arguments.objective == "utility":
+        return library.max_utility(*moments, **keywords)
+    return library.min_variance(*moments, **keywords)
 
 
 def _read(arguments: Namespace) -> tuple[History, str, list[str]]:

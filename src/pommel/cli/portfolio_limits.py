@@ -1,7 +1,6 @@
 """The limits of `pommel portfolio`: their options, and what the report says of them."""
 
 from argparse import ArgumentParser, Namespace
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -50,11 +49,9 @@ def table(arguments: Namespace, option: str, assets: list[str], notes: list[str]
     if getattr(arguments, option) is None:
         return None
     source = read_source(getattr(arguments, option))
-    reading = replace(
-        Reading(), encoding=arguments.encoding, decimal=options.reading(arguments).decimal
-    )
+    reading = Reading(encoding=arguments.encoding, decimal=options.reading(arguments).decimal)
     found = (read_groups if option == "groups" else read_holdings)(source, reading, assets)
-    notes += source.notes
+    notes += [f"{source.name}: {note}" for note in source.notes]
     return found
 
 

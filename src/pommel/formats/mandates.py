@@ -28,9 +28,7 @@ def read_holdings(source: Source, reading: Reading, assets: list[str]) -> list[f
     if not np.isfinite(values).all():
         raise table.error(int(np.isfinite(values).argmin()), column, "the weight is missing")
     if (total := math.fsum(values)) > _MOST_IN_ALL:
-        source.notes.append(
-            f"The numbers in {source.name} add up to {total:g}, and were taken as amounts."
-        )
+        source.notes.append(f"The numbers add up to {total:g}, and were taken as amounts.")
         values = values / total
     held = dict(zip(names, values.tolist(), strict=True))
     for row, name in enumerate(names):

@@ -54,7 +54,9 @@ def refuse_conflict(mandate: Mandate) -> None:
     # A limit stays only if the others could hold without it. Having no shorts is taken as given.
     least = replace(mandate, limits=(mandate.limits[0], *suspects))
     culprits: list[Limit | str] = []
-    for each in (*suspects, "max_weight", *["min_weight"] * bool(mandate.lower.any())):
+    bounds = ["max_weight", "min_weight"] if mandate.lower.any() else ["max_weight"]
+    candidates: list[Limit | str] = [*suspects, *bounds]
+    for each in candidates:
         if _suspects(fewer := _without(least, each)) is None:
             culprits.append(each)
         else:

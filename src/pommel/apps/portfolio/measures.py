@@ -57,7 +57,7 @@ class Tail:
     def slopes(self, result: Result) -> Array:
         """The subgradient in the weights that the run's multipliers give."""
         assert result.y is not None
-        return -(result.y[: len(self._returns)] @ self._returns)
+        return np.asarray(-result.y[: len(self._returns)] @ self._returns)
 
 
 class Scaled:
@@ -94,6 +94,13 @@ class Scaled:
         to_weights = sparse.hstack([variables.matrix, variables.base[:, None]], format="csr")
         self.objective = risk.variance.of(to_weights) + limits
 
+    def within(self, least_excess: float) -> Function:
+        """A box that holds every allowed portfolio with at least this excess return."""
+        (lower, upper), most = self._variables.bounds, self._unit / least_excess
+        return Box(
+            np.append(most * np.minimum(lower, 0), 0), most * np.append(np.maximum(upper, 0), 1)
+        )
+
     def at(self, weights: Array) -> Array:
         """The variables of some weights."""
         scale = self._unit / max(dot(self._excess, weights), 1e-3 * self._unit)
@@ -108,8 +115,3 @@ class Scaled:
         return (
             self._unit / math.sqrt(result.lower) * (1 + 8 * EPS) if result.lower > 0 else math.inf
         )
-
-    def is_endless(self, result: Result) -> bool:
-        """Whether a solved run shows a gain without risk, or one that needs endless weights."""
-        riskless = result.value <= 2 * result.gap < math.inf or result.value <= 0
-        return bool(riskless or result.x[-1] <= 1e-9 * np.abs(result.x).max())

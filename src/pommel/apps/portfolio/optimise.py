@@ -22,7 +22,8 @@ from pommel.problems.classes import Minimize
 from pommel.solver.driver import solve, solve_quietly, warn
 from pommel.solver.result import Result, Status
 
-LIMITS = ("min_weight", "max_weight", "leverage", "groups", "previous", "max_turnover")
+# A scale or a volatility under this share of its like is zero but for the solver's inaccuracy.
+_NOTHING = 1e-7
 
 
 def min_variance(
@@ -140,11 +141,22 @@ def max_sharpe(
             f"no allowed portfolio returns more than risk_free {rate:g}; "
             f"the highest reachable return is {rounded(highest, up=False)}"
         )
-    if result.converged and scaled.is_endless(result):
+    # Against the variance of an uneven portfolio of the same size, which is never zero by luck.
+    typical = risk.variance(np.abs(weights).max() * np.cos(np.arange(risk.size)))
+    endless = result.x[-1] <= _NOTHING * np.abs(result.x).max()
+    if result.converged and (endless or variance <= _NOTHING**2 * typical):
         raise InputError(
             "the Sharpe ratio has no highest value: a portfolio without risk beats risk_free, or "
             "ever larger shorts do ever better; shrink the covariance, or limit the weights"
         )
+    if result.converged and result.gap == math.inf and excess > 0:
+        # A better portfolio has at least the least risk, and so an excess that bounds the scale.
+        safest = least_variance(risk, None, mandate, None, {})
+        if (floor := (safest.variance - safest.gap) / variance) > 0:
+            bounded = scaled.objective + scaled.within(excess * math.sqrt(floor) / 2)
+            again = {**options, "start": weights, "checkpoint": None}
+            result, weights = _solved(bounded, variables, scaled.at, scaled.weights, again)
+            variance, excess = risk.variance(weights), dot(expected, weights) - rate
     sharpe = excess / math.sqrt(variance) if variance else math.copysign(math.inf, excess)
     gap = max(scaled.bound(result) - sharpe, 0.0)
     pull = (expected - rate) / (math.sqrt(variance) or 1.0)
@@ -235,7 +247,7 @@ def _labels(own: Any, mean: object, limits: tuple[object, ...]) -> Any:
     """The assets' labels: the data's own, or else those of the first argument that has all."""
     if own is not None:
         return own
-    return first_labels(mean=mean, **dict(zip(LIMITS, map(as_series, limits[:2]), strict=False)))
+    return first_labels(mean=mean, min_weight=as_series(limits[0]), max_weight=as_series(limits[1]))
 
 
 def _start(options: dict[str, Any], labels: Any) -> Any:

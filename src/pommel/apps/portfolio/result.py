@@ -61,7 +61,7 @@ class PortfolioResult:
         """The limits that bind, each with its `name`, `value`, `worth` and `assets`.
 
         The worth is the rate at which the measure improves as that limit alone is relaxed. It is
-        found at first use, by one linear program.
+        found at first use, by linear programming.
         """
         if self._optimum is None:
             return []
