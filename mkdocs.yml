@@ -36,6 +36,7 @@ nav:
       - coming-from.md
   - Applications:
       - games.md
+      - game-trees.md
       - portfolio.md
       - imaging.md
       - command-line.md

@@ -49,6 +49,17 @@ def regret_matching(game, gap, limit, *, predict=False, discount=False):
     return {key: run[key] for key in ("iterations", "gap")}
 
 
+def engine_steps(game, gap, limit):
+    """The engine's own steps, without its linear program."""
+    from pommel.methods.auto.tree.learning import Learning
+
+    form = built(game)[0]
+    trees = trees_of(form)
+    learning = Learning(form.payoff, trees, [tree.plan(tree.even_mixes) for tree in trees])
+    run = until(lambda: learning.advance(1), learning.look, gap, limit)
+    return {key: run[key] for key in ("iterations", "gap")}
+
+
 def primal_dual(game, gap, limit):
     """Pommel's general engine: restarted primal-dual steps, with exact projections."""
     import pommel as pm
@@ -72,6 +83,7 @@ def primal_dual(game, gap, limit):
 
 
 SOLVERS = {
+    "pommel-steps": ("pommel", engine_steps),
     "cfr+": ("pommel", regret_matching),
     "discounted-cfr": ("pommel", partial(regret_matching, discount=True)),
     "predictive-cfr+": ("pommel", partial(regret_matching, predict=True)),

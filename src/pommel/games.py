@@ -10,11 +10,12 @@ from pommel.apps.trees.solution import GameTreeResult, solve_sequence_form
 __all__ = ["GameResult", "GameTreeResult", "solve_game_tree", "solve_matrix_game"]
 
 
-def solve_game_tree(game: object, **options: Any) -> GameTreeResult:
+def solve_game_tree(game: object, *, encoding: str | None = None, **options: Any) -> GameTreeResult:
     """Solve a game tree of two players, with a constant sum and perfect recall.
 
     Args:
         game: The path of a Gambit .efg file, or a game of OpenSpiel.
+        encoding: That of the file's text, where it is not Unicode and the guess is wrong.
         **options: Those of `solve`, with two differences. `rtol` is relative to the range of the
             first player's payoffs, so the run is solved at gap ≤ atol + rtol·(largest − smallest
             payoff). `start` is an earlier `GameTreeResult`. `time_limit` leaves out the time to
@@ -38,6 +39,6 @@ def solve_game_tree(game: object, **options: Any) -> GameTreeResult:
             f"not {type(game).__name__}"
         )
     source = read_source(game)
-    form, notes = read_efg(source, decode(source)), source.notes
+    form, notes = read_efg(source, decode(source, encoding)), source.notes
     del source  # the file's bytes are not needed during the solve
     return solve_sequence_form(form, notes, **options)

@@ -158,6 +158,13 @@ def test_openspiel_games_that_are_refused(pyspiel, name, message, monkeypatch):
         solve_game_tree(pyspiel.load_game(name))
 
 
+def test_an_encoding_can_be_named(tmp_path):
+    text = 'EFG 2 R "" { "" "" } p "" 1 1 "Ход" { "да" } 0 t "" 0'
+    (tmp_path / "game.efg").write_text(text, encoding="koi8-r")
+    game = solve_game_tree(tmp_path / "game.efg", encoding="koi8-r")
+    assert game.strategies[0] == {"Ход": {"да": 1}} and not game.notes
+
+
 def test_bad_arguments(tmp_path):
     with pytest.raises(pm.InputError, match="not ndarray"):
         solve_game_tree(np.eye(2))

@@ -43,11 +43,10 @@ class GameProgram:
 
     def costs_at_most(self, price: float) -> bool:
         """Whether it is still to be tried, takes no longer than `price`, and fits the limits."""
+        price = min(price, 1e9 * (self._state.deadline - time.perf_counter()))
         if self._tried or self._least > price or (estimate := self._estimate) is None:
             return False
-        left = self._state.deadline - time.perf_counter()
-        fits = estimate.memory <= costs.memory_budget() and 1e-9 * estimate.total <= left
-        return fits and estimate.total <= price
+        return estimate.total <= price and estimate.memory <= costs.memory_budget()
 
     def solve(self, start: Iterate) -> Iterator[Iterate]:
         """Yield the best plans after each step, until they are exact or the steps stop gaining."""
