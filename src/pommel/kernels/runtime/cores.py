@@ -5,8 +5,12 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 from pommel.kernels.runtime import blas
+
+if TYPE_CHECKING:
+    from pommel.kernels.runtime.helpers import Pool
 
 
 class _Thread(threading.local):
@@ -16,8 +20,8 @@ class _Thread(threading.local):
 
 
 _thread = _Thread()
-_pools = {1: 0}
-"""The address of a pool for each number of threads that has been asked for."""
+_pools: dict[int, "Pool"] = {}
+"""One for each number of threads that has been asked for."""
 
 
 def pool() -> int:
@@ -26,15 +30,21 @@ def pool() -> int:
         return 0
     address = _thread.pool
     if address is None:
-        threads = thread_count()
-        if threads not in _pools:
-            from pommel.kernels.runtime.pool import start
-
-            _pools[threads] = start(threads)
-        address = _pools[threads]
+        address = _ready(thread_count())
         if blas.quiet_blas():
             _thread.pool = address
     return address
+
+
+def _ready(threads: int) -> int:
+    if threads == 1:
+        return 0
+    if threads not in _pools:
+        from pommel.kernels.runtime.helpers import Pool
+
+        _pools[threads] = Pool(threads)
+    _pools[threads].make_way()
+    return _pools[threads].address
 
 
 def thread_count() -> int:
@@ -73,8 +83,8 @@ def one_thread() -> Iterator[None]:
 
 def _forget_pools() -> None:
     """A forked child has none of its parent's threads, and starts its own."""
-    global _pools
-    _pools, _thread.pool = {1: 0}, None
+    _pools.clear()
+    _thread.pool = None
 
 
 if hasattr(os, "register_at_fork"):

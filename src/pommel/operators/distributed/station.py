@@ -22,7 +22,7 @@ class Moved(Exception):
 
 async def ask(client: Any, address: str, keys: list[str], request: Request, first: bool) -> Sums:
     """The sum of the answers of the tiles with these keys. Runs on the client's event loop."""
-    from distributed.protocol import to_serialize
+    from distributed.protocol.serialize import to_serialize
 
     message = {"keys": keys, "request": to_serialize(request)}
     try:
@@ -54,7 +54,7 @@ class _Station:
         self._constants: dict[tuple[str, int | None], dict[Place, Any]] = {}
 
     async def answer(self, keys: list[str], request: Request) -> dict[str, Any]:
-        from distributed.protocol import to_serialize
+        from distributed.protocol.serialize import to_serialize
 
         loop = asyncio.get_running_loop()
         if request.constants:
