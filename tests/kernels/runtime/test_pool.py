@@ -83,7 +83,7 @@ def threads_that_run():
 
 
 def test_helpers_fall_asleep_and_are_woken():
-    asleep = ctypes.c_int64.from_address(cores.pool() + 8 * (pool._ASLEEP + pool.LINE))
+    asleep = ctypes.c_int64.from_address(cores.pool() + 8 * (pool._ASLEEP + pool.STRIDE))
     assert any(time.sleep(0.01) or asleep.value for _ in range(6000))
     assert len(threads_that_run()) > 1
     with one_thread():

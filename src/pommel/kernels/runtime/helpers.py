@@ -11,10 +11,11 @@ from pommel.kernels.runtime import pool
 _PYTHON = ctypes.PyDLL(None, handle=ctypes.pythonapi._handle)
 _PYTHON.PyMem_RawCalloc.restype = _PYTHON.PyThread_allocate_lock.restype = ctypes.c_size_t
 if sys.platform == "win32":
-    _YIELD, _CURRENT_CORE = ctypes.windll.kernel32.SwitchToThread, None
+    _C, _YIELD = ctypes.cdll.ucrtbase, ctypes.windll.kernel32.SwitchToThread
+    _CLOCK = _C._timespec64_get
 else:
-    _SYSTEM = ctypes.PyDLL(None)
-    _YIELD, _CURRENT_CORE = _SYSTEM.sched_yield, getattr(_SYSTEM, "sched_getcpu", None)
+    _C = ctypes.PyDLL(None)
+    _YIELD, _CLOCK = _C.sched_yield, _C.timespec_get
 
 
 class Pool:
@@ -26,7 +27,7 @@ class Pool:
 
     def __init__(self, threads: int) -> None:
         threads = min(threads, pool.CHUNKS)
-        size, line = pool.FIRST_THREAD + threads * pool.LINE, 8 * pool.LINE
+        size, line = pool.FIRST_THREAD + threads * pool.STRIDE, 8 * pool.LINE
         # The helpers outlive every Python object, so this memory is never freed.
         memory = _PYTHON.PyMem_RawCalloc(ctypes.c_size_t(8 * size + line), ctypes.c_size_t(1))
         self.address: int = memory + -memory % line
@@ -34,6 +35,7 @@ class Pool:
         words[pool.THREADS] = threads
         for place, function in (
             (pool.YIELD, _YIELD),
+            (pool.CLOCK, _CLOCK),
             (pool.ACQUIRE, _PYTHON.PyThread_acquire_lock),
             (pool.RELEASE, _PYTHON.PyThread_release_lock),
         ):
@@ -44,8 +46,8 @@ class Pool:
         self._allowed: set[int] = set()
         with suppress(RuntimeError):  # no more threads are allowed: the others do their shares
             for me in range(1, threads):
-                words[pool.BED + me * pool.LINE] = bed = _PYTHON.PyThread_allocate_lock()
-                _PYTHON.PyThread_acquire_lock(ctypes.c_void_p(bed), 1)
+                words[pool.LOCK + me * pool.STRIDE] = lock = _PYTHON.PyThread_allocate_lock()
+                _PYTHON.PyThread_acquire_lock(ctypes.c_void_p(lock), 1)  # to sleep is to wait for it
                 arguments = self.address, me
                 helper = threading.Thread(None, pool.serve, "pommel", arguments, daemon=True)
                 helper.start()
@@ -58,9 +60,9 @@ class Pool:
         Linux may wake a thread on its waker's core though others are idle, above all in a virtual
         machine, and is slow to move one that keeps yielding.
         """
-        if sys.platform == "linux" and _CURRENT_CORE:
+        if sys.platform == "linux":
             cores = os.sched_getaffinity(0)
-            allowed = cores - {_CURRENT_CORE()} or cores
+            allowed = cores - {_C.sched_getcpu()} or cores
             if allowed != self._allowed:
                 self._allowed = allowed
                 with suppress(OSError):
