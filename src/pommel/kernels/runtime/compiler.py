@@ -102,7 +102,22 @@ def _translate(
     kind: Any = _Whole if whole else _Part
     library = kind(contexts[1].codegen(), function.__name__)
     library.enable_object_caching()
-    return compiler.compile_extra(*contexts, function, signature, None, flags, {}, library)
+    return compiler.compile_extra(
+        *contexts, function, signature, None, flags, {}, library, pipeline_class=_Loops
+    )
+
+
+class _Loops(compiler.CompilerBase):
+    """Numba's passes, less those that plain loops do not need."""
+
+    def define_pipelines(self) -> list[Any]:
+        needless = {"nopython_rewrites", "inline_inlinables", "literal_unroll"}
+        if not any(map(inspect.iscode, self.state.func_id.code.co_consts)):
+            needless |= {"inline_closure_likes", "make_function_op_code_to_jit_function"}
+        manager = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        manager.passes = [each for each in manager.passes if each[0].name() not in needless]
+        manager.finalize()
+        return [manager]
 
 
 class _Whole(codegen.JITCodeLibrary):
