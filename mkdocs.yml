@@ -32,6 +32,7 @@ nav:
       - certificates.md
       - methods.md
       - checkpoints.md
+      - runtime.md
       - dask.md
       - coming-from.md
   - Applications:

@@ -8,7 +8,6 @@ import math
 import multiprocessing
 import os
 import statistics
-import tempfile
 import time
 import timeit
 import tracemalloc
@@ -114,19 +113,9 @@ def growth(scale):
         yield f"an iteration with 10× the data of {family.title}", "about 10×", measured
 
 
-def compilation(scale):
-    """What a first solve adds while Numba's cache is empty. Later rows reuse earlier kernels."""
-    with tempfile.TemporaryDirectory() as folder:
-        os.environ["NUMBA_CACHE_DIR"] = folder
-        for family in (SPARSE, DENOISING):
-            data = family.build(0, small=scale < 1)
-            first, second = (_seconds(family, data, family.accuracy, repeat=1) for _ in range(2))
-            yield f"compiling, once after installing, {family.title}", "", f"{first - second:.1f} s"
-
-
 TARGETS = {
     measure.__name__.replace("_", "-"): measure
-    for measure in (tight, tiny, overhead, huge_game, huge_image, growth, compilation)
+    for measure in (tight, tiny, overhead, huge_game, huge_image, growth)
 }
 
 

@@ -9,6 +9,8 @@ from pommel._base.arrays import EPS, Array, dot, norm
 from pommel._base.errors import InputError, NotConvexError
 from pommel.functions.base import ROOM
 from pommel.functions.data import peak
+from pommel.kernels import lapack
+from pommel.kernels.runtime import quiet_blas
 from pommel.operators.base import LinearMap
 from pommel.operators.norms import ritz_values
 from pommel.operators.resources import reserved
@@ -17,6 +19,7 @@ _SMALL = 128  # up to this order, all the eigenvalues cost under a millisecond
 _BAND_WORK = 1e9  # the most multiply-adds to spend on factorising a sparse matrix
 _SINGLE = 2.0**-20  # the user's products may be in single precision
 _PROBES = 40
+_THREADED_FROM = 1500  # the order at which a factorisation is long enough for BLAS's threads
 _SEARCH = 400  # the Lanczos steps towards the least eigenvalue of a matrix that is refused
 
 
@@ -85,12 +88,14 @@ def _asymmetry(matrix: Any) -> float:
     return max(peak(matrix[i:, i : i + 64] - matrix[i : i + 64, i:].T) for i in strips)
 
 
+@reserved()
 def _factorise_dense(matrix: Array, shift: float) -> None:
-    from scipy.linalg import cho_factor
-
+    if len(matrix) < _THREADED_FROM:
+        quiet_blas()
     shifted = np.array(matrix.T if matrix.flags.c_contiguous else matrix, order="F")
     shifted[np.diag_indices(len(matrix))] += shift
-    cho_factor(shifted, lower=True, overwrite_a=True, check_finite=False)
+    if lapack.routines().dpotrf(shifted, lower=True, clean=False, overwrite_a=True)[1]:
+        raise np.linalg.LinAlgError("the matrix is not positive definite")
 
 
 def _factorise_sparse(matrix: Any, shift: float) -> bool:

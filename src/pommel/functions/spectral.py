@@ -19,11 +19,11 @@ def symmetric_part(x: Array) -> Array:
 
 
 def decomposable(x: Array) -> bool:
-    """Whether x is finite. A matrix of middling order also puts BLAS on one thread for the run.
+    """Whether x is finite. Any but a small matrix also puts BLAS on one thread for the run.
 
-    There its threads do not speed a decomposition up, and their spinning slows what follows.
+    Its threads speed a decomposition up little, and on a busy machine slow it a hundredfold.
     """
-    if min(x.shape) >= 32 and max(x.shape) <= 300:
+    if min(x.shape) >= 32:
         quiet_blas()
     return bool(np.isfinite(x).all())
 

@@ -14,7 +14,7 @@ import numpy as np
 from pommel._base import work
 from pommel._base.errors import ConvergenceWarning, InputError
 from pommel.functions import Function
-from pommel.kernels.runtime import limited_to
+from pommel.kernels.runtime import expect_vectors, limited_to
 from pommel.methods.auto.plan import Auto
 from pommel.methods.base import Method
 from pommel.operators.checks import check_adjoint
@@ -81,6 +81,7 @@ def solve(
         if isinstance(problem, Minimize | Saddle):
             run.find_ray = DivergenceWatch()
         with reserved(), np.errstate(all="ignore"), progress_bar(progress) as run.report:
+            _prepare_blas(model)
             prepare_operators(model)
             if checkpoint is None:
                 result = run.go(blocks)
@@ -114,6 +115,15 @@ def minimize(
 ) -> Result:
     """Minimise a sum of functions: ``solve(Minimize(objective, shape), **options)``."""
     return solve(Minimize(objective, shape), **options)
+
+
+def _prepare_blas(model: Model) -> None:
+    """The user's own code may make long calls that gain from BLAS's threads, so it keeps them."""
+    structure = structure_of(model)
+    functions = [term.function for cost in structure.costs for term in cost.terms]
+    operators = [operator for _, operator in structure.operators]
+    if all(piece.trusted for piece in (*functions, *operators)):
+        expect_vectors(max(math.prod(block.layout.shape) for block in structure.blocks))
 
 
 def prepare_operators(model: Model) -> None:

@@ -8,6 +8,7 @@ import pytest
 import scipy.linalg  # noqa: F401 (it has a BLAS of its own)
 from threadpoolctl import threadpool_info, threadpool_limits
 
+import pommel as pm
 from pommel.kernels import vectors
 from pommel.kernels.runtime import quiet_blas, shared_cores
 from tests.kernels.runtime.scripts import needs_fork, run
@@ -104,3 +105,19 @@ def test_a_forked_child_is_not_held_by_the_runs_of_its_parents_other_threads():
         os._exit(max(blas_threads()))
     running.end()
     assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == 2
+
+
+@pytest.mark.parametrize(
+    ("objective", "threads"),
+    [
+        (lambda: pm.SquaredL2(np.ones(20_000)) + pm.L1(), 1),
+        (lambda: pm.SquaredL2(np.eye(310)[:, :32]) + pm.Nuclear(), 1),
+        (lambda: pm.SquaredL2(np.ones(20)) + pm.L1(), 2),
+    ],
+)
+def test_solves_with_long_vectors_or_decompositions_hold_blas_without_a_kernel(objective, threads):
+    seen = []
+    pm.minimize(
+        objective(), method="fista", max_iter=2, callback=lambda _: seen.append(blas_threads())
+    )
+    assert (seen[-1], blas_threads()) == ({threads}, {2})

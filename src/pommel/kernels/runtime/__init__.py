@@ -10,7 +10,7 @@ result for each of a number of chunks that depends on the size alone. The bits a
 on any number of threads.
 """
 
-from pommel.kernels.runtime.blas import quiet_blas
+from pommel.kernels.runtime.blas import expect_vectors, quiet_blas
 from pommel.kernels.runtime.cores import one_thread, shared_cores
 from pommel.kernels.runtime.definition import Intrinsic, Kernel, kernel, prange
 from pommel.kernels.runtime.sparing import limited_to, one_job
@@ -18,6 +18,7 @@ from pommel.kernels.runtime.sparing import limited_to, one_job
 __all__ = [
     "Intrinsic",
     "Kernel",
+    "expect_vectors",
     "kernel",
     "limited_to",
     "one_job",

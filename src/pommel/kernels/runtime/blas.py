@@ -13,6 +13,9 @@ from typing import Any, NamedTuple
 
 from pommel.kernels import lapack
 
+# The lengths from which OpenBLAS gives threads to a factorisation, and to an inner product.
+_THREADED_MATRIX, _THREADED_VECTOR = 100, 10_000
+
 
 class _Hold(NamedTuple):
     library: Any
@@ -54,6 +57,13 @@ def quiet_blas() -> bool:
                 _holds.setdefault(key, _Hold(library, library.num_threads, set())).holders.add(me)
                 _limit(library, 1)
     return _thread.holding
+
+
+def expect_vectors(entries: int) -> None:
+    """Call `quiet_blas` if a run on vectors this long could only lose by BLAS's threads."""
+    one_core = hasattr(os, "sched_getaffinity") and len(os.sched_getaffinity(0)) == 1
+    if entries > (_THREADED_MATRIX if one_core else _THREADED_VECTOR):
+        quiet_blas()
 
 
 def _release(threads: set[int]) -> None:

@@ -47,7 +47,9 @@ class Pool:
         with suppress(RuntimeError):  # no more threads are allowed: the others do their shares
             for me in range(1, threads):
                 words[pool.LOCK + me * pool.STRIDE] = lock = _PYTHON.PyThread_allocate_lock()
-                _PYTHON.PyThread_acquire_lock(ctypes.c_void_p(lock), 1)  # to sleep is to wait for it
+                _PYTHON.PyThread_acquire_lock(
+                    ctypes.c_void_p(lock), 1
+                )  # to sleep is to wait for it
                 arguments = self.address, me
                 helper = threading.Thread(None, pool.serve, "pommel", arguments, daemon=True)
                 helper.start()

@@ -6,6 +6,7 @@ import numpy as np
 
 from pommel._base import costs, work
 from pommel._base.arrays import EPS, Array
+from pommel.kernels import lapack
 from pommel.kernels.factoring import add_sparse_gram, narrow_gram, solve_cholesky
 from pommel.operators.factor.rows import tidy
 
@@ -48,9 +49,9 @@ class Cholesky:
         """The solution for a vector, or for each column of a matrix."""
         if rhs.ndim == 1:
             return solve_cholesky(self.lower, rhs)
-        from scipy.linalg import cho_solve
-
-        return np.asarray(cho_solve((self.lower.T, False), rhs, check_finite=False))
+        return (
+            np.asarray(lapack.routines().dpotrs(self.lower.T, rhs)[0]) if rhs.size else rhs.copy()
+        )
 
 
 class Reweighted:
