@@ -3,8 +3,8 @@
 The caller cuts a loop into chunks and deals a share to each thread, itself included. A thread
 claims the chunks of its own share, whose data its cache may still hold, and then those that are
 left of the others'. So if the helpers are asleep or have no core, the caller does it all at serial
-speed. An idle helper spins briefly. It then stays awake for some milliseconds, since waking is slow,
-but only while no other thread wants its core.
+speed. An idle helper spins briefly. It then stays awake for some milliseconds, since waking is
+slow, but only while no other thread wants its core.
 
 A pool is a block of 64-bit words, in lines of 128 bytes so that no two writers share a cache line.
 """
