@@ -85,7 +85,9 @@ def regression(rng):
     }[kind] * ~free
     u[0] -= u.sum()
     A[-1, 1:] -= (u @ A + slope)[1:]
-    shift = 2 ** int(rng.choice([0, 10, 24, 31])) * (rng.random(columns) < 0.3).astype(object) * ~free
+    shift = (
+        2 ** int(rng.choice([0, 10, 24, 31])) * (rng.random(columns) < 0.3).astype(object) * ~free
+    )
     A, x[0] = A + shift, x[0] - shift @ x
     loss = pm.LeastSquares(_stored(rng, _floats(A)), _floats(A @ x - u))
     optimum, rest = Fraction(u @ u, 2), x[1:]

@@ -152,7 +152,7 @@ class Certifier:
         if not self._state.accuracy:  # there is no run
             return enough
         allowed = _TIGHT * self._state.allowed_at(value) / len(sides)
-        return min(enough, allowed) if rows or self._repairs[0].cheap else allowed
+        return min(enough, allowed) if rows or self._repairs[0].budget.ample else allowed
 
     def _proof(self, sides: list[Side], bounds: list[LowerBound], sharp: bool) -> Proof:
         """The bracket with its allowance for rounding, and the residuals if it is not finite.
@@ -162,7 +162,12 @@ class Certifier:
         """
         lower, upper, value = self._bracket(sides, [bound.value for bound in bounds])
         magnitude = self._magnitude(sides, bounds, exact=False)
-        if self._unit * magnitude > max(0.01 * (upper - lower), 1e-6 * self._state.accuracy):
+        maybe_zero = self._structure.objective and abs(value) <= min(
+            upper - lower, 1e-4 * magnitude
+        )
+        if maybe_zero or self._unit * magnitude > max(
+            0.01 * (upper - lower), 1e-6 * self._state.accuracy
+        ):
             magnitude = self._magnitude(sides, bounds, exact=True)
         rounding = self._unit * magnitude
         lower, upper = float(min(lower, upper) - rounding), float(max(lower, upper) + rounding)

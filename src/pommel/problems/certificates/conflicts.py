@@ -1,6 +1,7 @@
 """The few constraints that contradict each other: a program that finds them, and their names."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pommel._base.arrays import Array
 from pommel.functions.calculus import Composition, total
@@ -78,7 +79,8 @@ class LeastViolation:
         pieces = [np.zeros(shape) for shape in cost.multiplier_shapes]
         for term, piece in zip(cost.composed, pieces, strict=True):
             if is_row_of(program, term):
-                piece.flat, edge = flat[edge : edge + piece.size], edge + piece.size
+                piece += flat[edge : edge + piece.size].reshape(piece.shape)
+                edge += piece.size
         return Layout(cost.multiplier_shapes).join(pieces)
 
 
@@ -101,7 +103,7 @@ def conflict_in_words(cost: Cost, ray: Array) -> str:
     return f"the conflict is in {'; '.join(parts)}"
 
 
-def _counted(indices: Array, one: str, several: str) -> str:
+def _counted(indices: NDArray[np.intp], one: str, several: str) -> str:
     names = [str(index) for index in indices[:_MOST_NAMED]]
     if len(indices) == 1:
         return f"{one} {names[0]}"

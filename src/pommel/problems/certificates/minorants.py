@@ -76,7 +76,12 @@ def from_dual(term: Term, dual: Array, slope: Array | None = None) -> Minorant:
 
 def tangent(term: Term, x: Array) -> tuple[float, Minorant]:
     """A smooth term's value at x, and its tangent there. No conjugate is needed."""
-    function, image = term.function, term.image(x)
+    return tangent_at(term, term.image(x))
+
+
+def tangent_at(term: Term, image: Array) -> tuple[float, Minorant]:
+    """The same at any argument of the term's function, whether or not some x is mapped there."""
+    function = term.function
     record(term.label, "gradients")
     value, dual = function.value_and_gradient(image)
     conjugate = dot(dual, image) - value

@@ -27,6 +27,7 @@ class Profile:
         joint: The entries of the blocks that are no sums over their entries.
         normed: Those among them that belong to norms.
         tied: The entries whose slopes depend on each other in any other way, as a halfspace's do.
+        total: The sum of the slopes, if they are the nonnegative ones with that sum.
     """
 
     def __init__(self, function: Bound) -> None:
@@ -48,12 +49,16 @@ class Profile:
         self.joint: Mask = masks[1]
         self.normed: Mask = masks[2] & ~masks[3]
         self.tied: Mask = masks[3]
+        self.total = fixed_total(function)
+        if self.total is not None:
+            self.lower = np.zeros(function.size)
 
     @cached_property
     def strict(self) -> Mask:
         """The entries whose slope, if it is out of range, cannot be mended by shrinking."""
         if self.tied.any() or (self.lower > 0).any() or (self.upper < 0).any():
-            return np.isfinite([self.lower, self.upper]).any(axis=0) | self.tied | self.normed
+            ended = np.isfinite(self.lower) | np.isfinite(self.upper)
+            return np.logical_or(ended, self.tied | self.normed)
         return np.logical_or(self.lower == 0, self.upper == 0)
 
     def guess(self, point: Array, slope: Array, steps: Array) -> tuple[Array, Mask]:
@@ -90,6 +95,16 @@ def is_tied(function: Bound) -> bool:
     return any(
         _is_limited(block) and not _shrinks(block) for block in blocks_of(function) or [function]
     )
+
+
+def fixed_total(function: Bound) -> float | None:
+    """The total, if the function's slopes seem to fill a simplex. No bound rests on this."""
+    if not (function.finite and _is_limited(function)) or function.dual_diameter == math.inf:
+        return None
+    if function.dual_scale(np.zeros(function.shape)):
+        return None
+    centre = function.nearest_dual(np.zeros(function.shape))
+    return float(centre.sum()) if 0 < centre.min() == centre.max() else None
 
 
 def _is_limited(block: Bound) -> bool:

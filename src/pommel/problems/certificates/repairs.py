@@ -2,22 +2,19 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from pommel._base import costs
 from pommel._base.arrays import dot, norm
-from pommel.operators.base import Storage
 from pommel.problems.certificates.absorption import absolute_norm
-from pommel.problems.certificates.balancing import Attempt, Balanced, Balancer
+from pommel.problems.certificates.aims import Attempt
+from pommel.problems.certificates.balancing import Balanced, Balancer
 from pommel.problems.certificates.bounds import LowerBound, add_up, higher, least_values
-from pommel.problems.certificates.equations import TooCostlyError
+from pommel.problems.certificates.budget import Budget
+from pommel.problems.certificates.columns import is_opaque, movers
 from pommel.problems.certificates.gauges import Gauges
-from pommel.problems.certificates.minorants import Minorant, from_dual
 from pommel.problems.certificates.precise import Bracket, precise_bracket
 from pommel.problems.certificates.profiles import is_tied
 from pommel.problems.certificates.projecting import Projected, Projector
@@ -30,15 +27,6 @@ from pommel.problems.terms import Cost
 _FEW_COLUMNS = 4
 # A finite bound is improved only if at most so many variables are in use.
 _MOST_OPTIONAL = 300
-# The nanoseconds that a factorisation may take. A program that needs more than the second figure,
-# and that no engine has factored, is left to first-order steps and their residuals.
-_LONGEST, _LONGEST_UNFACTORED = 2e10, 2e8
-# What the ordering of a sparse factorisation takes at least, for each entry.
-_ORDERING = 1e3
-# To improve a finite bound, a factorisation may take as long as this many products.
-_OPTIONAL_PRODUCTS = 20
-# What a slope's leftover is charged, in units of the largest entry.
-_REACH = 10
 # Rounding is allowed for at the point, but acts at the optimum. The further apart the two may be,
 # the larger the gap, so a share of that covers the difference.
 _SHARE_OF_GAP = 1e-7
@@ -47,7 +35,7 @@ _SHARE_OF_GAP = 1e-7
 _TRIES, _TRIES_WITH_ROWS = (1.0, 1e-4), (1e-2, 1e-7)
 _BOLD, _CAUTIOUS = 1e4, 1e9
 _QUICK = Attempt(strict_only=True)
-_WITH_ROWS = Attempt(_BOLD, thorough=True), Attempt(_CAUTIOUS, loose=True, thorough=True)
+_THOROUGH = Attempt(_BOLD, thorough=True), Attempt(_CAUTIOUS, loose=True, thorough=True)
 
 
 class Repairs:
@@ -57,32 +45,27 @@ class Repairs:
         self._cost, self.gauges = cost, Gauges(cost)
         self._balancer, self.projector = Balancer(cost, self.gauges), Projector(cost, self.gauges)
         self._shifter = Shifter(cost)
-        self._state, self._refused = state, 0.0
+        self._state, self.budget = state, Budget(cost, state)
 
     @property
     def expected(self) -> bool:
         """Whether a point near the optimum would get a finite gap."""
-        return not self._too_costly and self._suitable
+        return not self.budget.exceeded and self._suitable
 
     @property
     def coarse(self) -> bool:
         """Whether residuals are to be judged by norms: over a cone, or in a program too large."""
-        return self._cost.constrained and (self._too_costly or bool(self.projector.curved))
-
-    @property
-    def cheap(self) -> bool:
-        """Whether a product with the matrices takes less than the calls around it."""
-        return self._balancer.product_time < costs.STEP / 4
+        return self._cost.constrained and (self.budget.exceeded or bool(self.projector.curved))
 
     def always_finishes(self) -> bool:
         """Whether even a tight proof is sharpened, which zeroes the multipliers of slack rows."""
-        return self._cost.constrained and self.cheap
+        return self._cost.constrained and self.budget.ample
 
     @cached_property
     def all_move(self) -> bool:
-        """Whether every term but the simple one can move the slope of every variable."""
+        """Whether each term but the simple one has a dual point that can move every slope."""
         cost = self._cost
-        return len(self._balancer.movers(cost.size)) == len(cost.terms) - 1
+        return not self._opaque and len(movers(cost, cost.size)) == len(cost.terms) - 1
 
     def projected(self, side: Side, spare: float) -> Projected | None:
         """The side's point, moved onto its constraints and corners, if it needs to move.
@@ -91,7 +74,7 @@ class Repairs:
         the violations are worth, a more cautious guess is tried.
         """
         cost, best, least = self._cost, None, side.value if side.feasible else math.inf
-        if self._too_costly or not (
+        if self.budget.exceeded or not (
             cost.constrained or self.projector.corners.avoided_by(side.point)
         ):
             return None
@@ -99,13 +82,13 @@ class Repairs:
             if contact.violation is not None:
                 spare += 2 * dot(np.abs(minorant.dual), np.abs(contact.violation))
         for boldness in _TRIES_WITH_ROWS if cost.constrained else _TRIES:
-            with self._affordable(needed=True):
-                found = self.projector.projected(side, self._longest(needed=True), boldness)
+            with self.budget.limit(needed=True) as longest:
+                found = self.projector.projected(side, longest, boldness)
                 if found is not None:
                     if (value := value_of(cost, found.point)) <= side.value + spare:
                         return found
                     best, least = (found, value) if value < least else (best, least)
-            if self._too_costly:
+            if self.budget.exceeded:
                 break
         return best
 
@@ -130,9 +113,8 @@ class Repairs:
             return least
         for attempt in self._attempts(side):
             needed = self._cost.constrained or bound.value == -math.inf
-            if (needed or self._small(side)) and not self._too_costly:
-                hint = None if attempt.loose else self._state.hessian
-                found = self._bound(side, attempt, needed, hint)
+            if (needed or self._small(side)) and not self.budget.exceeded:
+                found = self._bound(side, attempt, needed)
                 bound = found if side.total - found.value <= enough else higher(bound, found)
             if tight():
                 break
@@ -144,19 +126,12 @@ class Repairs:
 
     def precise(self, side: Side) -> Bracket | None:
         """The side's value and a bound, with no allowance for what cancels inside the products."""
-        needed = (
-            self._cost.constrained
-            or self._small(side)
-            or bool(self.gauges.profiles[0].strict.all())
-        )
-        for attempt in _WITH_ROWS:
-            with self._affordable(needed=False):
-                found = self._balancer.balanced(side, attempt, self._longest(needed))
-                minorants = self._with_simple(side, found)
-                if found and (got := precise_bracket(side, minorants, self._charge(side, found))):
-                    return got._replace(
-                        lower=got.lower - _SHARE_OF_GAP * abs(got.value - got.lower)
-                    )
+        needed = self._cost.constrained or self._small(side) or self.gauges.profiles[0].strict.all()
+        for attempt in _THOROUGH:
+            found = self._balanced(side, attempt, bool(needed))
+            if found and (bracket := precise_bracket(side, *found)):
+                share = _SHARE_OF_GAP * abs(bracket.value - bracket.lower)
+                return bracket._replace(lower=bracket.lower - share)
         return None
 
     def _drift(self, side: Side, bound: LowerBound) -> float:
@@ -176,45 +151,32 @@ class Repairs:
 
     def _attempts(self, side: Side) -> Iterator[Attempt]:
         if self._cost.constrained:
-            yield from _WITH_ROWS
+            yield from _THOROUGH
             return
-        strict = self.gauges.profiles[0].strict
+        strict = self.gauges.profiles[0].strict & (not self._opaque)  # a tangent cannot be shrunk
         if strict.any() and not self._few_columns:
             yield Attempt(1.0, strict_only=True, held_only=True)
         if not strict.all() or self._few_columns:
             yield Attempt(1.0, held_only=True)
         yield Attempt(_CAUTIOUS, strict_only=bool(strict.any()) and not side.loose, loose=True)
 
-    def _bound(self, side: Side, attempt: Attempt, needed: bool, hint: Any = None) -> LowerBound:
-        found = None
-        with self._affordable(needed):
-            found = self._balancer.balanced(side, attempt, self._longest(needed), hint)
-        if found is None or not (minorants := self._with_simple(side, found)):
+    def _balanced(self, side: Side, attempt: Attempt, needed: bool) -> Balanced | None:
+        with self.budget.limit(needed=needed) as longest:
+            hessian = None if attempt.loose else self._state.hessian
+            return self._balancer.balanced(side, attempt, longest, hessian)
+        return None
+
+    def _bound(self, side: Side, attempt: Attempt, needed: bool) -> LowerBound:
+        if (found := self._balanced(side, attempt, needed)) is None:
             return LowerBound(-math.inf, side.minorants, side.point)
-        bound = add_up(side, minorants, side.point)[0]
-        charge = self._charge(side, found) + _SHARE_OF_GAP * abs(side.total - bound.value)
+        bound = add_up(side, found.minorants, side.point)[0]
+        charge = found.charge + _SHARE_OF_GAP * abs(side.total - bound.value)
         return replace(bound, value=bound.value - charge)
 
-    def _charge(self, side: Side, found: Balanced) -> float:
-        """What the slopes' leftovers might cost. Beside rows, any entry may be as large as any."""
-        if not self._cost.constrained:
-            return _REACH * dot(found.leftover, np.abs(side.point))
-        gauge = self.gauges.at(side)
-        return _REACH * gauge.value_spread * dot(found.leftover, gauge.values[0])
-
-    def _with_simple(self, side: Side, found: Balanced | None) -> list[Minorant]:
-        simple = self._cost.simple
-        if found is None:
-            return []
-        if simple.function.has_conjugate:
-            return [*found.minorants, from_dual(simple, np.negative(found.slope))]
-        cancels = np.array_equal(found.slope, -side.support.slope)
-        return [*found.minorants, side.support] if cancels else []
-
     def _may_gain(self, side: Side, bound: LowerBound) -> bool:
-        if not self._any_moves:
+        if not self._any_moves or (self._opaque and bound.value > -math.inf):
             return False
-        if self._too_costly:
+        if self.budget.exceeded:
             return bool(self.projector.curved)
         if side.takes_any_slope and not self._cost.simple.function.separable:
             alone = len(side.minorants) < len(self._cost.terms)  # with no other player's link
@@ -224,39 +186,17 @@ class Repairs:
     def _small(self, side: Side) -> bool:
         return int(np.count_nonzero(side.point)) <= _MOST_OPTIONAL
 
-    def _longest(self, needed: bool) -> float:
-        if not needed:
-            return max(costs.NEGLIGIBLE, _OPTIONAL_PRODUCTS * self._balancer.product_time)
-        if self._cost.constrained and self._state.accuracy and not self._state.factored:
-            return _LONGEST_UNFACTORED
-        return max(_LONGEST, 4 * self._state.factored)
-
-    @property
-    def _too_costly(self) -> bool:
-        """Whether a needed factorisation is known, or was found, to be beyond the limit."""
-        longest = self._longest(needed=True)
-        return longest <= self._refused or longest < _ORDERING * self._sparse_entries
-
     @cached_property
-    def _sparse_entries(self) -> float:
-        operators = (term.operator for term in self._cost.rows if term.operator is not None)
-        return sum(each.cost for each in operators if each.storage is Storage.SPARSE)
-
-    @contextmanager
-    def _affordable(self, needed: bool) -> Iterator[None]:
-        """Leave a block whose factorisation costs too much, and remember it if it was needed."""
-        try:
-            yield
-        except TooCostlyError:
-            self._refused = self._longest(needed) if needed else self._refused
+    def _opaque(self) -> bool:
+        return any(map(is_opaque, (*self._cost.smooth, *self._cost.composed)))
 
     @cached_property
     def _any_moves(self) -> bool:
-        return bool(self._balancer.movers(1))
+        return bool(movers(self._cost, 1))
 
     @cached_property
     def _few_columns(self) -> bool:
-        if self._cost.constrained or not self._any_moves:
+        if self._cost.constrained or self._opaque or not self._any_moves:
             return False
         return 0 < int(self.gauges.profiles[0].strict.sum()) <= _FEW_COLUMNS
 
@@ -267,4 +207,5 @@ class Repairs:
             return False
         if cost.constrained and self.projector.curved:
             return False
-        return not any(is_tied(t.function) for t in cost.terms if t.function.has_conjugate)
+        functions = [term.function for term in cost.terms if term.function.has_conjugate]
+        return not any(map(is_tied, functions))
