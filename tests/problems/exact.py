@@ -139,7 +139,7 @@ def judge(seed):
         warnings.simplefilter("ignore")
         result = pm.solve(problem, max_iter=80)
     faults = [
-        f"seed {seed}, proof {index}: {float(optimum)!r} is outside [{each.lower!r}, {each.upper!r}]"
+        f"seed {seed}, proof {index}: {float(optimum)!r} is not in [{each.lower!r}, {each.upper!r}]"
         for index, each in enumerate([*proofs, result, *result.history])
         if not each.lower <= optimum <= each.upper
     ]

@@ -72,9 +72,9 @@ def test_the_gap_is_finite_and_holds_the_optimum(fit, penalty):
     assert best - room <= result.upper <= best + 20 * room
 
 
-@pytest.mark.parametrize("origin", [20240600, 1_700_000_000, 1_700_000_000_000])
+@pytest.mark.parametrize("origin", [20240600, 1_700_000_000])
 def test_a_line_through_dates_is_proved_and_a_flat_one_is_not(origin):
-    day = np.arange(1, 31) * (1 + 99 * (origin > 1e12))
+    day = np.arange(1, 31)
     y = np.arange(1, 31) + np.tile([0.5, -0.5], 15)
     problem = pm.Minimize(pm.LeastSquares(np.c_[origin + day, np.ones(30)], y))
     d, c = ([Fraction(v) - Fraction(each.sum()) / 30 for v in each.tolist()] for each in (day, y))

@@ -111,12 +111,14 @@ class Repairs:
         least = least_values(side)
         if side.total - least.value <= enough and not self._cost.constrained:
             return least
+        plain = bound
         for attempt in self._attempts(side):
             needed = self._cost.constrained or bound.value == -math.inf
             if (needed or self._small(side)) and not self.budget.exceeded:
                 found = self._bound(side, attempt, needed)
                 bound = found if side.total - found.value <= enough else higher(bound, found)
-            if tight():
+            # Gradients have no corners to be guessed, so a looser attempt could do no better.
+            if tight() or (not side.contacts and bound is not plain and self._all_strict):
                 break
         # Where a residual could end the run, a poor bound would only stand in its way.
         useful = side.total - least.value <= enough or (
@@ -126,9 +128,9 @@ class Repairs:
 
     def precise(self, side: Side) -> Bracket | None:
         """The side's value and a bound, with no allowance for what cancels inside the products."""
-        needed = self._cost.constrained or self._small(side) or self.gauges.profiles[0].strict.all()
+        needed = self._cost.constrained or self._small(side) or self._all_strict
         for attempt in _THOROUGH:
-            found = self._balanced(side, attempt, bool(needed))
+            found = self._balanced(side, attempt, needed)
             if found and (bracket := precise_bracket(side, *found)):
                 share = _SHARE_OF_GAP * abs(bracket.value - bracket.lower)
                 return bracket._replace(lower=bracket.lower - share)
@@ -185,6 +187,10 @@ class Repairs:
 
     def _small(self, side: Side) -> bool:
         return int(np.count_nonzero(side.point)) <= _MOST_OPTIONAL
+
+    @cached_property
+    def _all_strict(self) -> bool:
+        return bool(self.gauges.profiles[0].strict.all())
 
     @cached_property
     def _opaque(self) -> bool:
