@@ -27,7 +27,7 @@ def proof(value, gap, rounding=0.0, terms=100):
     [
         (FREE, proof(100, 100), proof(3, 1), 3e-6),
         (FREE, proof(1e9 + 10, 20), proof(1e9, 1), 20e-6),
-        (FREE, proof(100, 100), proof(1e-9, 1e-8), 1e-8),
+        (FREE, proof(100, 100), proof(1e-11, 1e-8), 1e-8),
         (FREE, proof(1e14, 1e14), proof(50, 1e3, terms=1e8), 50e-6),
         (GAME, proof(100, 100), proof(1e-9, 1e-8), 1e-6),
         (FREE, proof(100, 100, 1e-4), proof(3, 1, 1e-4), 4e-4),
@@ -51,6 +51,11 @@ def test_when_a_residual_stands_in_for_a_gap(problem, expected, residual, met):
     now = replace(proof(3, 0), lower=-np.inf, conditions=((residual, 1),), gap_expected=expected)
     tolerance = Tolerance(problem, 1e-6, 0, proof(100, 100))
     assert tolerance.met(now, tolerance.excess(now)) == met
+
+
+def test_a_value_far_outside_its_bounds_does_not_set_the_scale():
+    far = replace(proof(3, 1), value=-1e12, level=-1e12)
+    assert Tolerance(GAME, 1e-6, 0, proof(100, 100)).excess(far) > 1
 
 
 class Script(pm.methods.Method):

@@ -12,6 +12,8 @@ _ROUNDINGS = 4
 # The share of the objective's movement that stands in for a value of zero. A minimum is often
 # small and yet of interest, as in a close fit. A game's value is a difference, and 0 is ordinary.
 _EXACT_FIT, _FAIR_GAME = 1e-4, 1e-2
+# A value has vanished at this share of rtol. At the default that is a hundred roundings or so.
+_VANISHED = 1e-6
 # atol is in the objective's units, so it excuses at most this share of a residual's own terms.
 _MOST_EXCUSED = 1e-3
 # Where a gap was expected, residuals stand in for it only if they are this much smaller.
@@ -54,7 +56,9 @@ class Tolerance:
         """How many times the certificate exceeds the tolerance: it is met at 1 or less."""
         if math.isnan(proof.value):
             return math.inf
-        worst = ratio(proof.difference, self.allowed(proof))
+        # A bound may come from a shrunk or projected point, and leave the value itself far out.
+        outside = max(proof.lower - proof.value, proof.value - proof.upper)
+        worst = ratio(max(proof.difference, outside), self.allowed(proof))
         for error, size in proof.conditions:
             allowed = min(self.atol, _MOST_EXCUSED * size) + self.rtol * size
             worst = max(worst, ratio(error, allowed))
@@ -101,9 +105,9 @@ class Tolerance:
             moved = max(moved, min(terms, cold.difference) if cold.gap < math.inf else terms)
         if not minimum:  # a variational inequality never has a value
             return moved * (1.0 if isinstance(self.problem, VariationalInequality) else _FAIR_GAME)
-        # Squares of data far from the origin fall by ten digits long before they are fitted. So the
+        # Squares of data far from the origin fall by many digits long before they are fitted. So the
         # value must also be nothing beside the numbers that cancel in it, or they must be nothing.
-        tiny = self.rtol * _EXACT_FIT
+        tiny = self.rtol * _VANISHED
         vanished = _size(proof) <= tiny * proof.magnitude or proof.magnitude <= tiny * moved
         return _EXACT_FIT * moved if vanished else 0.0
 
