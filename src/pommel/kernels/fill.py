@@ -17,10 +17,13 @@ from pommel.kernels.runtime import kernel
 _GONE, _CLIQUE, _NODE, _CROWDED = range(4)
 
 
-def count_fill(starts: Any, neighbours: Any, most: float = math.inf) -> tuple[float, float]:
+def count_fill(
+    starts: Any, neighbours: Any, most: float = math.inf, patience: float = math.inf
+) -> tuple[float, float]:
     """The entries of L and the multiply-adds, for a symmetric pattern in CSR form.
 
-    Both are infinite once the multiply-adds are known to exceed `most`.
+    Both are infinite once the multiply-adds are known to exceed `most`, or the count itself has
+    looked at more than `patience` neighbours.
     """
     order, stored = len(starts) - 1, len(neighbours)
     crowd = max(16, int(10 * math.sqrt(order)))
@@ -32,7 +35,9 @@ def count_fill(starts: Any, neighbours: Any, most: float = math.inf) -> tuple[fl
         table[0], table[1, :order] = starts, np.diff(starts)
         table[2, :order] = np.where(table[1, :order] > crowd, _CROWDED, _NODE)
         table[6:] = -1
-        entries, work = sized(_eliminate, stored)(lists, table, stored, float(most))
+        entries, work = sized(_eliminate, stored)(
+            lists, table, stored, float(most), float(patience)
+        )
         if entries >= 0:
             return (entries, work) if work <= most else (math.inf, math.inf)
         room *= 8
@@ -45,7 +50,9 @@ def examples() -> None:
 
 
 @kernel
-def _eliminate(lists: Any, table: Any, free: int, most: float) -> tuple[float, float]:
+def _eliminate(
+    lists: Any, table: Any, free: int, most: float, patience: float
+) -> tuple[float, float]:
     """Eliminate the node of least degree until the rest is dense. Gives −1 if `lists` is full.
 
     A node lists its neighbours, nodes and cliques alike, and a clique lists its members. `degree`
@@ -71,6 +78,8 @@ def _eliminate(lists: Any, table: Any, free: int, most: float) -> tuple[float, f
             least += 1
         if least >= left - 1 or work > most:
             return entries + 0.5 * left * (left - 1), work + float(left) ** 3 / 6
+        if patience < 0:
+            return np.inf, np.inf
         if last + left > lists.size:
             return -1.0, 0.0
         pivot, first, stamp, tracked = head[least], last, stamp + 1, 0
@@ -88,7 +97,7 @@ def _eliminate(lists: Any, table: Any, free: int, most: float) -> tuple[float, f
         for k in range(first, last):
             i = lists[k]
             if kind[i] == _NODE:
-                tracked += 1
+                tracked, patience = tracked + 1, patience - length[i] - 4
                 before[after[i]] = before[i]
                 if before[i] < 0:
                     head[degree[i]] = after[i]

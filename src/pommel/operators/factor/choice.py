@@ -17,12 +17,13 @@ _SETUP = 12 * costs.STEP
 
 
 def cheapest_system(
-    hessian: Any, rows: Rows, longest: float = math.inf, uses: int = 1
+    hessian: Any, rows: Rows, longest: float = math.inf, uses: int = 1, patience: float = math.inf
 ) -> System | None:
     """The system of H and K that is quickest to factor and solve. Nothing is factored yet.
 
     It is None if no way fits the memory and takes at most `longest` nanoseconds to factor.
-    `uses` is the number of factorisations that share the cost of ordering a sparse one.
+    `uses` is the number of factorisations that share the cost of ordering a sparse one, and
+    `patience` is the time that may go into counting its fill.
     """
 
     def fits(system: System) -> bool:
@@ -36,10 +37,10 @@ def cheapest_system(
     if not dense_hessian and (hessian is not None or rows.sparse is not None or not ways):
         to_beat = min(map(_time, ways), default=math.inf)
         to_beat -= _ordering_time(rows) / uses
-        if to_beat > _least_sparse_time(rows):
+        if patience and to_beat > _least_sparse_time(rows):
             from pommel.operators.factor.sparse import Sparse
 
-            sparse = Sparse(hessian, rows, min(longest, to_beat))
+            sparse = Sparse(hessian, rows, min(longest, to_beat), patience)
             if fits(sparse) and _time(sparse) < to_beat:
                 return sparse
     return min(ways, key=_time, default=None)

@@ -1,5 +1,6 @@
 """Systems that are factored whole, as a sparse LDLᵀ. Dense rows form a border around it."""
 
+import math
 from functools import cached_property
 from typing import Any
 
@@ -15,22 +16,27 @@ from pommel.operators.factor.dense import Cholesky, cholesky_time
 from pommel.operators.factor.rows import Rows, tidy
 from pommel.operators.factor.system import System
 
+# What the count of the fill takes to look at one neighbour, twice and far away in memory.
+_VISIT = 5 * costs.ENTRY
+
 
 class Sparse(System):
     """A quasi-definite matrix has an LDLᵀ in any order, so it is ordered once, for least fill.
 
-    The fill is counted only until a factorisation is known to take over `longest` nanoseconds.
-    Its time and memory are then infinite.
+    The fill is counted only until a factorisation is known to take over `longest` nanoseconds,
+    or the count has taken `patience`. The time and the memory are then infinite.
     """
 
-    def __init__(self, hessian: Any, rows: Rows, longest: float) -> None:
+    def __init__(
+        self, hessian: Any, rows: Rows, longest: float, patience: float = math.inf
+    ) -> None:
         super().__init__(hessian, rows)
         self._both, self._triangle = symmetric(tidy(hessian), tidy(rows.sparse), self.size)
         _, neighbours, starts = self._both
         order, border = len(starts) - 1, len(rows.dense)
         # A count that passes the memory can stop: the most work for so many entries is dense.
         most = min(longest / costs.SPARSE_FACTORING, (costs.memory_budget() / 8) ** 1.5 / 6)
-        entries, products = count_fill(starts, neighbours, most)
+        entries, products = count_fill(starts, neighbours, most, patience / _VISIT)
         once = costs.SPARSE_PIVOT * order / 3 + 3 * costs.SPARSE_FACTORING * entries
         self.factor_time = costs.SPARSE_PIVOT * order + costs.SPARSE_FILL * entries
         self.factor_time += costs.SPARSE_FACTORING * products

@@ -148,6 +148,14 @@ def test_a_warm_start_saves_steps_after_a_small_change():
     assert warm.iterations < cold.iterations
 
 
+def test_a_fill_that_takes_long_to_count_waits_for_first_order_steps():
+    generator = np.random.default_rng(4)
+    places = np.arange(30_000).repeat(3), generator.integers(15_000, size=90_000)
+    rows = sp.csr_array((generator.random(90_000), places)).T
+    offers = planned(pm.Minimize(pm.Linear(np.ones(30_000)) + pm.Box(1, 2).of(rows)))
+    assert interior in offers[1:]
+
+
 def test_a_factorisation_that_would_not_fit_is_not_offered(monkeypatch):
     prices, rows, totals = transport(25)
     objective = pm.Linear(prices) + pm.Box(totals, totals).of(rows) + pm.NonNegative()

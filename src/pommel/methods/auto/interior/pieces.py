@@ -9,6 +9,7 @@ import numpy as np
 
 from pommel._base.arrays import Array
 from pommel.functions.entrywise import Entrywise
+from pommel.operators.factor import System, cheapest_system
 from pommel.problems.program import Program
 
 # Bounds beyond this stand for none, as in most solvers. The certificate still holds to them.
@@ -48,6 +49,10 @@ class Pieces:
             loss._replace(span=slice(*(self._site[[loss.span.start, loss.span.stop - 1]] + [0, 1])))
             for loss in program.losses
         ]
+
+    def system(self, longest: float, uses: int, patience: float = math.inf) -> System | None:
+        """The system of the Newton steps, as `cheapest_system` finds it."""
+        return cheapest_system(self.hessian, self.rows, longest, uses, patience)
 
     def image(self, x: Array) -> Array:
         """z."""

@@ -20,7 +20,7 @@ from pommel.methods.auto.interior import ascent
 from pommel.methods.auto.interior.follow import follow
 from pommel.methods.auto.interior.path import Path
 from pommel.methods.auto.interior.pieces import Pieces
-from pommel.operators.factor import Cholesky, Rows, cheapest_system, gram
+from pommel.operators.factor import Cholesky, Rows, gram
 from pommel.problems.program import Program
 from pommel.problems.state import RunState
 
@@ -164,7 +164,7 @@ def _follow(
     program: Program, start: tuple[Array, Array] | None, state: RunState
 ) -> Iterator[tuple[Path, bool]]:
     pieces = Pieces(program)
-    if (system := cheapest_system(pieces.hessian, pieces.rows, uses=10)) is not None:
+    if (system := pieces.system(math.inf, uses=10)) is not None:
         yield from islice(follow(pieces, system, start, state), _MOST_STEPS)
 
 
