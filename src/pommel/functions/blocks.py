@@ -109,7 +109,7 @@ class Blocks(Bound):
 
     def piecewise(self) -> Piecewise | None:
         forms = self._each("piecewise")
-        return _joined_pieces(forms) if all(forms) else None
+        return joined_pieces(forms) if all(forms) else None
 
     def groups(self) -> Groups | None:
         members: list[Any] = []
@@ -129,7 +129,7 @@ class Blocks(Bound):
         return Groups(*indices, np.concatenate(weights), end_to_end(entries))
 
 
-def _joined_pieces(parts: Sequence[Piecewise]) -> Piecewise:
+def joined_pieces(parts: Sequence[Piecewise]) -> Piecewise:
     """The sum of functions of consecutive blocks. The extra variables of all of them come last."""
     entries = end_to_end([part.entries for part in parts])
     lower = np.concatenate([part.lower for part in parts])

@@ -74,14 +74,13 @@ def right_side(
 @kernel
 def expand(
     at: Any, point: Array, newton: Array, aims: Array, entry: Array, solution: Array, size: int,
-    step: Array,
+    step: Array, primal: float, dual: float,
 ) -> tuple[float, float, float]:  # fmt: skip
     """Fill `step` from the system's solution [dx, dy].
 
-    Returns the longest steps, up to 2, for (p, q) and for u, and Σ p·s + q·t after steps of those
-    lengths or of 1.
+    Returns the longest steps for (p, q) and for u, up to 1/`primal` and 1/`dual`, and Σ p·s + q·t
+    after steps of those lengths or of 1.
     """
-    primal = dual = 0.5
     gap = by_primal = by_dual = by_both = 0.0
     for k in range(at.size):
         i, p, q, mean = at[k], point[1, k], point[3, k], entry[3, at[k]]
@@ -145,7 +144,7 @@ def examples() -> None:
     at, table, vector = np.zeros(2, np.uint32), np.ones((6, 2)), np.ones(2)
     linearise(at, table, table, vector, vector, vector, table, 1, table, table)
     right_side(at, table, table, table, vector, vector)
-    expand(at, table, table, table, table, vector, 1, table)
+    expand(at, table, table, table, table, vector, 1, table, 0.5, 0.5)
     aim_past_curve(table, 1.0, table)
     aim_at_outliers(table, table, 1.0, 1.0, 0.0, 1.0, table)
     advance(table, table, table, 1.0, 1.0)

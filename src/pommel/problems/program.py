@@ -13,6 +13,7 @@ from pommel.functions.entrywise import Entrywise, end_to_end
 from pommel.functions.plain import Piecewise
 from pommel.operators.factor.rows import Rows
 from pommel.operators.factor.stacking import added, explicit, stacked, widened
+from pommel.problems.conic import Cones, Conic, conic_of
 from pommel.problems.terms import Cost, Term
 
 
@@ -44,6 +45,7 @@ class Program:
         losses: The terms that are not piecewise linear-quadratic. `entries` has their domains.
         slots: How the rows' multipliers make up those of the composed terms.
         owners: The term that each span of rows comes from.
+        cones: The rows that form second-order cones, if there are any.
     """
 
     cost: Cost
@@ -53,6 +55,7 @@ class Program:
     losses: list[Loss]
     slots: list[Slot]
     owners: list[tuple[slice, Term]]
+    cones: Cones | None
 
     def to_blocks(self, x: Array, y: Array) -> tuple[Array, Array]:
         """The cost's variable, and the composed terms' multipliers end to end."""
@@ -74,17 +77,22 @@ class Program:
         return x, y
 
 
-def program_of(cost: Cost) -> Program | None:
-    """The cost as a program, if its operators are stored and its functions have that form."""
+def program_of(cost: Cost, *, cones: bool = False) -> Program | None:
+    """The cost as a program, if its operators are stored and its functions have that form.
+
+    Only with `cones` may it have second-order cones.
+    """
+    if not has_program(cost, cones=cones):
+        return None
     if "_program" not in vars(cost):  # a frozen dataclass has no other place for a cache
         vars(cost)["_program"] = _build(cost)
     program: Program | None = vars(cost)["_program"]
     return program
 
 
-def has_program(cost: Cost) -> bool:
+def has_program(cost: Cost, *, cones: bool = False) -> bool:
     """Whether the functions have that form, which is told without touching a matrix."""
-    return _forms(cost) is not None
+    return _forms(cost, cones) is not None
 
 
 @dataclass
@@ -99,6 +107,7 @@ class _Band:
     beside: Any = None
     column: int = 0
     loss: bool = False
+    cones: Cones | None = None
 
 
 @dataclass
@@ -125,11 +134,11 @@ class _Builder:
             form = matrix.T @ (form @ matrix)
         self.hessians.append(form)
 
-    def add(self, term: Term, matrix: Any, form: Piecewise | None, place: slice | None) -> None:
+    def add(self, term: Term, matrix: Any, conic: Conic | None, place: slice | None) -> None:
         """Add a term of matrix·x, or of x for None. `place` is that of its multiplier, if any."""
         offset = _offset(term, self.cost)
-        size, loss = offset.size, form is None
-        form = Piecewise(_domain(term, self.cost)) if form is None else form
+        size, loss = offset.size, conic is None
+        form, heads, sizes = conic or Conic(Piecewise(_domain(term, self.cost)))
         form = form if term.offset is None else form.shifted(1.0, offset.ravel())
         own = form.entries
         if form.extra:
@@ -144,10 +153,15 @@ class _Builder:
             self.constant += own.constant
         if form.matrix is not None:
             through = form.matrix[:, :size] if form.extra else form.matrix
-            limits = Entrywise(form.lower.shape, form.lower, form.upper)
+            starts = np.cumsum(sizes) - sizes
+            rows = np.repeat(heads - starts, sizes) + np.arange(sizes.sum())
+            lower, upper = form.lower.copy(), form.upper.copy()
+            lower[rows], upper[rows] = -math.inf, math.inf
+            limits = Entrywise(lower.shape, lower, upper)
             band = _Band(
                 term, through if matrix is None else through @ matrix, limits, place, through
             )
+            band.cones = Cones(rows, starts, form.lower[rows]) if len(rows) else None
             if form.extra:
                 band.column = self.cost.size + sum(extra.size for extra in self.extras)
                 band.beside = form.matrix[:, size:]
@@ -171,7 +185,7 @@ class _Builder:
         slots = [Slot(span, b.place, b.through) for span, b in placed if b.place is not None]
         owners = [(span, band.term) for span, band in placed]
         hessian = added(self.hessians, width)
-        return Program(self.cost, hessian, rows, entries, losses, slots, owners)
+        return Program(self.cost, hessian, rows, entries, losses, slots, owners, _cones(placed))
 
     def _join(self, entries: Entrywise) -> bool:
         """Add a function of x to `variables`, if the sum has the same form."""
@@ -181,9 +195,8 @@ class _Builder:
 
 
 def _build(cost: Cost) -> Program | None:
-    forms = _forms(cost)
-    if forms is None:
-        return None
+    forms = _forms(cost, cones=True)
+    assert forms is not None
     builder, edge = _Builder(cost, Entrywise((cost.size,))), 0
     for term, form in forms:
         matrix = None if term.operator is None else explicit(term.operator)
@@ -202,19 +215,35 @@ def _build(cost: Cost) -> Program | None:
     return builder.program()
 
 
-def _forms(cost: Cost) -> list[tuple[Term, Piecewise | None]] | None:
+def _forms(cost: Cost, cones: bool) -> list[tuple[Term, Conic | None]] | None:
     """Each term, the penalty first, with its form. A loss or a quadratic form has None."""
-    forms = []
-    for term in (cost.simple, *cost.smooth, *cost.composed):
+    forms: list[tuple[Term, Conic | None]] = vars(cost).setdefault("_forms", [])
+    for term in (cost.simple, *cost.smooth, *cost.composed)[len(forms) :]:
         function, form = term.function, None
         if not function.trusted or not (term.operator is None or term.operator.stored):
             return None
-        if quadratic_of(function) is None and (form := function.piecewise()) is None:
-            inside = function.nearest(np.ones(term.operator_on(cost.shape).output_shape))
-            if function.second_derivative(inside) is None:
+        if (plain := function.piecewise()) is not None:
+            form = Conic(plain)
+        elif quadratic_of(function) is None and not (cones and (form := conic_of(function))):
+            inside = np.ones(term.operator_on(cost.shape).output_shape)
+            if (
+                not function.separable
+                or function.second_derivative(function.nearest(inside)) is None
+            ):
                 return None
         forms.append((term, form))
-    return forms
+    return forms if cones or not any(form and len(form.heads) for _, form in forms) else None
+
+
+def _cones(placed: list[tuple[slice, _Band]]) -> Cones | None:
+    parts, edge = [], 0
+    for span, band in placed:
+        if band.cones is not None:
+            parts.append(
+                (span.start + band.cones.rows, edge + band.cones.starts, band.cones.origin)
+            )
+            edge += len(band.cones.rows)
+    return Cones(*map(np.concatenate, zip(*parts, strict=True))) if parts else None
 
 
 def _offset(term: Term, cost: Cost) -> Array:

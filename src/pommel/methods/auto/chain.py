@@ -71,7 +71,7 @@ def _chain(structure: Structure) -> _Chain | None:
     if form is None or form.program.hessian is not None or form.program.losses:
         return None
     matrix, entries = form.program.rows.sparse, form.program.entries
-    if matrix is None or len(form.program.rows.dense):
+    if matrix is None or form.program.cones is not None or len(form.program.rows.dense):
         return None
     size, lengths = matrix.shape[1], np.diff(matrix.indptr)
     rows = np.flatnonzero(lengths)

@@ -1,6 +1,6 @@
 """What an engine of the default method is."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple, Protocol
 
 from pommel.problems.iterate import Iterate
@@ -19,6 +19,8 @@ class Estimate(NamedTuple):
         finisher: Whether `steps` holds however ill-conditioned the problem is, as for Newton's
             method. Such an engine returns once it stops gaining.
         decisive: Whether no more general engine can be quicker, so that none need be asked.
+        closer: For a guess, what looks more closely. It is called before the engine is started,
+            and the engine's later estimates keep what it found.
     """
 
     step: float
@@ -27,6 +29,7 @@ class Estimate(NamedTuple):
     memory: float = 0.0
     finisher: bool = False
     decisive: bool = False
+    closer: "Callable[[], Estimate | None] | None" = None
 
     @property
     def total(self) -> float:

@@ -32,6 +32,8 @@ _ENGINES = (
     "monotone",
 )
 
+_NEVER = Estimate(math.inf, 1)
+
 
 @dataclass(frozen=True)
 class Auto(Method):
@@ -76,6 +78,9 @@ def _follow(structure: Structure, start: Iterate, state: RunState) -> Iterator[I
     called: Offer | None = None
     while offers := plan(structure, given_up, state.deadline):
         current = called or offers[0]
+        if current.estimate.closer is not None:
+            current.estimate.closer()
+            continue
         finisher = next((offer for offer in offers if offer.estimate.finisher), current)
         state.engines.append(current.engine.NAME)
         steps = current.engine.iterate(structure, start, state)
@@ -96,6 +101,8 @@ def _until_hand_over(
     rule = HandOver()
     for iterate in steps:
         rule.spent += iterate.steps * current.estimate.step
+        while finisher.estimate.closer is not None and rule.due(finisher.estimate.total):
+            finisher = Offer(finisher.engine, finisher.estimate.closer() or _NEVER)
         if rule.due(finisher.estimate.total) and _fits(finisher.estimate, state.deadline):
             yield replace(iterate, due=True)
             return finisher

@@ -62,7 +62,11 @@ class Reweighted:
 
     def __init__(self, matrix: Array) -> None:
         self._matrix = matrix
-        self._last = np.full(len(matrix), np.nan)
+        self.forget()
+
+    def forget(self) -> None:
+        """Drop what has been kept, as when K has changed."""
+        self._last = np.full(len(self._matrix), np.nan)
         self._steady: tuple[Any, Array] | None = None
 
     def add_gram(self, weights: Array, total: Array) -> None:

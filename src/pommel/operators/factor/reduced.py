@@ -28,7 +28,16 @@ _WIDEST, _LEAST_BANDED = 24, 200
 Solver = Callable[[Array], Array]
 
 
-class ByColumns(System):
+class _Reduced(System):
+    _dense: Reweighted
+
+    def refresh(self) -> None:
+        """Take note that entries of K were changed in place."""
+        super().refresh()
+        self._dense.forget()
+
+
+class ByColumns(_Reduced):
     """Factors H + diag(d) + Kᵀ·diag(w)⁻¹·K, which suits a tall K."""
 
     def __init__(self, hessian: Any, rows: Rows) -> None:
@@ -66,7 +75,7 @@ class ByColumns(System):
         return np.concatenate([x, self._weights * (self.rows.apply(x) - bottom)])
 
 
-class ByRows(System):
+class ByRows(_Reduced):
     """Factors diag(w) + K·(H + diag(d))⁻¹·Kᵀ for a diagonal H, which suits a wide K."""
 
     def __init__(self, hessian: Any, rows: Rows) -> None:

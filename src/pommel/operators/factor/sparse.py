@@ -54,6 +54,19 @@ class Sparse(System):
         image: Array = self._whole @ vector
         return image
 
+    def refresh(self) -> None:
+        """Take note that entries of K were changed in place."""
+        self._both, self._triangle = symmetric(tidy(self.hessian), self.rows.sparse, self.size)
+        for name in ("_whole", "_upper"):
+            vars(self).pop(name, None)
+
+    @cached_property
+    def _upper(self) -> tuple[Any, Any, Array]:
+        """The upper triangle by columns, the places of its diagonal, and H's entries there."""
+        data, _, starts = self._triangle
+        order, places = len(starts) - 1, starts[1:] - 1
+        return csc_array(self._triangle, shape=(order, order)), places, data[places]
+
     @cached_property
     def _whole(self) -> Any:
         return csr_array(self._both, shape=(len(self.scales),) * 2)
@@ -61,16 +74,13 @@ class Sparse(System):
     def _factor(self, diagonal: Array) -> None:
         size, dense = self.size, self.rows.dense
         signed = self._inner(self._signs * diagonal)
-        if self._solver is None:
-            self._upper = csc_array(self._triangle, shape=(len(signed),) * 2)
-            self._places = self._upper.indptr[1:] - 1
-            self._curvature = self._upper.data[self._places]
-        self._upper.data[self._places] = self._curvature + signed
+        upper, places, curvature = self._upper
+        upper.data[places] = curvature + signed
         if self._solver is not None:
-            self._solver.update(self._upper, upper=True)
+            self._solver.update(upper, upper=True)
         else:
             try:
-                self._solver = qdldl.Solver(self._upper, upper=True)
+                self._solver = qdldl.Solver(upper, upper=True)
             except RuntimeError as error:
                 raise np.linalg.LinAlgError(str(error)) from None
         if len(dense):

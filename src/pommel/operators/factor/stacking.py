@@ -24,7 +24,7 @@ def explicit(operator: LinearMap) -> Any:
     """The matrix, as a dense or CSR array, or None if it is not stored."""
     if not operator.stored:
         return None
-    return _suitably_stored(operator.explicit())
+    return suitably_stored(operator.explicit())
 
 
 def widened(matrix: Any, width: int, beside: Any = None, column: int = 0) -> Any:
@@ -83,7 +83,7 @@ def added(forms: Sequence[Any], order: int) -> Any:
     """The sum of square matrices, padded with zeros to this order, or None for none."""
     if not forms:
         return None
-    total = _suitably_stored(reduce(lambda left, right: left + right, forms))
+    total = suitably_stored(reduce(lambda left, right: left + right, forms))
     more = order - total.shape[0]
     if not more:
         return total
@@ -93,7 +93,8 @@ def added(forms: Sequence[Any], order: int) -> Any:
     return type(total)((total.data, total.indices, starts), shape=(order, order))
 
 
-def _suitably_stored(matrix: Any) -> Any:
+def suitably_stored(matrix: Any) -> Any:
+    """The matrix as a dense or a CSR array, by the share of its entries that are not zero."""
     entries = matrix.shape[0] * matrix.shape[1]
     if isinstance(matrix, np.ndarray):
         if entries < _SMALL or not _looks_sparse(matrix):

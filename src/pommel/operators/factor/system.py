@@ -43,6 +43,10 @@ class System(ABC):
             top += self.hessian @ x
         return np.concatenate([top, self.rows.apply(x)])
 
+    def refresh(self) -> None:
+        """Take note that entries of K were changed in place. Its pattern must be the same."""
+        vars(self.rows).pop("sparse_columns", None)
+
     def factor(self, diagonal: Array, shift: float | Array = 1e-8) -> None:
         """Factor for `diagonal` = [d, w], with shift/scales² added to it in the factors only.
 

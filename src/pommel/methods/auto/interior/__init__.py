@@ -8,18 +8,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pommel._base import work
 from pommel.methods.auto.engine import Estimate
 from pommel.methods.auto.interior.forms import form_of
-from pommel.methods.auto.interior.pricing import TYPICAL_STEPS, prepare, price
+from pommel.methods.auto.interior.pricing import prepare, price
 from pommel.problems.iterate import Iterate
 from pommel.problems.state import RunState
 from pommel.problems.structure import Structure
 
 NAME = "interior-point steps"
-
-# Without constraint rows, first-order steps go on if a step costs this many times the guess.
-_FAR_OUT = 30
 
 
 def estimate(structure: Structure) -> Estimate | None:
@@ -33,16 +29,9 @@ def iterate(structure: Structure, start: Iterate, state: RunState) -> Iterator[I
     from pommel.methods.auto.interior.follow import follow
     from pommel.methods.auto.interior.settled import settle
 
-    promised = price(structure)
     prepared, form = prepare(structure, patient=True), form_of(structure)
-    if promised is None or prepared is None or prepared.system is None or form is None:
+    if prepared is None or prepared.system is None or form is None:
         return
-    if prepared.step > promised.step:  # the plan went by a guess
-        constrained = any(cost.constrained for cost in structure.costs)
-        if not constrained and prepared.step > _FAR_OUT * promised.step:
-            return
-        if 1e-9 * prepared.step * TYPICAL_STEPS / 2 > state.deadline - work.clock():
-            return
     warm = None if np.array_equal(start.x, structure.start().x) else form.point(start)
     for x, y, due in settle(prepared.pieces, warm, state):
         yield form.iterate(x, y, due)

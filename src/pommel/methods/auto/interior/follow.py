@@ -9,9 +9,8 @@ import numpy as np
 from pommel._base.arrays import Array
 from pommel.kernels.runtime import quiet_blas
 from pommel.methods.auto.interior.path import Path
-from pommel.methods.auto.interior.pieces import Pieces
+from pommel.methods.auto.interior.pieces import Newton, Pieces
 from pommel.methods.auto.interior.progress import Progress
-from pommel.operators.factor import System
 from pommel.problems.state import RunState
 
 # Between these times, a factorisation loses more to BLAS's threads on a busy machine than it gains.
@@ -19,7 +18,7 @@ _THREADLESS, _THREADED_FROM = 2e4, 2e7
 
 
 def follow(
-    pieces: Pieces, system: System, start: tuple[Array, Array] | None, state: RunState
+    pieces: Pieces, system: Newton, start: tuple[Array, Array] | None, state: RunState
 ) -> Iterator[tuple[Path, bool]]:
     """Yield the path after each step, and whether a certificate is due, until it stops gaining.
 
@@ -28,6 +27,7 @@ def follow(
     state.factored = system.factor_time
     if _THREADLESS < system.factor_time < _THREADED_FROM:
         quiet_blas()
+    start = start if pieces.cones is None else None
     for first, again in [(start, False)] * (start is not None) + [(None, False), (None, True)]:
         progress = Progress(state)
         with suppress(np.linalg.LinAlgError):

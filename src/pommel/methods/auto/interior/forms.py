@@ -26,6 +26,8 @@ class Form(NamedTuple):
     point: Callable[[Iterate], tuple[Array, Array]]
 
 
+_MOST_IN_NORMS = 30_000
+
 _forms: WeakKeyDictionary[Structure, Form | None] = WeakKeyDictionary()
 
 
@@ -34,7 +36,7 @@ def has_form(structure: Structure) -> bool:
     bilinear = isinstance(structure.problem, Saddle) and isinstance(structure.links[0], LinearMap)
     if not (bilinear or structure.objective is not None) or not structure.stored:
         return False
-    return all(map(has_program, structure.costs))
+    return all(has_program(cost, cones=_may_have_cones(structure)) for cost in structure.costs)
 
 
 def form_of(structure: Structure) -> Form | None:
@@ -45,8 +47,18 @@ def form_of(structure: Structure) -> Form | None:
     return _forms[structure]
 
 
+def _may_have_cones(structure: Structure) -> bool:
+    """Whether it is a minimisation, and not a large one of mere norms, such as an image's."""
+    cost = structure.objective
+    if cost is None or cost.constrained:
+        return cost is not None
+    return (
+        sum(math.prod(shape) for shape in (cost.shape, *cost.multiplier_shapes)) <= _MOST_IN_NORMS
+    )
+
+
 def _of_minimisation(structure: Structure) -> Form | None:
-    program, second = program_of(structure.costs[0]), structure.second
+    program, second = program_of(structure.costs[0], cones=True), structure.second
     if program is None:
         return None
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -11,6 +11,11 @@ from pommel._base.arrays import Array
 from pommel.functions.entrywise import Entrywise
 from pommel.operators.factor import System, cheapest_system
 from pommel.problems.program import Program
+
+if TYPE_CHECKING:
+    from pommel.methods.auto.interior.lifted import Lifted
+
+Newton: TypeAlias = "System | Lifted"
 
 # Bounds beyond this stand for none, as in most solvers. The certificate still holds to them.
 _HUGE = 9e19
@@ -29,6 +34,7 @@ class Pieces:
         at: The entry that each piece acts on.
         data: The rows b, m, lo and hi, with a column for each piece.
         losses: The program's, with their spans in this z.
+        cones: The program's, with their rows in this K.
     """
 
     def __init__(self, program: Program) -> None:
@@ -45,14 +51,22 @@ class Pieces:
         self.count = size + self.rows.shape[0]
         self.curvature = self._gathered(entries.curvature)
         self.linear = self._gathered(entries.linear - entries.curvature * entries.center)
+        self.cones = cones = program.cones
+        if cones is not None:
+            self.cones = cones._replace(rows=self._site[size + cones.rows] - size)
         self.losses = [
             loss._replace(span=slice(*(self._site[[loss.span.start, loss.span.stop - 1]] + [0, 1])))
             for loss in program.losses
         ]
 
-    def system(self, longest: float, uses: int, patience: float = math.inf) -> System | None:
+    def system(self, longest: float, uses: int, patience: float = math.inf) -> "Newton | None":
         """The system of the Newton steps, as `cheapest_system` finds it."""
-        return cheapest_system(self.hessian, self.rows, longest, uses, patience)
+        if self.cones is None:
+            return cheapest_system(self.hessian, self.rows, longest, uses, patience)
+        from pommel.methods.auto.interior.lifted import Lifted
+
+        lifted = Lifted(self.hessian, self.rows, self.cones, longest, uses, patience)
+        return None if lifted.inner is None else lifted
 
     def image(self, x: Array) -> Array:
         """z."""
@@ -107,6 +121,9 @@ def _folding(program: Program) -> tuple[Any, Any, Any]:
     lengths = np.diff(sparse.indptr)
     for loss in program.losses:
         lengths[max(loss.span.start - first, 0) : max(loss.span.stop - first, 0)] = 2
+    if program.cones is not None:
+        conic = size + program.cones.rows - first
+        lengths[conic[conic >= 0]] = 2
     single = np.flatnonzero(lengths == 1)
     single = single[sparse.data[sparse.indptr[single]] != 0]
     empty = first + np.flatnonzero(lengths == 0)

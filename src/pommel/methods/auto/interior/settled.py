@@ -51,6 +51,8 @@ def settle(pieces: Pieces, start: tuple[Array, Array] | None, state: RunState) -
     program, dense = pieces.program, pieces.rows.dense
     height, size = dense.shape
     placed = None
+    if program.cones is not None:
+        return
     if pays(program):
         placed = yield from _by_sample(program, state)
     elif ascent.suits(pieces):

@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pommel._base.arrays import Array, norm
-from pommel.methods.auto.interior.pieces import Pieces
+from pommel.methods.auto.interior.pieces import Newton, Pieces
 from pommel.methods.auto.interior.units import Units
-from pommel.operators.factor import System
 
 # How much more an equation weighs than an inequality in the first least-squares problem.
 _EQUATION_WEIGHT = 1e6
@@ -25,31 +24,40 @@ class Point(NamedTuple):
     duals: Array
 
 
-def cold_start(pieces: Pieces, system: System, units: Units, slope: Array, bend: Array) -> Point:
+def cold_start(
+    pieces: Pieces, system: Newton, units: Units, slope: Array, bend: Array
+) -> tuple[Point, Array]:
     """The least-squares solutions of the primal and the dual equations, moved inside the bounds.
 
     `slope` and `bend` are the derivatives of the entries' smooth parts at x = 0. This also gives
-    `units` their first balance.
+    `units` their first balance. Beside the point comes the dual equations' own solution.
     """
     at, size, count = pieces.at, pieces.size, pieces.count
     b, m, lo, hi = pieces.data
     unit, above, below = units.of_entries[at], hi < math.inf, lo > -math.inf
     both = above & below
     pull = np.where(np.where(b < 0, hi, -lo) > 0, -b, 0.0)
+    conic, origin = np.zeros(0, np.intp), np.zeros(0)
+    if pieces.cones is not None:  # their rows are drawn to the tip, as others to their bounds
+        conic, origin = size + pieces.cones.rows, pieces.cones.origin
     gradient = slope[:size] + pieces.rows.adjoint(slope[size:])
     curved = np.flatnonzero(bend * slope)
     centres = slope[curved] / bend[curved] / units.of_entries[curved]
     distances = np.abs(np.concatenate([(b / unit)[b != 0], centres]))
-    length = max(_typical(pull / unit), _middle(distances))
+    length = max(
+        _typical(pull / unit), _middle(distances), _typical(origin / units.of_entries[conic])
+    )
     force = max(_typical(gradient * units.of_entries[:size]), _typical(((hi - lo) * unit)[both]))
     units.balance(length or 1.0, force or 1.0)
 
     weights = 1 / (m + unit**2 / units.ratio / np.where(above | below, 1, _EQUATION_WEIGHT))
     total = np.bincount(at, weights, count) + bend + units.stiffness / _EQUATION_WEIGHT
+    total[conic] = units.stiffness[conic]
     system.scales = units.scales
     system.factor(np.concatenate([total[:size], 1 / total[size:]]))
     errors = np.bincount(at, weights * pull, count).astype(np.float64)
     errors[size:] /= total[size:]
+    errors[conic] = -origin
     x = system.solve_shifted(-errors)[:size]
     descent = system.solve_shifted(np.concatenate([-gradient, np.zeros(count - size)]))
     u = weights * np.concatenate([descent[:size], descent[size:] / total[size:]])[at]
@@ -70,7 +78,7 @@ def cold_start(pieces: Pieces, system: System, units: Units, slope: Array, bend:
     duals[2, above], duals[4, below] = np.split(rooms / sided, [edge])
     duals[2::2] *= np.where(both, (hi - lo) / (duals[2] + duals[4]), 1.0)
     duals[0] = np.where(above, hi - duals[2], np.where(below, lo + duals[4], u))
-    return Point(x, duals)
+    return Point(x, duals), descent
 
 
 def boundary_point(pieces: Pieces, x: Array, wanted: Array) -> Point:

@@ -23,6 +23,7 @@ class Units:
     Attributes:
         of_entries: The unit of each entry of z. Its multiplier has the reciprocal.
         ratio: The size of the multipliers over that of z, in those units.
+        first_sizes: Those two sizes, as they were first guessed.
         stiffness: For each entry, the curvature that is 1 in these units.
         scales: The same units, as a `System` takes them.
         table: The same, as `kernels.interior` takes them.
@@ -32,6 +33,10 @@ class Units:
         self._size, self.ratio = pieces.size, 0.0
         self.of_entries = equilibrate(pieces.hessian, pieces.rows, geometric=geometric)
         self.of_entries[self._size :] **= -1
+        if (cones := pieces.cones) is not None:  # a cone can only be scaled as a whole
+            rows = self._size + cones.rows
+            largest = np.maximum.reduceat(self.of_entries[rows], cones.starts)
+            self.of_entries[rows] = largest.repeat(np.diff(cones.starts, append=len(rows)))
         self.table = np.empty((4, pieces.count))
         self.table[0], self.table[1] = self.of_entries, 1 / self.of_entries
 
@@ -40,6 +45,8 @@ class Units:
         ratio = force / length if length else 0.0
         if not 0 < ratio < math.inf or 1 / _SLACK < self.ratio / ratio < _SLACK:
             return
+        if not self.ratio:
+            self.first_sizes = length, force
         self.ratio, self.stiffness = ratio, ratio / self.of_entries**2
         self.scales = np.sqrt(self.stiffness)
         self.scales[: self._size] **= -1
