@@ -56,4 +56,5 @@ def _geometric(rows: Rows) -> Array:
     for _ in range(_MEAN_PASSES):
         lines = -(across + used.apply(columns)) / wide
         columns = -(down + used.adjoint(lines)) / tall
-    return np.exp(np.concatenate([columns, lines]))
+    scales: Array = np.exp(np.concatenate([columns, lines]))
+    return scales

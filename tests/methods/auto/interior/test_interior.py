@@ -9,7 +9,9 @@ import scipy.sparse as sp
 import pommel as pm
 from pommel._base import costs
 from pommel.methods.auto import interior
-from pommel.methods.auto.interior import settled
+from pommel.methods.auto.interior import pricing, settled
+from pommel.methods.auto.interior.pieces import Pieces
+from pommel.methods.auto.saddle import halpern
 from tests.methods.auto.engines import Only, planned
 
 ALONE = Only(interior)
@@ -154,6 +156,17 @@ def test_a_fill_that_takes_long_to_count_waits_for_first_order_steps():
     rows = sp.csr_array((generator.random(90_000), places)).T
     offers = planned(pm.Minimize(pm.Linear(np.ones(30_000)) + pm.Box(1, 2).of(rows)))
     assert interior in offers[1:]
+
+
+def test_first_order_steps_go_on_unbroken_if_a_closer_look_finds_no_factorisation(monkeypatch):
+    prices, rows, totals = transport(25)
+    objective = pm.Linear(prices) + pm.Box(totals, totals).of(rows) + pm.NonNegative()
+    searches = []
+    monkeypatch.setattr(Pieces, "system", lambda self, *limits: searches.append(limits))
+    monkeypatch.setattr(pricing, "_TURN", 50)
+    monkeypatch.setattr(halpern, "TYPICAL_STEPS", 10)
+    result = pm.minimize(objective)
+    assert result.converged and len(searches) == 2 and result.engine == halpern.NAME
 
 
 def test_a_factorisation_that_would_not_fit_is_not_offered(monkeypatch):

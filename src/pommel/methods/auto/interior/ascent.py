@@ -27,7 +27,7 @@ def suits(pieces: Pieces) -> bool:
     if pieces.hessian is not None or pieces.losses or pieces.curvature[size:].any():
         return False
     one_each = np.array_equal(np.sort(pieces.at), np.arange(size, pieces.count))
-    return one_each and np.count_nonzero(pieces.curvature[:size] == 0) <= _MOST_FREE
+    return one_each and int((pieces.curvature[:size] == 0).sum()) <= _MOST_FREE
 
 
 def ascend(pieces: Pieces) -> Iterator[tuple[Array, Array, Array]]:

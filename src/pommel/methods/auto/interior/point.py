@@ -137,10 +137,11 @@ class InteriorPoint:
             solution = self._system.solve(rhs, enough=enough, broken=_BROKEN)[0]
         else:
             solution = self._system.solve_shifted(rhs)
-        step = cones and cones.step(
-            self._pieces.image(solution[:size])[self._conic], solution[self._conic]
-        )
-        paces = (0.5, 0.5) if step is None else (max(step.primal, 0.5), max(step.dual, 0.5))
+        step, paces = None, (0.5, 0.5)  # no step is longer than 2
+        if cones is not None:
+            moved = self._pieces.image(solution[:size])
+            step = cones.step(moved[self._conic], solution[self._conic])
+            paces = max(step.primal, 0.5), max(step.dual, 0.5)
         primal, dual, gap = self._run(
             kernels.expand, at, self._point.duals, *tables, solution, size, duals, *paces
         )
