@@ -13,6 +13,8 @@ EXTRAS = {
     "excel": ["openpyxl>=3.1", "defusedxml>=0.7"],
     "programs": ["highspy>=1.16"],
     "dask": ["dask[array,distributed]>=2024.8"],
+    "cvxpy": ["cvxpy>=1.9"],
+    "sklearn": ["scikit-learn>=1.8"],
 }
 
 

@@ -1,13 +1,17 @@
 """Equilibration: a change of units, variable by variable, that evens out rows and columns.
 
-It applies where the prox part is separable and the matrices are stored. Data that are already
-even are left alone, which spares every iteration the multiplications.
+It applies where the matrices are stored, as far as each prox part allows: a separable one takes a
+scale for each entry, and cones take one for each cone. Data that are already even are left alone,
+which spares every iteration the multiplications.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pommel._base.arrays import Array
 from pommel.functions.wrappers import shifted
@@ -37,28 +41,39 @@ def column_scales(smooth: SmoothPart) -> Array | None:
 
 def saddle_scales(form: SaddleForm, y_pieces: list[SimplePart]) -> tuple[Array, Array] | None:
     """Scales of x and y, by Ruiz's passes over the coupling and x's Hessian, or None."""
-    free_x = form.x_simple.function.separable
-    free_rows = np.repeat(
-        [piece.function.separable for piece in y_pieces],
-        [np.prod(piece.shape, dtype=int) for piece in y_pieces],
-    )
     operator = form.coupling.operator
-    if not (free_x or free_rows.any()) or not operator.stored or operator.known_norm is not None:
+    if not operator.stored or operator.known_norm is not None:
+        return None
+    for_x, for_y = partial(_allowed, [form.x_simple]), partial(_allowed, y_pieces)
+    free_x, free_rows = _may_differ(for_x, operator.shape[1]), _may_differ(for_y, operator.shape[0])
+    if not (free_x.any() or free_rows.any()):
         return None
     matrix, diagonal = operator.explicit(), _hessian_diagonal(form.x_smooth)
-    free_x = free_x and diagonal is not None
-    uneven_x = free_x and not (_is_even(_squares(matrix, 0)) and _is_even(diagonal))
-    if not uneven_x and _is_even(_squares(matrix, 1)[free_rows]):
+    free_x &= diagonal is not None
+    even_x = diagonal is None or all(_is_even(d[free_x]) for d in (_squares(matrix, 0), diagonal))
+    if even_x and _is_even(_squares(matrix, 1)[free_rows]):
         return None
     squares = matrix * matrix
     rows, columns = np.ones(matrix.shape[0]), np.ones(matrix.shape[1])
     for _ in range(_PASSES):
         row_sizes = _relative(rows**2 * (squares @ columns**2))
-        if free_x and diagonal is not None:
+        if diagonal is not None:
             sizes = _relative(columns**2 * (squares.T @ rows**2)) + _relative(columns**2 * diagonal)
-            columns *= np.sqrt(_inverse_root(sizes))
-        rows *= np.where(free_rows, np.sqrt(_inverse_root(row_sizes)), 1.0)
+            columns = for_x(columns * np.sqrt(_inverse_root(sizes)))
+        rows = for_y(rows * np.sqrt(_inverse_root(row_sizes)))
     return columns.reshape(form.x_simple.shape), rows.reshape(form.y_simple.shape)
+
+
+def _allowed(pieces: list[SimplePart], scales: Array) -> Array:
+    """The nearest flat scales behind which each piece keeps its prox: one for each cone, say."""
+    parts = np.split(scales, np.cumsum([piece.function.size for piece in pieces])[:-1])
+    pairs = zip((piece.function for piece in pieces), parts, strict=True)
+    return np.concatenate([f.allowed_scales(part.reshape(f.shape)) for f, part in pairs], axis=None)
+
+
+def _may_differ(allowed: Callable[[Array], Array], size: int) -> NDArray[np.bool_]:
+    """Which entries may have a scale other than 1."""
+    return np.not_equal(allowed(np.full(size, 2.0)), 1.0)
 
 
 def stretched(smooth: SmoothPart, scales: Array, simple: SimplePart | None = None) -> SmoothPart:

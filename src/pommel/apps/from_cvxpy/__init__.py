@@ -1,0 +1,4 @@
+"""From a CVXPY problem to a sum of Pommel's functions, and from its result back.
+
+expressions → affine forms → pieces (atoms, constraints) → one objective (assembly) → solve
+"""
