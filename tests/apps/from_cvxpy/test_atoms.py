@@ -105,7 +105,9 @@ ATOMS = {
     "sum_largest": lambda x: cp.sum_largest(A @ x, 2),
     "sum_smallest": lambda x: -cp.sum_smallest(A @ x, 2),
     "suppfunc": support,
-    "terms from a loop": lambda x: sum(cp.abs(A[i] @ x - b[i]) + cp.norm(x - i) / 9 for i in range(5)),
+    "terms from a loop": lambda x: sum(
+        cp.abs(A[i] @ x - b[i]) + cp.norm(x - i) / 9 for i in range(5)
+    ),
     "tr_inv": lambda S: cp.tr_inv(S),
     "tv of a signal": lambda x: 0.2 * cp.tv(x),
     "tv of an image": lambda X: 0.2 * cp.tv(X),
@@ -146,7 +148,9 @@ def compare(make, minimised):
     variable = cp.Variable(3 if name == "x" else (3, 3), symmetric=name == "S")
     fit = cp.sum_squares(variable - (w if name == "x" else W))
     made = make(variable)
-    problem = cp.Problem(cp.Minimize(fit + made), []) if minimised else cp.Problem(cp.Minimize(fit), made)
+    problem = (
+        cp.Problem(cp.Minimize(fit + made), []) if minimised else cp.Problem(cp.Minimize(fit), made)
+    )
     found = []
     for options in ({"method": "pommel", "max_iter": 5000}, {"solver": cp.CLARABEL}):
         variable.value = None
@@ -154,7 +158,9 @@ def compare(make, minimised):
             warnings.filterwarnings("ignore", "(?s).*(backend|approximated)")
             problem.solve(**options)
         assert problem.status == cp.OPTIMAL
-        duals = [v.value for c in problem.constraints for v in c.dual_variables if v.value is not None]
+        duals = [
+            v.value for c in problem.constraints for v in c.dual_variables if v.value is not None
+        ]
         found.append((problem.value, variable.value, duals))
     ours, theirs = found
     assert ours[0] == pytest.approx(theirs[0], rel=1e-5, abs=1e-6)

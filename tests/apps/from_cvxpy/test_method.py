@@ -119,7 +119,9 @@ def test_maximize_has_cvxpys_value_and_signs():
     constraints = [x[0] + 2 * x[1] <= 4, x[0] == 1, x >= 0]
     problem = solved(cp.Maximize(x[0] + x[1] + 1), constraints)
     assert problem.value == pytest.approx(3.5) == problem.solution.opt_val
-    assert np.hstack([c.dual_value for c in constraints]) == pytest.approx([0.5, 0.5, 0, 0], abs=1e-6)
+    assert np.hstack([c.dual_value for c in constraints]) == pytest.approx(
+        [0.5, 0.5, 0, 0], abs=1e-6
+    )
 
 
 @pytest.mark.parametrize("sense", [cp.Minimize, cp.Maximize])
@@ -163,20 +165,26 @@ def test_problems_that_cvxpy_rewrites_first():
     solved(cp.Minimize(cp.sum_squares(z - target) / 2 + cp.norm1(z)), rtol=1e-9)
     assert z.value == pytest.approx([2.4 + 3.2j, 0], abs=1e-4)
     sides = cp.Variable(2, pos=True)
-    assert solved(cp.Maximize(cp.prod(sides)), [cp.sum(sides) <= 4], gp=True).value == pytest.approx(4, 1e-5)
+    assert solved(
+        cp.Maximize(cp.prod(sides)), [cp.sum(sides) <= 4], gp=True
+    ).value == pytest.approx(4, 1e-5)
     assert solved(cp.Minimize(cp.Constant(2))).value == 2
 
 
 def test_a_partial_minimum():
     x, z = cp.Variable(), cp.Variable()
     inner = cp.Problem(cp.Minimize(cp.square(x - z) + cp.abs(z)))
-    solved(cp.Minimize(partial_optimize(inner, opt_vars=[z], solver=cp.CLARABEL) + cp.square(x - 3)))
+    solved(
+        cp.Minimize(partial_optimize(inner, opt_vars=[z], solver=cp.CLARABEL) + cp.square(x - 3))
+    )
     assert x.value == pytest.approx(2.5, abs=1e-2)
 
 
 def test_a_cut_of_a_cycle_has_a_proved_bound():
     n = 7
-    laplacian = 2 * sparse.eye_array(n) - sparse.diags_array([1.0] * 4, offsets=[-6, -1, 1, 6], shape=(n, n))
+    laplacian = 2 * sparse.eye_array(n) - sparse.diags_array(
+        [1.0] * 4, offsets=[-6, -1, 1, 6], shape=(n, n)
+    )
     X = cp.Variable((n, n), PSD=True)
     problem = solved(cp.Maximize(cp.trace(laplacian @ X) / 4), [cp.diag(X) == 1])
     optimum = n * (1 + np.cos(np.pi / n)) / 2
@@ -185,12 +193,12 @@ def test_a_cut_of_a_cycle_has_a_proved_bound():
 
 
 def test_cones_in_very_different_units_are_evened_out():
-    x, units = cp.Variable((3, 2)), np.array([1e-3, 1.0, 1e3])
-    cones = cp.SOC(units, cp.multiply(units[:, None], x @ image[:2, :2] - 1), axis=1)
-    problem = solved(cp.Minimize(cp.sum(x)), [cones], max_iter=600)
-    ours = problem.value
+    x, units = cp.Variable(3), [1e-4, 1.0, 1e4]
+    pairs = zip(units, np.eye(3), strict=True)
+    cones = [cp.SOC(unit, unit * (x - centre)) for unit, centre in pairs]
+    problem = solved(cp.Minimize(cp.sum(x) + 1), cones, max_iter=600)
     assert problem.status == cp.OPTIMAL
-    assert ours == pytest.approx(problem.solve(solver=cp.CLARABEL), rel=1e-5)
+    assert x.value == pytest.approx(np.zeros(3), abs=1e-5)
 
 
 def test_a_checkpoint_is_that_of_its_own_problem(tmp_path):

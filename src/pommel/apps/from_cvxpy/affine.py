@@ -128,7 +128,9 @@ class Affine:
         factor = compact(factor)
         if not present(factor, 1.0):
             return self
-        blocks = {key: replace(b, factor=b.factor * factor) for key, b in self.blocks.items()}
+        blocks = {
+            key: replace(b, factor=compact(b.factor * factor)) for key, b in self.blocks.items()
+        }
         return Affine(blocks, self.constant * factor)
 
     def take(self, rows: Any) -> "Affine":

@@ -12,7 +12,7 @@ from pommel.apps.from_cvxpy.affine import DENSE_SHARE, Affine, added, stacked
 from pommel.apps.from_cvxpy.atoms import Objective
 from pommel.apps.from_cvxpy.columns import Columns, stored, taking
 from pommel.apps.from_cvxpy.constraints import sets_of
-from pommel.apps.from_cvxpy.expressions import Reader
+from pommel.apps.from_cvxpy.expressions import Reader, description
 from pommel.apps.from_cvxpy.penalty import Penalty, direct_pieces
 from pommel.apps.from_cvxpy.pieces import Piece, merged, without_epigraphs
 from pommel.apps.from_cvxpy.rows import Rows, limits_of
@@ -102,6 +102,12 @@ class Translation:
         matrix = (matrix + matrix.T) / 2
         operator = taking(stored(matrix), self._shape).reshaped(self._shape)
         return QuadraticForm(operator, 0.0, None).marked("Quadratic")
+
+    def identify(self, source: Any) -> None:
+        """Put the source's structure and data where a checkpoint's hash sees them."""
+        order = {key: place for place, key in enumerate(self.columns.variables)}
+        described = [description(node, order) for node in (source.objective, *source.constraints)]
+        vars(self.problem.objective)["source"] = described
 
     def values(self, x: Array) -> dict[int, Array]:
         """The value of each variable, by its id."""

@@ -6,7 +6,6 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.affine.add_expr import AddExpression
 from cvxpy.atoms.affine.vstack import Vstack
-from cvxpy.reductions.subexpr_cache import StructuralKeyCache, UncacheableError, expr_key
 
 from pommel.apps.from_cvxpy.affine import Affine, Block
 from pommel.apps.from_cvxpy.pieces import Piece
@@ -15,6 +14,8 @@ from pommel.functions.cropped import CroppedNorm
 from pommel.functions.entrywise import Entrywise
 from pommel.functions.tilted import multiple
 from pommel.operators.difference import DifferenceMap
+
+_ENDS = slice(1, None), slice(None, -1)
 
 
 def first_differences(expression: Any) -> tuple[Any, int] | None:
@@ -29,9 +30,6 @@ def first_differences(expression: Any) -> tuple[Any, int] | None:
             if _alike(expression, ahead - behind) or _alike(expression, behind - ahead):
                 return variable, axis
     return None
-
-
-_ENDS = slice(1, None), slice(None, -1)
 
 
 def image_of(norms: Any) -> Any:
@@ -64,8 +62,10 @@ def _piece(function: Bound, operator: DifferenceMap, variable: Any) -> Piece:
 
 
 def _alike(first: Any, second: Any) -> bool:
-    keys = StructuralKeyCache()
-    try:
-        return bool(expr_key(first, keys) == expr_key(second, keys))
-    except UncacheableError:
+    """Whether two trees of slices, differences, reshapes, stacks and norms are the same."""
+    traits = ("shape", "key", "order", "axis", "p")
+    if type(first) is not type(second) or len(first.args) != len(second.args):
         return False
+    if any(getattr(first, name, None) != getattr(second, name, None) for name in traits):
+        return False
+    return all(map(_alike, first.args, second.args)) if first.args else first is second

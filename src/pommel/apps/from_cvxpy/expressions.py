@@ -120,6 +120,22 @@ def matrix_of(constant: Any) -> Any:
     return numbers_of(constant)
 
 
+def description(node: Any, order: dict[int, int]) -> list[Any]:
+    """A tree as nested lists of text and arrays, with variables numbered by `order`."""
+    if isinstance(node, cp.Variable):
+        bounds = [description(constraint.args, {}) for constraint in node.domain] if order else []
+        return [order.get(node.id, -1), node.shape, node.is_symmetric(), bounds]
+    if isinstance(node, cp.Constant | cp.Parameter):
+        return [matrix_of(node)]
+    if isinstance(node, list):
+        return [description(each, order) for each in node]
+    if not hasattr(node, "args"):
+        return [node if isinstance(node, np.ndarray) else repr(node)]
+    data = list(node.get_data() or [])
+    data = data[:-1] if isinstance(node, cp.Constraint) else data  # the last is its id
+    return [type(node).__name__, description([*node.args, *data], order)]
+
+
 def _spread(form: Affine, shape: Shape, wider: Shape) -> Affine:
     if form.size == np.prod(wider):
         return form

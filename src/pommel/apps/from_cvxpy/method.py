@@ -71,6 +71,8 @@ def solve(
     reduced, inverse_data = chain.apply(problem)
     with _without_values(reduced.variables()):
         translation = Translation(reduced)
+    if options.get("checkpoint") is not None:
+        translation.identify(reduced)
     if warm_start and options.get("start") is None:
         options["start"] = _start(problem, translation)
     setup = time.perf_counter() - began
