@@ -46,7 +46,8 @@ class WeightedLogistic(BoxedDual):
         return self._weights * self._plain.gradient(x)
 
     def second_derivative(self, z: Array) -> Array:
-        return self._weights * np.asarray(self._plain.second_derivative(z))
+        second: Array = self._weights * np.asarray(self._plain.second_derivative(z))
+        return second
 
     def prox(self, x: Array, step: Any) -> Array:
         return self._plain.prox(x, step * self._weights)

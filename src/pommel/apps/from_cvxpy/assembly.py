@@ -8,14 +8,15 @@ from scipy import sparse
 
 from pommel._base.arrays import Array
 from pommel._base.errors import InputError
+from pommel.apps.from_cvxpy import atoms, likelihoods
 from pommel.apps.from_cvxpy.affine import DENSE_SHARE, Affine, added, stacked
-from pommel.apps.from_cvxpy.atoms import Objective
 from pommel.apps.from_cvxpy.columns import Columns, stored, taking
 from pommel.apps.from_cvxpy.constraints import sets_of
 from pommel.apps.from_cvxpy.expressions import Reader, description
 from pommel.apps.from_cvxpy.penalty import Penalty, direct_pieces
 from pommel.apps.from_cvxpy.pieces import Piece, merged, without_epigraphs
 from pommel.apps.from_cvxpy.rows import Rows, limits_of
+from pommel.apps.from_cvxpy.terms import Terms
 from pommel.functions.base import Bound
 from pommel.functions.calculus import Composition
 from pommel.functions.data import present
@@ -42,7 +43,7 @@ class Translation:
         reader = Reader()
         for variable in source.variables():
             reader.affine(variable)
-        objective = Objective(reader, source.objective.expr)
+        objective = Terms(reader, source.objective.expr, atoms.RULES + likelihoods.RULES)
         self._sets = {each.id: sets_of(each, reader) for each in source.constraints}
         pieces = objective.pieces + [p for sets in self._sets.values() for p in sets.pieces]
         for implied in reader.implied:  # the list grows on the way
@@ -90,9 +91,9 @@ class Translation:
         """The sum of quadratic forms of the pieces' linear parts, as one form of x."""
         forms = [form for piece in pieces if (form := quadratic_of(piece.function))]
         whole = pieces[0].argument.whole
-        if len(pieces) == 1 and whole and self._shape == pieces[0].function.shape:
-            if isinstance(whole[1], float) and whole[0] in self.columns.plain:
-                return multiple(whole[1] ** 2, pieces[0].function)
+        alone = len(pieces) == 1 and self._shape == pieces[0].function.shape
+        if alone and whole and isinstance(whole[1], float) and whole[0] in self.columns.plain:
+            return multiple(whole[1] ** 2, pieces[0].function)
         inner = self.columns.sparse(stacked([piece.argument for piece in pieces]))
         blocks = [weight * operator.explicit() for weight, operator in forms]
         middle = blocks[0] if len(blocks) == 1 else sparse.block_diag(blocks, "csr")
@@ -117,15 +118,15 @@ class Translation:
         return found
 
     def dual_values(self, y: Array | None, x: Array | None) -> dict[int, Any]:
-        """The dual value of each constraint, by its id. With no x, y is a proof of infeasibility."""
+        """The dual value of each constraint, by its id. With no x, y is a ray."""
         if not self._sets:
             return {}
         cost, slope = costs_of(self.problem)[0], np.zeros(self._shape)
         parts = [] if y is None else Layout(cost.multiplier_shapes).split(y)
         for term, part in zip(cost.composed, parts, strict=True):
             slope -= term.pull_back(part)
-        for term in cost.smooth if x is not None else ():
-            slope -= term.pull_back(term.function.gradient(term.image(x)))
+        if x is not None:
+            slope -= sum(t.pull_back(t.function.gradient(t.image(x))) for t in cost.smooth)
         for piece, part in zip(self._composed, parts, strict=False):
             piece.receive(part)
         share = self._penalty.share(slope.ravel(), None if x is None else x.ravel())
@@ -159,8 +160,8 @@ def _absorbed(piece: Piece) -> Piece:
 def _composition(function: Bound, operator: LinearMap, offset: Array) -> Bound:
     if isinstance(function, Entrywise):
         function = function.reshaped(operator.output_shape)
-    if isinstance(operator, IdentityMap) and function.smooth and not function.quadratic:
-        if function.shape == operator.input_shape and not offset.any():
-            return function
+    of_x = isinstance(operator, IdentityMap) and function.shape == operator.input_shape
+    if of_x and function.smooth and not (function.quadratic or offset.any()):
+        return function
     shift = offset.reshape(function.shape) if offset.any() else None
     return Composition(function, operator.reshaped(function.shape), shift)

@@ -13,9 +13,9 @@ from cvxpy.reductions.cone2cone.exact import PowNDConversion
 
 from pommel._base.arrays import Array, norm
 from pommel.apps.from_cvxpy.affine import Affine, added, stacked
-from pommel.apps.from_cvxpy.atoms import unordered
 from pommel.apps.from_cvxpy.expressions import Reader, numbers_of, places
 from pommel.apps.from_cvxpy.pieces import Piece
+from pommel.apps.from_cvxpy.terms import unordered
 from pommel.functions import Ball, L1Ball, PSDCone
 from pommel.functions.base import Bound
 from pommel.functions.cones import ExponentialCones, PowerCones, SecondOrderCones
@@ -125,7 +125,7 @@ def _semidefinite(matrices: Any, reader: Reader) -> Sets:
 
 
 def _is_symmetric(variable: Any, shape: tuple[int, ...]) -> bool:
-    return variable.shape == shape and (variable.size == 1 or variable.is_symmetric())
+    return bool(variable.shape == shape and (variable.size == 1 or variable.is_symmetric()))
 
 
 def _cones(constraint: Any, reader: Reader) -> Sets:

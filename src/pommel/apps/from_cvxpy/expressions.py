@@ -102,7 +102,7 @@ def places(shape: Shape) -> Indices:
 
 def numbers_of(constant: Any) -> Array:
     """The value of a constant expression, as a dense array of its shape."""
-    value = constant.value if constant.size else 0.0
+    value: Any = constant.value if constant.size else 0.0
     array = np.asarray(value.toarray() if sparse.issparse(value) else value, dtype=np.float64)
     if np.isnan(array).any():
         raise InputError("Problem data contains NaN. Check your parameter values and constants.")
@@ -188,6 +188,8 @@ def _product(node: Any, form: Affine, side: int) -> Affine:
 
 def _batched(constant: Array, shape: Shape, side: int) -> Any:
     """The matrix of a product of stacks of matrices, from all its terms (…, i, k, j)."""
+    left: Any
+    right: Any
     left, right = (constant, places(shape)) if side else (places(shape), constant)
     left, right = np.atleast_2d(left), right[:, None] if right.ndim == 1 else right
     terms = np.broadcast_arrays(left[..., None], right[..., None, :, :])

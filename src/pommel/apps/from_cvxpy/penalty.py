@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -70,7 +71,7 @@ class Penalty:
             if span.stop == span.start:
                 continue
             own = direct.get(key)
-            shape = (span.stop - span.start,)
+            shape: Shape = (span.stop - span.start,)
             if key in columns.plain:
                 shape = own.function.shape if own else columns.variables[key].shape or (1,)
             core = self._core(span, shape, own)
@@ -78,7 +79,7 @@ class Penalty:
                 shape, linear=linear[span].reshape(shape), origins=TILT, label="Linear"
             )
             for piece in squares[key]:
-                both = tilt.plus(_on_variable(piece, shape))
+                both = tilt.plus(cast(Entrywise, _on_variable(piece, shape)))
                 if both is not None and join(core, both) is not None:
                     tilt = replace(both, origins=TILT, label="SquaredL2")
                     self.taken.add(piece)
