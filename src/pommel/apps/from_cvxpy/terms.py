@@ -1,4 +1,4 @@
-"""The objective: each atom that a rule takes becomes a function, and the others become cones."""
+"""The objective: an atom that a rule takes becomes a function, and any other becomes cones."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
