@@ -60,11 +60,10 @@ def estimate(structure: Structure) -> Estimate | None:
     step = _CALLS * costs.STEP + gradient
     setup = 2 * hessian if all(term.function.quadratic for term in parts.smooth) else 0.0
     step += 0.0 if setup else hessian
-    # Only a large sparse problem whose answer is not sparse may suit a sparse factorisation better.
-    operators = filter(None, map(operator_of, parts.smooth))
-    dense = any(operator.storage is Storage.DENSE for operator in operators)
-    decisive = iterative and (dense or parts.entries.knotted or cost.size <= _TYPICAL_SIZE)
-    return Estimate(step, _TYPICAL_STEPS, setup, memory, True, decisive)
+    # Each row that an entry can trade against slows the search for the right face.
+    steps = _TYPICAL_STEPS * (1 + (parts.row_count - (parts.own_rows is not None)) / 2)
+    decisive = iterative and not _may_factor_better(cost, parts, setup + steps * step)
+    return Estimate(step, steps, setup, memory, True, decisive)
 
 
 def iterate(structure: Structure, start: Iterate, state: RunState) -> Iterator[Iterate]:
@@ -78,6 +77,19 @@ def iterate(structure: Structure, start: Iterate, state: RunState) -> Iterator[I
     assert parts is not None
     objective = Objective(cost, parts)
     yield from descend(objective, _first_point(objective, parts, start.x.ravel()), state)
+
+
+def _may_factor_better(cost: Cost, parts: Parts, time: float) -> bool:
+    """Whether factoring the whole problem a dozen times may take less than `time`.
+
+    It may for a large sparse problem without corners, and for few dense rows beside constraints.
+    """
+    operators = filter(None, map(operator_of, parts.smooth))
+    heights = [each.shape[0] for each in operators if each.storage is Storage.DENSE]
+    if not heights and not parts.entries.knotted and cost.size > _TYPICAL_SIZE:
+        return True
+    side = min(cost.size, sum(heights))
+    return bool(parts.boxed) and 12 * (_CALLS * costs.STEP + costs.FACTORING * side**3) < time
 
 
 def _is_opaque(term: Term, cost: Cost) -> bool:

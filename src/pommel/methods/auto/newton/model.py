@@ -29,7 +29,8 @@ class Grade(IntEnum):
 class LocalModel:
     """A working set with its Hessian, and the multipliers of the rows."""
 
-    def __init__(self, objective: Objective) -> None:
+    def __init__(self, objective: Objective, start: Array) -> None:
+        self._start = start
         self._objective, self._grade = objective, Grade.SINGLE
         self.working: Indices = np.zeros(0, np.intp)
         self.hessian: hessians.Dense | hessians.Wide | hessians.Iterative | None = None
@@ -63,17 +64,23 @@ class LocalModel:
         """Choose a set and form its Hessian. Say whether all that want to move are in it."""
         objective, norms = self._objective, self._objective.norms
         used, urge = self._wish(place)
+        free = int(np.count_nonzero(used))
+        if objective.rows is not None:  # their multipliers mislead while the set is too small
+            used = used.copy()
+            used[self.working] = True
         held, eager = int(np.count_nonzero(used)), int(np.count_nonzero(~used & (urge > 0)))
+        # Entries that have gone from one bound to another show a need for room too.
+        busy = free if norms is not None else max(free, np.count_nonzero(place.x != self._start))
         first = _FIRST_SIZE * len(used) // place.x.size
         if objective.constant and norms is None:
             # Columns are paid for once, so many spare ones are worth a gradient that they save.
             # The Gram matrix of 4√n of them costs about as much as one gradient.
             first = max(first, min(int(4 * len(used) ** 0.5), _LARGEST_FIRST))
-            room = max(first - held, held, first // 2)
+            room = max(first - held, 2 * busy - held, free, first // 2)
             room = len(used) if held + room >= _WHOLE_FROM * len(used) else room
         else:
             spare = held // 16 + (2 if norms is None else 0)
-            room = min(max(first // 2, held, 4), eager + spare)
+            room = min(max(first // 2, busy, 4), eager + spare)
         chosen = working_set(used, urge, room)
         self.working = chosen if norms is None else np.flatnonzero(np.isin(norms.owners, chosen))
         self.hessian = None  # frees the old one before the new is made
@@ -82,7 +89,7 @@ class LocalModel:
             self.hessian = hessians.dense(*shares)
         else:
             finest = hessians.orthogonal(*shares) if self._grade is Grade.ORTHOGONAL else None
-            self.hessian = finest or hessians.quickest(*shares, held)
+            self.hessian = finest or hessians.quickest(*shares, free)
         if isinstance(self.hessian, hessians.Dense):
             self.hessian.compiled = objective.compiled
         return eager <= room

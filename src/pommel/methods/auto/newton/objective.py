@@ -78,8 +78,10 @@ class Objective:
             return None
         found = {id(t.term): r.slope for t, r in zip(self.terms, place.readings, strict=True)}
         first = 0
-        for term, bounds in self._parts.boxed:
-            found[id(term)], first = of_rows[first : first + bounds.size], first + bounds.size
+        for term, form in self._parts.boxed:
+            own = of_rows[first : first + (len(form.lower) or form.entries.size)]
+            found[id(term)] = own if form.matrix is None else own @ form.matrix
+            first += len(own)
         layout = Layout(cost.multiplier_shapes)
         return layout.join([found[id(term)] for term in cost.composed]).reshape(layout.shape)
 
@@ -117,11 +119,18 @@ def _smooth_term(term: Term, cost: Cost, compiled: bool) -> SmoothTerm:
 def _rows(parts: Parts, cost: Cost) -> Rows:
     """The rows of the composed terms, and then the penalty's."""
     stacked = []
-    for term, bounds in parts.boxed:
-        operator = term.operator_on(cost.shape)
-        shift = np.zeros(operator.output_shape) + (0.0 if term.offset is None else term.offset)
-        limits = shift.ravel() + bounds.lower, shift.ravel() + bounds.upper
-        stacked.append((as_array(operator.explicit()), *limits))
+    for term, form in parts.boxed:
+        shift = np.zeros(form.entries.shape)
+        if term.offset is not None:
+            shift += np.broadcast_to(term.offset, term.function.shape).ravel()
+        if form.matrix is None:
+            matrix, lower, upper = np.eye(len(shift)), form.entries.lower, form.entries.upper
+        else:
+            matrix, lower, upper = as_array(form.matrix), form.lower, form.upper
+        shift = matrix @ shift
+        if term.operator is not None:
+            matrix = matrix @ term.operator.explicit()
+        stacked.append((matrix, lower + shift, upper + shift))
     if (own := parts.own_rows) is not None:
         stacked.append((as_array(own.matrix), own.lower, own.upper))
     return Rows(*map(np.concatenate, zip(*stacked, strict=True)))

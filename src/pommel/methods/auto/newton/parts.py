@@ -1,6 +1,5 @@
 """A cost, sorted into the parts that Newton's steps take. Nothing here computes."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -23,20 +22,20 @@ class Parts(NamedTuple):
         entries: The entrywise part of the penalty.
         own_rows: The penalty, if it has rows, as a simplex does.
         groups: The penalty, if it has groups.
-        boxed: The composed terms that keep an image within bounds, each with those bounds.
+        boxed: The composed terms that are a box, or rows and nothing else, each as plain data.
     """
 
     smooth: list[Term]
     entries: Entrywise
     own_rows: Piecewise | None
     groups: Groups | None
-    boxed: list[tuple[Term, Entrywise]]
+    boxed: list[tuple[Term, Piecewise]]
 
     @property
     def row_count(self) -> int:
         """The number of rows in all."""
         own = 0 if self.own_rows is None else len(self.own_rows.lower)
-        return own + sum(bounds.size for _, bounds in self.boxed)
+        return own + sum(len(form.lower) or form.entries.size for _, form in self.boxed)
 
 
 def parts_of(cost: Cost) -> Parts | None:
@@ -52,8 +51,8 @@ def parts_of(cost: Cost) -> Parts | None:
         form = term.function.piecewise()
         if form is None and term.function.second_derivative(np.ones(shape)) is not None:
             smooth.append(term)
-        elif form is not None and math.prod(shape) <= _MOST_ROWS and _is_box(form):
-            boxed.append((term, form.entries))
+        elif form is not None and _is_rows(form):
+            boxed.append((term, form))
         else:
             return None
     form = cost.simple.function.piecewise()
@@ -80,10 +79,10 @@ def _is_at_hand(term: Term) -> bool:
     return expandable is not None and bool(expandable(term.function))
 
 
-def _is_box(form: Piecewise) -> bool:
+def _is_rows(form: Piecewise) -> bool:
     entries = form.entries
     plain = not (entries.curved or entries.knotted or present(entries.linear))
-    return plain and form.matrix is None
+    return plain and not form.extra and (form.matrix is None or not entries.boxed)
 
 
 def _starts_at_zero(entries: Entrywise) -> bool:

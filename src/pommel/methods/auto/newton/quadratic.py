@@ -17,7 +17,7 @@ from pommel.methods.auto.newton.corners import Corners
 from pommel.methods.auto.newton.hessians import Dense, Hessian, upper_factor
 from pommel.methods.parts.working_set import Indices, working_set
 
-# A round frees this many entries, or as many as are free already.
+# A round frees this many entries, or as many as are free or have moved already.
 _LEAST_ROOM = 12
 _MOST_ROUNDS = 200
 # A search tries the first, second, … of the bounds that it meets, and the whole step.
@@ -43,7 +43,8 @@ def minimise(hessian: Hessian, corners: Corners, start: Point, precision: float 
         held = np.count_nonzero(used)
         noise = 4 * EPS * float(np.linalg.norm(roots * x))
         urge = (np.maximum(up, down) - slack) / roots
-        free = working_set(used, urge, max(_LEAST_ROOM, held), above=noise)
+        room = max(_LEAST_ROOM, held, int(np.count_nonzero(x != start.x)))
+        free = working_set(used, urge, room, above=noise)
         if len(free) == (held if count else 0):
             break
         pieces = corners.pieces(x, up > down)

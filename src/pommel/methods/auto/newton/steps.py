@@ -61,7 +61,7 @@ class _Steps:
 
     def __init__(self, objective: Objective, x: Array) -> None:
         self._objective, self._search = objective, Search(objective)
-        self.model, self.place = LocalModel(objective), objective.at(x, self._search.caution)
+        self.model, self.place = LocalModel(objective, x), objective.at(x, self._search.caution)
         self.idle, self._exact = 0, False
         self._lowest, self._least_fall = self.place.value, math.inf
 
