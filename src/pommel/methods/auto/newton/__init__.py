@@ -30,6 +30,8 @@ _TYPICAL_SIZE = 400
 _MOST_GRADIENTS = 12
 # The calls of one step, in those of a first-order step.
 _CALLS = 5
+# The constant points that are tried where the start lies outside a loss's domain.
+_SIZES = 10.0 ** np.arange(-12, 13, 2)
 
 
 def estimate(structure: Structure) -> Estimate | None:
@@ -62,6 +64,8 @@ def estimate(structure: Structure) -> Estimate | None:
     step += 0.0 if setup else hessian
     # Each row that an entry can trade against slows the search for the right face.
     steps = _TYPICAL_STEPS * (1 + (parts.row_count - (parts.own_rows is not None)) / 2)
+    if not all(term.function.finite for term in parts.smooth):  # steps stop short of the edge
+        steps, iterative = 3 * steps, False
     decisive = iterative and not _may_factor_better(cost, parts, setup + steps * step)
     return Estimate(step, steps, setup, memory, True, decisive)
 
@@ -108,7 +112,8 @@ def _first_point(objective: "Objective", parts: Parts, x: Array) -> Array:
     penalty, x = cost.simple.function, corners.nearest(x)
     if not all(term.function.finite for term in parts.smooth):
         if not math.isfinite(objective.at(x).value):
-            return penalty.nearest(np.ones(cost.shape)).ravel()
+            ray = (penalty.nearest(np.full(cost.shape, size)).ravel() for size in _SIZES)
+            return min(ray, key=lambda point: np.nan_to_num(objective.at(point).value, nan=np.inf))
     elif parts.own_rows is not None and x.size > 64 and np.array_equal(x, penalty.start().ravel()):
         gradient = objective.at(x).gradient
         if 0 < (spread := float(np.ptp(gradient))) < math.inf:

@@ -22,6 +22,9 @@ _LEAST_ROOM = 8
 # The shares of a step that a search tries, beside some at which groups reach zero.
 _SHARES = 0.5 ** np.array([0, 1, 2, 4, 7, 11, 16])
 _MOST_MEETINGS = 8
+# A norm has no curvature along its argument. It is given this share of what it has across, and more
+# after a short step. With all of it the model lies above the cost, so that the step is sure to gain.
+_FIRST_RADIAL = 0.01
 
 
 class Norms(NamedTuple):
@@ -72,14 +75,15 @@ def minimise_groups(
     norms: Norms, hessian: Dense, corners: Corners, start: Point, precision: float
 ) -> Array:
     """The minimiser, or the first point whose round gained under `precision` of all the gain."""
-    point, gained = start, 0.0
+    point, gained, radial = start, 0.0, _FIRST_RADIAL
     for _ in range(_MOST_ROUNDS):
-        widened = _widen(norms, hessian.matrix, corners, point)
-        before, point = point, _newton_step(norms, hessian, corners, widened)
+        before, widened = point, _widen(norms, hessian.matrix, corners, point)
+        point, share = _newton_step(norms, hessian, corners, widened, radial)
         gain = -_change(norms, corners, before, point)
         gained += gain
-        if not gain > max(precision, EPS) * gained:
+        if not gain > max(precision, EPS) * gained and (share > 0.2 or radial == 1):
             break
+        radial = radial / 10 if share == 1 else min(10 * max(radial, _FIRST_RADIAL / 100), 1.0)
     return point.x
 
 
@@ -108,18 +112,21 @@ def _widen(norms: Norms, matrix: Array, corners: Corners, point: Point) -> Point
     return Point(corners.nearest(point.x + length * move), point.gradient + length * bend)
 
 
-def _newton_step(norms: Norms, hessian: Dense, corners: Corners, point: Point) -> Point:
-    """The best of some points along Newton's step, with the groups that pass zero put there."""
+def _newton_step(
+    norms: Norms, hessian: Dense, corners: Corners, point: Point, radial: float
+) -> tuple[Point, float]:
+    """The best of some points along the step, with groups that pass zero put there; its share."""
     x, lengths = point.x, norms.lengths(point.x)
     moving = np.flatnonzero(((lengths > 0) | (norms.weights == 0))[norms.owners])
     if not len(moving):
-        return point
+        return point, 1.0
     lengths[lengths == 0] = np.inf
     units = x / lengths[norms.owners]
     owners, unit = norms.owners[moving], units[moving]
     stiffness = (norms.weights / lengths)[owners]
     block = hessian.block(moving)
-    np.subtract(block, np.outer(stiffness * unit, unit), block, where=owners[:, None] == owners)
+    along = np.outer((1 - radial) * stiffness * unit, unit)
+    np.subtract(block, along, block, where=owners[:, None] == owners)
     block.reshape(-1)[:: len(moving) + 1] += stiffness
     model = Point(x[moving], point.gradient[moving] + norms.weights[owners] * unit)
     target = x.copy()
@@ -131,5 +138,7 @@ def _newton_step(norms: Norms, hessian: Dense, corners: Corners, point: Point) -
     shares = np.append(_SHARES, met[:: len(met) // _MOST_MEETINGS + 1])[:, None]
     points = np.where(shares == 1, target, x + shares * (target - x))
     points[shares >= meetings[norms.owners]] = 0.0
-    trials = map(Point, points, point.gradient + (points - x) @ hessian.matrix)
-    return min([*trials, point], key=lambda trial: _change(norms, corners, point, trial))
+    trials = list(map(Point, points, point.gradient + (points - x) @ hessian.matrix))
+    changes = [_change(norms, corners, point, trial) for trial in trials]
+    best = int(np.argmin(changes))
+    return (trials[best], float(shares[best, 0])) if changes[best] < 0 else (point, 0.0)

@@ -94,12 +94,18 @@ class LocalModel:
             self.hessian.compiled = objective.compiled
         return eager <= room
 
-    def minimiser(self, place: Place, precision: float) -> Array:
-        """The point that minimises the model, to the `precision` of `minimise`."""
+    def minimiser(self, place: Place, precision: float, guess: Array | None) -> Array:
+        """The point that minimises the model, to the `precision` of `minimise`.
+
+        An exact search starts from `guess`, if there is one.
+        """
         objective, working, hessian = self._objective, self.working, self.hessian
         corners, target = objective.corners.take(working), place.x.copy()
         start = Point(place.x[working], place.gradient[working])
         assert hessian is not None
+        if guess is not None and not precision and objective.norms is None:
+            bend = hessian.times((guess[working] - start.x)[None], np.arange(len(working)))
+            start = Point(guess[working], start.gradient + bend[0])
         if objective.norms is not None:
             assert isinstance(hessian, hessians.Dense)
             norms = objective.norms.take(working)

@@ -62,7 +62,7 @@ class _Steps:
     def __init__(self, objective: Objective, x: Array) -> None:
         self._objective, self._search = objective, Search(objective)
         self.model, self.place = LocalModel(objective, x), objective.at(x, self._search.caution)
-        self.idle, self._exact = 0, False
+        self.idle, self._exact, self._target = 0, False, x
         self._lowest, self._least_fall = self.place.value, math.inf
 
     def iterate(self, due: bool) -> Iterate:
@@ -79,7 +79,9 @@ class _Steps:
             settled = model.renew(place, search.caution)
         # A search needs a step that keeps to the rows.
         exact = settled or (objective.rows is not None and not objective.constant)
-        target = model.minimiser(place, 0.0 if exact else _ROUGH)
+        # Short of its target a step leaves many entries off the corners where they belong.
+        guess = None if search.whole else self._target
+        target = self._target = model.minimiser(place, 0.0 if exact else _ROUGH, guess)
         fall = -dot(place.gradient, target - place.x) - objective.corners.change(place.x, target)
         if objective.norms is not None:
             fall -= objective.norms.change(place.x, target)
