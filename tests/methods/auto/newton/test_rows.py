@@ -6,6 +6,7 @@ from scipy import sparse
 import pommel as pm
 from pommel.methods.auto import newton
 from pommel.problems.model import Model, structure_of
+from tests.methods.auto.newton.test_steps import solve
 
 
 def gradients(result):
@@ -63,3 +64,29 @@ def test_a_dense_answer_is_found_too():
     result = pm.minimize(objective)
     assert result.value == pytest.approx(0.5 / np.sum(1 / variances), rel=1e-6)
     assert result.iterations <= 10
+
+
+def limited_portfolio():
+    random = np.random.default_rng(0)
+    root = np.vstack([random.standard_normal((5, 300)), np.diag(random.uniform(0.5, 2, 300))])
+    return root, random.normal(0, 0.2, 300), np.eye(4)[:, random.integers(4, size=300)]
+
+
+def test_further_rows_have_the_multipliers_of_a_conic_solver():
+    root, mean, sectors = limited_portfolio()
+    risk = pm.Quadratic(root.T @ root, -mean) + pm.Simplex() + pm.Box(0, 0.02)
+    cuts = pm.Halfspace(sectors[0], 0.1) + pm.Halfspace(-sectors[1], -0.4)
+    result = solve(risk + cuts + pm.Box(None, [0.1, 0.9]).of(sectors[2:]), rtol=1e-8)
+    x = cp.Variable(300, nonneg=True)
+    rows = [sectors[2:] @ x <= [0.1, 0.9], sectors[0] @ x <= 0.1, sectors[1] @ x >= 0.4]
+    cost = cp.Minimize(cp.sum_squares(root @ x) / 2 - mean @ x)
+    best = cp.Problem(cost, [*rows, cp.sum(x) == 1, x <= 0.02]).solve(cp.CLARABEL)
+    assert result.value == pytest.approx(best, rel=1e-6) and result.iterations <= 8
+    np.testing.assert_allclose(result.y[-2:], rows[0].dual_value, atol=1e-5)
+
+
+def test_rows_that_cannot_hold_are_found_out():
+    root, _, sectors = limited_portfolio()
+    with pytest.warns(pm.ConvergenceWarning):
+        result = pm.minimize(pm.LeastSquares(root) + pm.Simplex() + pm.Box(0.3, 1).of(sectors))
+    assert result.status == "infeasible"

@@ -1,5 +1,8 @@
 """Newton's steps on a working set, against optimality conditions, closed forms and CVXPY."""
 
+import subprocess
+import sys
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -54,7 +57,6 @@ def test_a_wide_lasso_meets_its_optimality_conditions_in_a_few_steps(loss, weigh
 
 MATRIX, TARGET = correlated(120, 15)
 LABELS, WEIGHTS = np.sign(TARGET), np.linspace(1, 30, 15)
-COUNTS = np.ceil(np.abs(TARGET))
 LOSSES = {
     "squares": (pm.LeastSquares(MATRIX, TARGET), lambda x: cp.sum_squares(MATRIX @ x - TARGET) / 2),
     "huber": (
@@ -123,3 +125,42 @@ def test_a_line_through_dates_or_time_stamps_has_the_right_slope(origin, weight)
     slope = (d @ c - weight) / (d @ d)
     assert result.converged and result.x[0] == pytest.approx(slope, rel=1e-4)
     assert result.value == pytest.approx(np.sum((slope * d - c) ** 2) / 2 + weight * slope, 2e-6)
+
+
+def solves(result):
+    return sum(result.counts.solves.values())
+
+
+def test_weights_signs_a_ridge_or_an_intercept_cost_little_more():
+    fit, weights = pm.LeastSquares(WIDE, DATA), pm.operators.Diagonal(np.linspace(0, 20, 1024))
+    plain = pm.minimize(fit + 10 * pm.L1())
+    for changed in (
+        fit + pm.L1().of(weights) + 5 * pm.L1(),
+        fit + 10 * pm.L1() + pm.NonNegative(),
+        fit + 10 * pm.L1() + pm.SquaredL2(),
+        pm.LeastSquares(np.c_[WIDE, np.ones(200)], DATA + 5) + free_last(10 * pm.L1(), 1024),
+    ):
+        result = pm.minimize(changed)
+        assert result.engine == newton.NAME and result.gap <= 1e-6 * result.value
+        assert result.iterations <= 2 * plain.iterations and solves(result) <= 3 * solves(plain)
+
+
+def test_a_warm_start_along_a_path_takes_a_step_or_two():
+    fit, last, warm, cold = pm.LeastSquares(WIDE, DATA), None, [], []
+    for weight in np.geomspace(20, 2, 12):
+        warm.append(last := pm.minimize(fit + weight * pm.L1(), start=last))
+        cold.append(pm.minimize(fit + weight * pm.L1()))
+        assert last.value == pytest.approx(cold[-1].value, rel=1e-9)
+    assert max(result.iterations for result in warm[1:]) <= 2
+    assert sum(map(solves, warm)) <= 0.6 * sum(map(solves, cold))
+
+
+def test_a_small_problem_loads_neither_numba_nor_scipy():
+    code = (
+        "import sys, numpy as np, pommel as pm;"
+        "A = np.random.default_rng(0).standard_normal((300, 200));"
+        "result = pm.minimize(pm.Logistic(A, np.sign(A[:, :9].sum(axis=1))) + pm.L1());"
+        "print(result.status.value, {'numba', 'llvmlite', 'scipy.linalg'} & set(sys.modules))"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.stdout == "solved set()\n"
