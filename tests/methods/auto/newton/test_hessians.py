@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 
 import pommel as pm
-from pommel.methods.auto.newton import hessians, objective
+from pommel.methods.auto.newton import choice, hessians, objective
 from pommel.methods.auto.newton.columns import Columns
 from pommel.methods.auto.newton.curvature import Weighted
 from tests.methods.auto.newton.test_steps import correlated, free_last, solve
@@ -36,15 +36,15 @@ def test_columns_beyond_the_range_of_float32_keep_their_digits(unit):
 
 
 def iterative(products):
-    return lambda *parts: hessians.Iterative(*parts, lambda: hessians.dense(*parts), products)
+    return lambda *parts: hessians.Iterative(*parts, lambda: choice.dense(*parts), products)
 
 
 @pytest.mark.parametrize(
     ("form", "error"),
     [
-        (hessians.dense, 1e-9),
-        (hessians.orthogonal, 1e-9),
-        (hessians._wide, 1e-6),
+        (choice.dense, 1e-9),
+        (choice.orthogonal, 1e-9),
+        (choice.wide, 1e-6),
         (iterative(1), 1e-9),
         (iterative(1000), 3e-2),
     ],
@@ -64,9 +64,10 @@ def test_each_form_multiplies_and_solves(form, error, count):
 @pytest.mark.parametrize("limits", [pm.Box(None, None), pm.Box(-0.001, 0.01), pm.Simplex(0.1)])
 def test_the_kernel_reaches_what_numpy_reaches(monkeypatch, shape, limits):
     cost = pm.LeastSquares(*correlated(*shape)) + 30 * pm.L1() + limits
-    plain = solve(cost, rtol=1e-7)
+    plain = pm.minimize(cost)
     monkeypatch.setattr(objective, "_is_large", lambda operator: True)
-    compiled = solve(cost, rtol=1e-7)
+    compiled = pm.minimize(cost)
+    assert compiled.converged and compiled.engine == plain.engine == "Newton steps on a working set"
     assert compiled.value == pytest.approx(plain.value, rel=1e-9)
     assert np.array_equal(compiled.x != 0, plain.x != 0)
 

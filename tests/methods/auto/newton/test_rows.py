@@ -82,7 +82,7 @@ def test_further_rows_have_the_multipliers_of_a_conic_solver():
     cost = cp.Minimize(cp.sum_squares(root @ x) / 2 - mean @ x)
     best = cp.Problem(cost, [*rows, cp.sum(x) == 1, x <= 0.02]).solve(cp.CLARABEL)
     assert result.value == pytest.approx(best, rel=1e-6) and result.iterations <= 8
-    np.testing.assert_allclose(result.y[-2:], rows[0].dual_value, atol=1e-5)
+    np.testing.assert_allclose(result.y[:2], rows[0].dual_value, atol=1e-5)
 
 
 def test_rows_that_cannot_hold_are_found_out():

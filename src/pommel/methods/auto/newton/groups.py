@@ -23,7 +23,7 @@ _LEAST_ROOM = 8
 _SHARES = 0.5 ** np.array([0, 1, 2, 4, 7, 11, 16])
 _MOST_MEETINGS = 8
 # A norm has no curvature along its argument. It is given this share of what it has across, and more
-# after a short step. With all of it the model lies above the cost, so that the step is sure to gain.
+# after a short step. With all of it the model lies above the cost, and the step is sure to gain.
 _FIRST_RADIAL = 0.01
 
 
@@ -49,7 +49,7 @@ class Norms(NamedTuple):
         kept, owners = np.unique(self.owners[indices], return_inverse=True)
         return Norms(owners, self.weights[kept])
 
-    def sums(self, v: Array) -> Array:
+    def sums(self, v: Array | Mask) -> Array:
         """The sum over each group."""
         return np.asarray(np.bincount(self.owners, v, len(self.weights)), np.float64)
 
@@ -100,7 +100,7 @@ def _widen(norms: Norms, matrix: Array, corners: Corners, point: Point) -> Point
         return point
     pull /= np.maximum(norms.lengths(pull), 1e-300)[norms.owners]
     curvatures = np.maximum(norms.sums(pull * pull * matrix.diagonal()), 1e-300)
-    room = max(_LEAST_ROOM, np.count_nonzero(used))
+    room = max(_LEAST_ROOM, int(used.sum()))
     chosen = working_set(used, excess / np.sqrt(curvatures), room, above=0.0)
     reach = np.zeros(len(used))
     reach[chosen] = excess[chosen] / curvatures[chosen]

@@ -4,35 +4,27 @@ Each way adds a small share of the diagonal, so that a singular block gives a lo
 bound, and later steps refine what that leaves. None depends on the units of the variables.
 """
 
-import math
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Protocol
 
 import numpy as np
 
-from pommel._base import costs, work
+from pommel._base import work
 from pommel._base.arrays import Array, dot
 from pommel.kernels.lapack import routines
 from pommel.methods.auto.newton.curvature import Block
 from pommel.methods.parts.working_set import Indices
-from pommel.operators.factor import Cholesky, cholesky_time
+from pommel.operators.factor import Cholesky
 
 Solve = Callable[[Array], Array]
 
-# A Hessian with fewer entries than this is simply made dense.
-_SMALL = 256
 # With fewer than this NumPy's own solve is as quick, and no other library need be loaded.
 _TINY = 24
-# Conjugate gradients are tried first where a factorisation costs as much as this many products.
-_FEWEST_PRODUCTS = 80
 # One solve ends once its residual has fallen this far.
 _RESIDUAL = 3e-3
 # Where they need more products than this, and a factorisation costs more too, the engine gives up:
 # such a matrix is large and sparse, and a sparse factorisation may suit it.
 _MOST_PRODUCTS = 3000
-# The bytes for each entry of a dense Hessian: itself, a block, LAPACK's copy and the factor.
-BYTES = 5 * 8
 
 
 class Hessian(Protocol):
@@ -141,11 +133,12 @@ class Orthogonal(_Rooted):
     damping = 1e-23
 
     def __init__(self, root: Array, extra: Array) -> None:
-        super().__init__(np.linalg.qr(root, mode="r"), extra)
+        super().__init__(np.asarray(np.linalg.qr(root, mode="r")), extra)
 
     def _factor(self, free: Indices) -> Solve:
         columns, extra = self._block(free)
-        return _solver_by(np.linalg.qr(np.vstack([columns.T, np.diag(np.sqrt(extra))]), mode="r"))
+        stacked = np.vstack([columns.T, np.diag(np.sqrt(extra))])
+        return _solver_by(np.asarray(np.linalg.qr(stacked, mode="r")))
 
 
 class Iterative:
@@ -196,53 +189,6 @@ class Iterative:
         return x
 
 
-def quickest(shares: Sequence[Block], extra: Array, free: int) -> Dense | Wide | Iterative:
-    """Σ shares + diag(extra), in the form that is quickest if about `free` entries are free."""
-    size, height = len(extra), _height(shares)
-    if size < _SMALL:
-        return dense(shares, extra)
-    factored: Callable[[], Dense | Wide]
-    if 3 * height < 2 * free:
-        factored = partial(_wide, shares, extra)
-        time, memory = costs.FACTORING * size * height**2, BYTES * size * height
-    else:
-        factored = partial(dense, shares, extra)
-        time, memory = cholesky_time(size) + sum(s.dense_time for s in shares), BYTES * size**2
-    products = time / (costs.STEP + sum(share.product_time for share in shares))
-    if memory > costs.memory_budget():
-        products = math.inf
-    return (
-        factored() if products < _FEWEST_PRODUCTS else Iterative(shares, extra, factored, products)
-    )
-
-
-def _wide(shares: Sequence[Block], extra: Array) -> Wide:
-    return Wide(_stacked(shares, len(extra)), extra)
-
-
-def dense(shares: Sequence[Block], extra: Array) -> Dense:
-    """Σ shares + diag(extra) as an array."""
-    error = max((share.error for share in shares), default=0.0)
-    if len(shares) == 1 and not extra.any():
-        return Dense(shares[0].dense(), error)
-    return Dense(sum((share.dense() for share in shares), np.diag(extra)), error)
-
-
-def orthogonal(shares: Sequence[Block], extra: Array) -> Orthogonal | None:
-    """Σ shares + diag(extra) in the most accurate form, if they have roots that fit the memory."""
-    size = len(extra)
-    fits = BYTES * size * (size + _height(shares)) <= costs.memory_budget()
-    return Orthogonal(_stacked(shares, size), extra) if shares and fits else None
-
-
-def _height(shares: Sequence[Block]) -> float:
-    return sum(math.inf if share.height is None else share.height for share in shares)
-
-
-def _stacked(shares: Sequence[Block], size: int) -> Array:
-    return np.vstack([np.zeros((0, size)), *(share.root() for share in shares)])
-
-
 def upper_factor(matrix: Array) -> Array:
     """R with RᵀR the matrix, in the upper triangle of an array that is stored by rows.
 
@@ -254,7 +200,7 @@ def upper_factor(matrix: Array) -> Array:
 
 def _solver(matrix: Array) -> Solve:
     if len(matrix) < _TINY:
-        return lambda sides: np.linalg.solve(matrix, sides.T).T
+        return lambda sides: np.asarray(np.linalg.solve(matrix, sides.T).T, np.float64)
     return _solver_by(upper_factor(matrix))
 
 

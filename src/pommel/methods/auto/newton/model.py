@@ -5,7 +5,7 @@ from enum import IntEnum
 import numpy as np
 
 from pommel._base.arrays import Array, dot
-from pommel.methods.auto.newton import hessians
+from pommel.methods.auto.newton import choice, hessians
 from pommel.methods.auto.newton.groups import minimise_groups
 from pommel.methods.auto.newton.objective import Objective, Place
 from pommel.methods.auto.newton.quadratic import Point, minimise
@@ -33,7 +33,7 @@ class LocalModel:
         self._start = start
         self._objective, self._grade = objective, Grade.SINGLE
         self.working: Indices = np.zeros(0, np.intp)
-        self.hessian: hessians.Dense | hessians.Wide | hessians.Iterative | None = None
+        self.hessian: choice.Damped | None = None
         self.multipliers = np.zeros(0 if objective.rows is None else len(objective.rows.lower))
         self._wishes: tuple[Place, Mask, Array] | None = None
 
@@ -70,7 +70,8 @@ class LocalModel:
             used[self.working] = True
         held, eager = int(np.count_nonzero(used)), int(np.count_nonzero(~used & (urge > 0)))
         # Entries that have gone from one bound to another show a need for room too.
-        busy = free if norms is not None else max(free, np.count_nonzero(place.x != self._start))
+        moved = int(np.count_nonzero(place.x != self._start)) if norms is None else 0
+        busy = max(free, moved)
         first = _FIRST_SIZE * len(used) // place.x.size
         if objective.constant and norms is None:
             # Columns are paid for once, so many spare ones are worth a gradient that they save.
@@ -86,10 +87,10 @@ class LocalModel:
         self.hessian = None  # frees the old one before the new is made
         shares = objective.shares(place, self.working, caution, self._grade is Grade.SINGLE)
         if norms is not None:
-            self.hessian = hessians.dense(*shares)
+            self.hessian = choice.dense(*shares)
         else:
-            finest = hessians.orthogonal(*shares) if self._grade is Grade.ORTHOGONAL else None
-            self.hessian = finest or hessians.quickest(*shares, free)
+            finest = choice.orthogonal(*shares) if self._grade is Grade.ORTHOGONAL else None
+            self.hessian = finest or choice.quickest(*shares, free)
         if isinstance(self.hessian, hessians.Dense):
             self.hessian.compiled = objective.compiled
         return eager <= room

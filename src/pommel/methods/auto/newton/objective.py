@@ -62,7 +62,7 @@ class Objective:
         """The Hessian on the working set, as matrices and a diagonal."""
         blocks, diagonal = [], np.zeros(len(working))
         if self.rest is not None:
-            diagonal += self.rest.second_derivative(place.x)[working]
+            diagonal += np.asarray(self.rest.second_derivative(place.x))[working]
         for term, reading in zip(self.terms, place.readings, strict=True):
             share = term.share(reading, working, caution, rough)
             if isinstance(share, Block):
@@ -108,7 +108,8 @@ class Place:
 def _is_large(operator: LinearMap | None) -> bool:
     if operator is None or not operator.stored:
         return False
-    return operator.cost >= (dense if operator.storage is Storage.DENSE else sparse).COMPILED_FROM
+    least = dense.COMPILED_FROM if operator.storage is Storage.DENSE else sparse.COMPILED_FROM
+    return operator.cost >= least
 
 
 def _smooth_term(term: Term, cost: Cost, compiled: bool) -> SmoothTerm:

@@ -40,7 +40,7 @@ def minimise(hessian: Hessian, corners: Corners, start: Point, precision: float 
     for count in range(_MOST_ROUNDS):
         up, down = corners.falls(x, gradient)
         used = corners.free(x)
-        held = np.count_nonzero(used)
+        held = int(np.count_nonzero(used))
         noise = 4 * EPS * float(np.linalg.norm(roots * x))
         urge = (np.maximum(up, down) - slack) / roots
         room = max(_LEAST_ROOM, held, int(np.count_nonzero(x != start.x)))

@@ -10,7 +10,8 @@ from pommel._base.arrays import Array, dot
 from pommel.functions.describe import spectraplex_of
 from pommel.functions.simplex import onto_simplex
 from pommel.functions.spectral import eigenvalues, symmetric_part
-from pommel.methods.auto.newton.hessians import Dense, dense
+from pommel.methods.auto.newton.choice import dense
+from pommel.methods.auto.newton.hessians import Dense
 from pommel.methods.auto.newton.objective import Objective
 from pommel.methods.auto.newton.parts import parts_of
 from pommel.methods.auto.newton.quadratic import Point

@@ -102,9 +102,10 @@ class _Steps:
         final = self._objective.constant and not self.model.is_coarse
         if not self._exact or not (final or fall <= allowed) or self.model.misses(self.place):
             return False
-        # One more step with the same Hessian costs less than a certificate that must mend slopes.
-        cheap = self._search.foretold and fall > _FAR_BELOW * allowed
-        return final or not cheap or self.model.first_order_gap(self.place) <= allowed
+        # One more step costs less than a certificate that must mend the slopes.
+        if final or fall <= _FAR_BELOW * allowed:
+            return True
+        return self.model.first_order_gap(self.place) <= allowed
 
     def _note(self, fall: float) -> None:
         """Slopes go on shrinking after the values have stopped, and a gap may need that."""
