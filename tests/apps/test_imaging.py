@@ -77,7 +77,7 @@ def test_a_pylops_operator_on_images_takes_data_shaped_like_its_output():
     [
         (lambda: denoise([1.0, np.nan], 1), "image"),
         (lambda: denoise(1.0, 1), "image"),
-        (lambda: denoise([1j, 2], 1), "image"),
+        (lambda: denoise([1j, 2], 1, bounds=(0, 1)), "bounds"),
         (lambda: denoise([1, 2], -1), "weight"),
         (lambda: denoise([1, 2], 1, channel_axis=0), "channel_axis"),
         (lambda: denoise([[1, 2]], 1, channel_axis=2), "channel_axis"),

@@ -122,3 +122,17 @@ def test_planes_of_colour_as_a_volume_under_one_mask(pommel):
 def test_a_weight_in_grey_levels_is_pointed_out(pommel):
     PIL.Image.new("L", (4, 4)).save("in.png")
     assert "--weight 0.2." in pommel("image denoise in.png out.png --weight 51 --json").out
+
+
+@pytest.mark.parametrize("task", ["denoise", "deblur --sigma 0.7", "inpaint"])
+@pytest.mark.parametrize("loss", ["absolute", "poisson"])
+def test_other_losses(pommel, task, loss):
+    random = np.random.default_rng(0)
+    seen = scipy.ndimage.gaussian_filter(CLEAN, 0.7 * task.startswith("deblur"))
+    spoilt = np.where(random.random(CLEAN.shape) < 0.1, random.random(CLEAN.shape) < 0.5, seen)
+    image = spoilt if loss == "absolute" else random.poisson(60 * seen) / 60
+    holes = (random.random(CLEAN.shape) < 0.1) & (task == "inpaint")
+    np.save("in.npy", np.where(holes, np.nan, image))
+    answer = pommel(f"image {task} in.npy out.npy --loss {loss} --json").json
+    assert (answer["status"], answer["loss"]) == ("solved", loss)
+    assert error(np.load("out.npy")) < 0.7 * error(image)

@@ -17,7 +17,7 @@ REFUSED = {
     "A holds NaN": lambda: fn.LeastSquares([[1, np.nan]]),
     "b holds an infinite": lambda: fn.LeastSquares(A, [1, np.inf]),
     "b has shape": lambda: fn.LeastSquares(A, [1, 2, 3]),
-    "b is complex": lambda: fn.L1().of(A, [1j, 2]),
+    "counts is complex": lambda: fn.Poisson([1j, 2]),
     "c is empty": lambda: fn.Linear([]),
     "c has shape": lambda: fn.Quadratic(np.eye(2), [1, 2, 3]),
     "Q is 2×3": lambda: fn.Quadratic(A),

@@ -174,7 +174,8 @@ def test_the_adjoint_test_accepts_single_precision(scale):
     calls = []
     K = own(lambda x: calls.append(0) or M @ np.float32(x), lambda y: np.float32(y) @ M, 300)
     check_adjoint(K, "A")
-    assert len(calls) == 2
+    assert len(calls) == 4
+    assert 1e-7 * scale <= K.noise <= 1e-4 * scale  # the norm is 150 times the scale
 
 
 def test_a_wrapped_matrix_is_costed_by_its_entries():

@@ -156,7 +156,7 @@ BELL = np.exp(-np.add.outer(np.arange(-6, 7) ** 2, np.arange(-7, 7) ** 2) / 8)
 )
 def test_direct_convolution_on_large_arrays(kernel, shape, taps, boundary):
     K, x = Convolution(kernel, shape, boundary), np.random.default_rng(0).normal(size=shape)
-    assert sum(weights.size for _, weights in op(K)._filter.passes) == taps
+    assert op(K).cost <= x.size * (10 + taps / 3)  # a transform costs 60 an entry
     full = kernel.reshape(kernel.shape + (1,) * (x.ndim - kernel.ndim))
     np.testing.assert_allclose(K @ x, ndimage.convolve(x, full, mode=MODES[boundary]), atol=1e-12)
     y = np.cos(x)

@@ -92,6 +92,14 @@ def all_finite(array: Array) -> bool:
     return math.isfinite(array.min()) and math.isfinite(array.max())
 
 
+def reuse_freed_memory() -> None:
+    """Have the C library keep freed images, which else cost a page fault for every 4 kB anew.
+
+    glibc keeps blocks up to the size of the largest that was freed, if that is under 32 MB.
+    """
+    np.empty(31 << 20, np.uint8)
+
+
 def dot(a: Array, b: Array) -> float:
     """The inner product of two arrays of one size."""
     return float(np.vdot(a, b))

@@ -6,7 +6,7 @@ import math
 from argparse import ArgumentParser, Namespace
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 
@@ -45,6 +45,12 @@ def configure(parser: ArgumentParser) -> None:
             type=options.positive if name == "inpaint" else options.not_negative,
             help="the smoothing, where black is 0 and white is 1; by default it suits the noise",
         )
+        add(
+            "--loss",
+            choices=get_args(imaging.Loss),
+            default="squared",
+            help="squared (the default) suits Gaussian noise, absolute outliers, poisson counts",
+        )
         add("--volume", action="store_true", help="an axis of 3 or 4 is depth, not colour")
         if name == "deblur":
             blur = task.add_mutually_exclusive_group(required=True).add_argument
@@ -70,9 +76,11 @@ def execute(arguments: Namespace) -> int:
         task = restoration.deblurring(source, image, arguments.sigma, arguments.kernel)
     else:
         task = restoration.inpainting(source, image, arguments.mask)
+    task = restoration.with_loss(task, arguments.loss, source, image)
     if weight is not None:
         task = replace(task, weight=weight)
-        if weight > 1 and (scale := full_scale(image.pixels.dtype)) > 1:
+        scale = full_scale(image.pixels.dtype)
+        if weight > 1 and scale > 1 and task.loss == "squared":
             source.notes.append(
                 f"The weight is very large, since white is 1; {weight:g} levels of {scale} "
                 f"are --weight {weight / scale:.3g}."
@@ -81,6 +89,9 @@ def execute(arguments: Namespace) -> int:
         source.notes.append("No noise was found, so nothing was smoothed; give --weight.")
     solver = {"channel_axis": -1 if image.colour else None, **run.solver_options()}
     solver["start"] = task.data  # so that even a run that is stopped at once gives a picture
+    solver["loss"] = task.loss
+    if task.loss == "poisson" and task.operator is not None:
+        solver["bounds"] = 0, None
     if task.operator is None:
         result = imaging.denoise(task.data, task.weight, **solver)
     else:
@@ -112,9 +123,11 @@ class _Restored:
             "with alpha" if image.alpha is not None else "",
             f"{8 * dtype.itemsize} bits" if scaled else str(dtype),
             task.description,
+            "" if task.loss == "squared" else f"{task.loss} loss",
         ]
         units = "where black is 0 and white is 1" if scaled else "in the file's own units"
-        origin = "chosen from the noise; --weight overrides it" if self.automatic else "as given"
+        source = "to remove outliers" if task.loss == "absolute" else "from the noise"
+        origin = f"chosen {source}; --weight overrides it" if self.automatic else "as given"
         lines = [
             *report.paragraph(f"{name}: {', '.join(filter(None, facts))}."),
             "",
@@ -135,7 +148,7 @@ class _Restored:
             f"Guaranteed: the objective, {result.value:.7g}, is within "
             f"{report.bound(result.gap)} (the gap) of the least possible"
         )
-        if self.task.operator is not None:
+        if self.task.operator is not None or self.task.loss != "squared":
             return sentence + "."
         distance = report.bound(math.sqrt(2 * result.gap / result.x.size))
         return (
@@ -149,6 +162,7 @@ class _Restored:
             "gap": result.gap,
             "value": result.value,
             "weight": self.task.weight,
+            "loss": self.task.loss,
             "noise": self.task.noise,
             "shape": list(self.image.pixels.shape),
             **report.run_record([result], self.notes),

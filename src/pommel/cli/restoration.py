@@ -5,7 +5,7 @@ of noise. All are proportional to the image's values, so they do not depend on i
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 from typing import Any
 
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from pommel._base.arrays import Array
 from pommel._base.errors import InputError
-from pommel.apps.imaging import estimate_noise
+from pommel.apps.imaging import Loss, estimate_noise
 from pommel.formats.game import read_game
 from pommel.formats.images import Image, is_image, read_image
 from pommel.formats.source import Source, read_source
@@ -22,12 +22,16 @@ from pommel.formats.tables.table import Reading
 from pommel.functions.data import peak
 from pommel.operators import Convolution, Mask, Operator
 
+# With the absolute loss, a weight removes the spots whose area is under that many times their
+# perimeter: here those of a few pixels. A blur spreads the image's own spots, and not the outliers.
+_ABSOLUTE_DENOISING, _ABSOLUTE_DEBLURRING = 0.7, 0.05
+
 
 @dataclass(frozen=True)
 class Task:
     """Find x of little total variation with operator·x near `data`; no operator is the identity.
 
-    `noise` is the estimated standard deviation, and `weight` the one that suits it.
+    `noise` is the estimated standard deviation, and `weight` the one that suits it and `loss`.
     """
 
     data: Array
@@ -35,6 +39,7 @@ class Task:
     noise: float
     weight: float
     description: str = ""
+    loss: Loss = "squared"
 
 
 def denoising(source: Source, image: Image) -> Task:
@@ -75,6 +80,24 @@ def inpainting(source: Source, image: Image, mask: str | None) -> Task:
     weight = _weight(image, data[known], noise, 0.8, floor=0.05)
     description = f"{missing.sum():,} missing pixels ({missing.mean():.1%})"
     return Task(np.nan_to_num(data), Mask(known), noise, weight, description)
+
+
+def with_loss(task: Task, loss: Loss, source: Source, image: Image) -> Task:
+    """The task for another loss than the squared one, whose weights do not depend on units."""
+    if loss == "squared":
+        return task
+    known = task.data != 0 if isinstance(task.operator, Mask) else np.ones(task.data.shape, bool)
+    if loss == "poisson":
+        if task.data.min() < 0:
+            raise source.error("a value is negative, but --loss poisson is for counts")
+        # Near a level m, the likelihood is the squared loss over m.
+        weight = task.weight / (float(task.data.sum()) / (known.sum() or 1) or 1.0)
+    elif isinstance(task.operator, Convolution):
+        weight = _ABSOLUTE_DEBLURRING
+    else:
+        channels = image.pixels.shape[-1] if image.colour else 1
+        weight = _ABSOLUTE_DENOISING * math.sqrt(channels) * float(known.mean() or 1.0)
+    return replace(task, loss=loss, weight=float(f"{weight:.3g}"))
 
 
 def _finite_values(source: Source, image: Image) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 
 from pommel._base.arrays import EPS, Array, Shape, as_array, dot
 from pommel._base.errors import InputError
+from pommel._base.pairs import as_numbers, is_complex
 
 #: A float that holds for every entry, or an array with one number for each.
 Numbers: TypeAlias = Any
@@ -15,6 +16,15 @@ Numbers: TypeAlias = Any
 def owned(data: object, name: str, *, infinite: bool = False) -> Array:
     """A checked, read-only, C-ordered copy of `data`."""
     array = np.array(as_array(data, name, infinite=infinite), order="C")
+    array.flags.writeable = False
+    return array
+
+
+def owned_numbers(data: object, name: str) -> Any:
+    """`owned`, but complex data stay complex."""
+    if not is_complex(data):
+        return owned(data, name)
+    array = as_numbers(data, name, copy=True)
     array.flags.writeable = False
     return array
 

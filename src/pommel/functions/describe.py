@@ -67,6 +67,12 @@ def quadratic_of(function: Bound) -> tuple[float, LinearMap] | None:
     return (weight, core.operator) if isinstance(core, QuadraticForm) else None
 
 
+def counts_of(function: Bound) -> tuple[float, Array] | None:
+    """The weight and the counts, if the function is a multiple of a Poisson loss."""
+    weight, core = unscaled(function)
+    return (weight, core.counts) if isinstance(core, PoissonLoss) else None
+
+
 class SimplexData(NamedTuple):
     """Σx = total, lower ≤ x ≤ upper and, if there is a normal, ⟨normal, x⟩ ≤ bound. x is flat.
 

@@ -1,6 +1,8 @@
 """Euclidean norms, of all entries or of groups, and the largest absolute entry."""
 
 import math
+from functools import reduce
+from string import ascii_letters
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,8 @@ from pommel.functions.entrywise import Entrywise
 from pommel.functions.kinds import Norm
 from pommel.functions.plain import Groups, Piecewise
 from pommel.functions.simplex import largest_of, onto_simplex
+
+_FEW_CHANNELS = 4
 
 
 class EuclideanNorm(Norm):
@@ -75,10 +79,15 @@ class AxisNorm(Norm):
         self.dual_diameter = 2 * math.sqrt(self.size / self._length)
 
     def _lengths(self, x: Array) -> Array:
-        if self.axes == (0,) and x.ndim > 1:  # no temporary as large as x
-            squares: Array = np.einsum("i...,i...->...", x, x)[np.newaxis]
-        else:
-            squares = np.square(x).sum(axis=self.axes, keepdims=True)
+        every = ascii_letters[: x.ndim]
+        kept = "".join(letter for axis, letter in enumerate(every) if axis not in self.axes)
+        if x.ndim - 1 in self.axes and x.shape[-1] <= _FEW_CHANNELS and kept:
+            # NumPy is slow to sum along a short last axis.
+            rule = f"{every[:-1]},{every[:-1]}->{kept}"
+            layers = (np.einsum(rule, z, z) for z in np.moveaxis(x, -1, 0))
+            squares: Array = np.expand_dims(reduce(np.add, layers), self.axes)
+        else:  # no temporary as large as x
+            squares = np.expand_dims(np.einsum(f"{every},{every}->{kept}", x, x), self.axes)
         return np.sqrt(squares, out=squares)
 
     def value(self, x: Array) -> float:

@@ -56,7 +56,7 @@ def on_entries(function: Bound, operator: LinearMap, offset: Array | None) -> En
         return None
     rows, columns, factors = selection
     shift = np.zeros(entries.size) if offset is None else offset.ravel()
-    idle = np.setdiff1d(np.arange(entries.size), rows)
+    idle = np.delete(np.arange(entries.size), rows)
     fixed = entries.take(idle).value(-shift[idle]) if len(idle) else 0.0
     if fixed == math.inf or not len(rows):
         return None

@@ -1,5 +1,6 @@
 """Weighted sums of shifted copies of a vector: direct convolution, whose twin is the FFT."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from pommel._base.arrays import Array
 from pommel.kernels.runtime import kernel, prange
 from pommel.kernels.vectors import flat
 
-COMPILED_FROM = 1 << 15
+COMPILED_FROM = 1 << 13
 
 _CHUNK = 1024
 
@@ -18,6 +19,29 @@ def shifted_sum(x: Array, shifts: Any, weights: Array) -> Array:
     out = np.empty(x.shape)
     _shifted_sum(flat(x), shifts, weights, int(np.abs(shifts).max(initial=0)), out.reshape(-1))
     return out
+
+
+def replace_slices(x: Array, axis: int, matrix: tuple[Any, Any, Any, Array], out: Array) -> None:
+    """Overwrite some slices of `out` along `axis` with weighted sums of those of x.
+
+    `matrix` is (targets, starts, sources, weights): slice targets[k] takes the sources and the
+    weights from starts[k] to starts[k + 1].
+    """
+    lengths = math.prod(x.shape[:axis]), x.shape[axis], math.prod(x.shape[axis + 1 :])
+    _replace_slices(flat(x), lengths, matrix, out.reshape(-1))
+
+
+@kernel(parallel=True, reorder=True)
+def _replace_slices(x: Array, lengths: Any, matrix: Any, out: Array) -> None:
+    outer, length, inner = lengths
+    targets, starts, sources, weights = matrix
+    for k in prange(targets.size):
+        for block in range(outer):
+            for j in range(block * length * inner, (block * length + 1) * inner):
+                total = 0.0
+                for entry in range(np.uint64(starts[k]), np.uint64(starts[k + 1])):
+                    total += weights[entry] * x[np.uint64(j + sources[entry] * inner)]
+                out[np.uint64(j + targets[k] * inner)] = total
 
 
 @kernel(parallel=True)
@@ -47,3 +71,6 @@ def _shifted_sum(x: Array, shifts: Any, weights: Array, reach: int, out: Array) 
 def examples() -> None:
     """Call each kernel once."""
     shifted_sum(np.ones(2), np.arange(2), np.ones(2))
+    replace_slices(
+        np.ones(2), 0, (np.arange(1), np.arange(2), np.arange(1), np.ones(1)), np.ones(2)
+    )

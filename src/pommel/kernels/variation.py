@@ -11,14 +11,17 @@ wedges between them are filled. The bits are those of plain sweeps, one after an
 """
 
 import math
-from typing import Any, NamedTuple, TypeAlias
+from functools import cache
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy import uint64
 from numpy.typing import DTypeLike, NDArray
 
 from pommel._base.arrays import Shape
+from pommel.kernels.pointwise import Table, prox_in_place, table
 from pommel.kernels.runtime import kernel, prange
+from pommel.kernels.vectors import read_only
 
 Pixels: TypeAlias = NDArray[np.floating[Any]]
 
@@ -26,24 +29,6 @@ _DEPTH = 8  # steps in one wavefront
 _THREADED_FROM = 1 << 14
 _CACHE_LINE = 64
 _PASSES = 100_000  # NumPy's work on a whole solve, in matrix-vector products
-
-
-class Sums(NamedTuple):
-    """What one pass tells of a pair (x, p).
-
-    Attributes:
-        fit: ½‖x − f‖².
-        variation: TV(x).
-        pairing: ⟨Dx, p⟩.
-        misfit: How much ½‖x − f‖² + reach·⟨Dx, p⟩ exceeds its minimum over the box.
-        longest: The largest dual norm of p at a pixel.
-    """
-
-    fit: float
-    variation: float
-    pairing: float
-    misfit: float
-    longest: float
 
 
 def buffer(shape: Shape, dtype: DTypeLike) -> Pixels:
@@ -65,42 +50,37 @@ def far_edges(p: Pixels) -> list[Pixels]:
 
 
 def advance(
-    f: Pixels, x: Pixels, ahead: Pixels, p: Pixels, steps: Pixels, limits: Pixels, isotropic: bool
+    arrays: tuple[Pixels, Pixels, Pixels, Pixels],
+    steps: Pixels,
+    limits: Pixels,
+    isotropic: bool,
+    function: Table | None = None,
 ) -> None:
-    """Take one step, in place, for each row (σ, a, b, θ) of `steps`.
+    """Take one step on the arrays (f, x, ahead, p), in place, for each row of `steps`.
 
-        p ← p + σ·D·ahead, projected on the balls of radius r
-        x⁺ = x + a·(f − x) − b·Dᵀp, clipped to the box;   ahead ← x⁺ + θ·(x⁺ − x)
+    A row is (σ, a, c, b, τ, θ, ρ), and `limits` is (r, lower, upper, the scales of D's axes).
 
-    `limits` is (r, lower, upper), and `ahead` is a `buffer`. All arrays are contiguous, and all
+        p⁺ = p + σ·D·ahead, projected on the balls of radius r;   p ← p⁺ + ρ·(p⁺ − p)
+        x⁺ = the prox of τ·function at x + a·(f − c·x) − b·Dᵀp, clipped to the box
+        ahead ← x⁺ + θ·(x⁺ − x);   x ← x⁺ + ρ·(x⁺ − x)
+
+    `ahead` is a `buffer`, and the function's stretch is a slab. All arrays are contiguous, and all
     float32 or all float64.
     """
-    bands = _bands(x)
-    arrays = _frozen(f), x.reshape(-1), ahead.reshape(-1), p.reshape(-1)
+    f, x, ahead, p = arrays
+    bands = band_count(x)
+    flat = read_only(f).reshape(-1), x.reshape(-1), ahead.reshape(-1), p.reshape(-1)
     scratch = buffer((bands, x.shape[-1]), x.dtype)
     run = _advance if bands > 1 else _advance.serial
-    run(arrays, p.shape, steps, limits, isotropic, scratch)
+    run(flat, p.shape, steps, limits, isotropic, function or _nothing(x.dtype), scratch)
 
 
-def measure(f: Pixels, x: Pixels, p: Pixels, reach: float, box: Pixels, isotropic: bool) -> Sums:
-    """The sums of (x, p), with no temporary image. `box` is (lower, upper)."""
-    bands = _bands(x)
-    scratch, table = buffer((bands, 3, x.shape[-1]), x.dtype), np.empty((4, x.shape[1]))
-    numbers = x.dtype.type(reach), box[0], box[1]
-    run = _measure if bands > 1 else _measure.serial
-    run((_frozen(f), _frozen(x), _frozen(p)), p.shape, numbers, isotropic, scratch, table)
-    fit, variation, pairing, misfit = table.sum(axis=1).tolist()
-    return Sums(fit / 2, variation, pairing, misfit / 2, math.sqrt(scratch[:, 2].max()))
+@cache
+def _nothing(dtype: DTypeLike) -> Table:
+    return table(0, dtype)
 
 
-def _frozen(array: Pixels) -> Pixels:
-    """A flat read-only view, so that writable and read-only arrays share one compilation."""
-    view = np.ascontiguousarray(array).reshape(-1)
-    view.flags.writeable = False
-    return view
-
-
-def _bands(x: Pixels) -> int:
+def band_count(x: Pixels) -> int:
     """An even number of bands, each deep enough for a wavefront, or else 1."""
     slabs = x.shape[1]
     if x.size < _THREADED_FROM or slabs < 4 * _DEPTH + 4:
@@ -109,7 +89,7 @@ def _bands(x: Pixels) -> int:
 
 
 @kernel
-def _neighbour(shape: Any, axis: int, slab: int, row: int) -> tuple[int, int]:
+def neighbour(shape: Any, axis: int, slab: int, row: int) -> tuple[int, int]:
     """The stride of a difference, and how many pixels of this row have one."""
     axes, _, slabs, rows, width = shape
     if axis == axes - 1:
@@ -120,7 +100,7 @@ def _neighbour(shape: Any, axis: int, slab: int, row: int) -> tuple[int, int]:
 
 
 @kernel
-def _places(shape: Any, channel: int, slab: int) -> tuple[Any, Any, Any, Any]:
+def places(shape: Any, channel: int, slab: int) -> tuple[Any, Any, Any, Any]:
     """Where a slab starts in x and in p's first layer; where the slab above does (for the first,
     the last, which is zero); and where it starts in p's middle and last layers."""
     axes, channels, slabs, rows, width = shape
@@ -137,6 +117,7 @@ def _sweep(
     steps: Pixels,
     limits: Pixels,
     isotropic: bool,
+    function: Any,
     sizes: Pixels,
     top: int,
     bottom: int,
@@ -149,6 +130,9 @@ def _sweep(
     axes, channels, slabs, rows, width = shape
     plane, depth, one = slabs * rows * width, len(steps), uint64(1)
     r, lower, upper = limits[0], limits[1], limits[2]
+    scale_down, scale_middle, scale_across = limits[3], limits[4], limits[2 + axes]
+    parts, size = function[0], uint64(rows * width)
+    plain = not (parts[0] or parts[1] or parts[2] or parts[3])
     for front in range(top, bottom + 2 * depth):
         for t in range(depth):
             slab = front - t
@@ -157,11 +141,15 @@ def _sweep(
             else:
                 first, first_primal = (top + t, top + t + 1) if top else (top, top)
                 end = end_primal = bottom - t if bottom < slabs else slabs
-            rise, share, push, momentum = steps[t, 0], steps[t, 1], steps[t, 2], steps[t, 3]
+            rise, share, hold, push = steps[t, 0], steps[t, 1], steps[t, 2], steps[t, 3]
+            step, momentum, beyond = steps[t, 4], steps[t, 5], steps[t, 6]
+            rise_down, rise_across = rise * scale_down, rise * scale_across
 
             for row in range(rows if first <= slab < end else 0):
                 if not (isotropic and axes * channels == 2):
-                    _ascend_row(ahead, p, shape, slab, row, rise, r, isotropic, sizes)
+                    _ascend_row(
+                        ahead, p, shape, slab, row, (rise, beyond), limits, isotropic, sizes
+                    )
                     continue
                 # A grey picture, in registers. Indexing by `row` keeps the compiler's tests for
                 # overlap within this loop: over the falling slabs they fail, and it runs scalar.
@@ -170,20 +158,39 @@ def _sweep(
                 across, last = here + uint64(plane), uint64(width - 1)
                 for j in range(uint64(width)):
                     centre, right = ahead[here + j], ahead[here + j + one]
-                    u = p[here + j] + rise * (ahead[below + j] - centre)
-                    v = p[across + j] + rise * ((right if j < last else centre) - centre)
+                    old_u, old_v = p[here + j], p[across + j]
+                    u = old_u + rise_down * (ahead[below + j] - centre)
+                    v = old_v + rise_across * ((right if j < last else centre) - centre)
                     shrink = r / np.sqrt(max(u * u + v * v, r * r))
-                    p[here + j], p[across + j] = u * shrink, v * shrink
+                    u, v = u * shrink, v * shrink
+                    p[here + j], p[across + j] = u + beyond * (u - old_u), v + beyond * (v - old_v)
 
             for channel in range(channels if first_primal <= slab < end_primal else 0):
-                here, above, middle, across = _places(shape, channel, slab)
-                for j in range(uint64(rows * width)):
-                    pull = (p[here + j] - p[above + j]) + (p[across + j] - p[across + j - one])
+                here, above, middle, across = places(shape, channel, slab)
+                for j in range(size):
+                    pull = scale_down * (p[here + j] - p[above + j])
+                    pull += scale_across * (p[across + j] - p[across + j - one])
                     if axes == 3:
-                        pull += p[middle + j] - p[middle + j - uint64(width)]
+                        pull += scale_middle * (p[middle + j] - p[middle + j - uint64(width)])
                     old = x[here + j]
-                    new = min(max(old + (share * (f[here + j] - old) + push * pull), lower), upper)
-                    x[here + j], ahead[here + j] = new, new + momentum * (new - old)
+                    new = old + (share * (f[here + j] - hold * old) + push * pull)
+                    if plain:
+                        new = min(max(new, lower), upper)
+                        x[here + j] = new + beyond * (new - old)
+                        new += momentum * (new - old)
+                    ahead[here + j] = new
+                if not plain:
+                    _finish_slab(function, x, ahead, here, size, (step, momentum, beyond))
+
+
+@kernel(reorder=True)
+def _finish_slab(function: Any, x: Pixels, ahead: Pixels, here: Any, size: Any, row: Any) -> None:
+    """The rest of a primal step, where `ahead` holds the point whose prox is wanted."""
+    step, momentum, beyond = row
+    prox_in_place(function, ahead, here, size, step)
+    for j in range(size):
+        new, move = ahead[here + j], ahead[here + j] - x[here + j]
+        x[here + j], ahead[here + j] = new + beyond * move, new + momentum * move
 
 
 @kernel(reorder=True)
@@ -193,118 +200,59 @@ def _ascend_row(
     shape: Any,
     slab: int,
     row: int,
-    rise: Any,
-    r: Any,
+    rates: Any,
+    limits: Pixels,
     isotropic: bool,
     sizes: Pixels,
 ) -> None:
     """The dual step on one row, for any number of axes and channels."""
     axes, channels, slabs, rows, width = shape
     plane, first = slabs * rows * width, (slab * rows + row) * width
+    r, beyond = limits[0], rates[1]
     for j in range(uint64(width)):
         sizes[j] = 0
-    for part in range(axes * channels):
-        stride, count = _neighbour(shape, part // channels, slab, row)
-        here = uint64(part % channels * plane + first)
-        there, dual = here + uint64(stride), uint64(part * plane + first)
-        for j in range(uint64(count)):
-            u = p[dual + j] + rise * (ahead[there + j] - ahead[here + j])
-            p[dual + j] = u if isotropic else min(max(u, -r), r)
-            sizes[j] += u * u
-    if isotropic:
-        for j in range(uint64(width)):
-            sizes[j] = r / np.sqrt(max(sizes[j], r * r))
+    for writing in range(0 if isotropic else 1, 2):  # the first round finds each pixel's norm
         for part in range(axes * channels):
-            dual = uint64(part * plane + first)
-            for j in range(uint64(width)):
-                p[dual + j] *= sizes[j]
+            stride, count = neighbour(shape, part // channels, slab, row)
+            here = uint64(part % channels * plane + first)
+            there, dual = here + uint64(stride), uint64(part * plane + first)
+            rise = rates[0] * limits[3 + part // channels]
+            for j in range(uint64(0 if writing else count)):
+                u = p[dual + j] + rise * (ahead[there + j] - ahead[here + j])
+                sizes[j] += u * u
+            for j in range(uint64(count if writing else 0)):
+                old, shrink = p[dual + j], sizes[j]
+                u = old + rise * (ahead[there + j] - ahead[here + j])
+                u = u * shrink if isotropic else min(max(u, -r), r)
+                p[dual + j] = u + beyond * (u - old)
+        for j in range(uint64(0 if writing else width)):
+            sizes[j] = r / np.sqrt(max(sizes[j], r * r))
 
 
 @kernel(parallel=True)
 def _advance(
-    arrays: Any, shape: Any, steps: Pixels, limits: Pixels, isotropic: bool, scratch: Pixels
+    arrays: Any,
+    shape: Any,
+    steps: Pixels,
+    limits: Pixels,
+    isotropic: bool,
+    function: Any,
+    scratch: Pixels,
 ) -> None:
-    f, x, ahead, p = arrays
     slabs, bands = shape[2], len(scratch)
     for first in range(0, len(steps), _DEPTH):
         block = steps[first : first + _DEPTH]
         for seams in range(2):
-            for task in prange(bands - seams):
-                band = np.int64(task)
+            for band in prange(bands - seams):
                 top, bottom = (band + seams) * slabs // bands, (band + 1) * slabs // bands
                 _sweep(
-                    (f, x, ahead, p), shape, block, limits, isotropic, scratch[band], top, bottom
+                    arrays, shape, block, limits, isotropic, function, scratch[band], top, bottom
                 )
-
-
-@kernel(reorder=True)
-def _measure_slabs(
-    arrays: Any,
-    shape: Any,
-    numbers: Any,
-    isotropic: bool,
-    scratch: Pixels,
-    top: int,
-    bottom: int,
-    table: Pixels,
-) -> None:
-    """Write the sums of each slab to `table`, and the largest squared duals to scratch[2]."""
-    f, x, p = arrays
-    axes, channels, slabs, rows, width = shape
-    reach, lower, upper = numbers
-    plane, parts, one = slabs * rows * width, axes * channels, uint64(1)
-    slopes, duals, longest = scratch[0], scratch[1], scratch[2]
-    zero = reach - reach  # of the arrays' own type
-    for slab in range(top, bottom):
-        fit = variation = pairing = misfit = zero
-        for row in range(rows):
-            first = (slab * rows + row) * width
-            for part in range(parts):
-                stride, count = _neighbour(shape, part // channels, slab, row)
-                here = uint64(part % channels * plane + first)
-                there, dual = here + uint64(stride), uint64(part * plane + first)
-                for j in range(uint64(count)):
-                    slope, u = x[there + j] - x[here + j], p[dual + j]
-                    pairing += slope * u
-                    slopes[j] += slope * slope
-                    duals[j] += u * u
-                if not isotropic or part == parts - 1:
-                    for j in range(uint64(width)):
-                        variation += np.sqrt(slopes[j])
-                        longest[j] = max(longest[j], duals[j])
-                        slopes[j] = duals[j] = zero
-        for channel in range(channels):
-            here, above, middle, across = _places(shape, channel, slab)
-            for j in range(uint64(rows * width)):
-                pull = (p[here + j] - p[above + j]) + (p[across + j] - p[across + j - one])
-                if axes == 3:
-                    pull += p[middle + j] - p[middle + j - uint64(width)]
-                at = x[here + j]
-                change = at - f[here + j]
-                slope = change - reach * pull
-                excess = min(max(slope, at - upper), at - lower)  # x less the minimiser
-                fit += change * change
-                misfit += excess * (slope + slope - excess)
-        table[0, slab], table[1, slab] = fit, variation
-        table[2, slab], table[3, slab] = pairing, misfit
-
-
-@kernel(parallel=True)
-def _measure(
-    arrays: Any, shape: Any, numbers: Any, isotropic: bool, scratch: Pixels, table: Pixels
-) -> None:
-    f, x, p = arrays
-    bands = len(scratch)
-    for task in prange(bands):
-        band = np.int64(task)
-        top, bottom = band * shape[2] // bands, (band + 1) * shape[2] // bands
-        _measure_slabs((f, x, p), shape, numbers, isotropic, scratch[band], top, bottom, table)
 
 
 def examples() -> None:
     """Call each kernel once in each precision."""
     for dtype in (np.float32, np.float64):
         f, x, ahead = (buffer((1, 2, 1, 2), dtype) for _ in range(3))
-        p, limits = buffer((2, *x.shape), dtype), buffer((3,), dtype)
-        advance(f, x, ahead, p, buffer((1, 4), dtype), limits, True)
-        measure(f, x, p, 1.0, limits[1:], True)
+        p, limits = buffer((2, *x.shape), dtype), buffer((6,), dtype)
+        advance((f, x, ahead, p), buffer((1, 7), dtype), limits, True)

@@ -52,6 +52,7 @@ class LinearMap(ABC):
     storage = Storage.TRANSFORM
     parts: tuple["LinearMap", ...] = ()  # the maps that it is built from
     trusted = True  # holds no products of the user's, whose adjoint may be wrong
+    noise = 0.0  # if it is the user's and coarser than float64, its products' error over ‖x‖
     cancels = True  # False if each entry of Kx is rounded relative to itself, not to larger terms
     known_norm: float | None = None  # ‖K‖ or a tight upper bound, where a formula gives it
     norm_is_exact = False  # `known_norm` is ‖K‖ itself
@@ -163,7 +164,7 @@ class LinearMap(ABC):
         if input_shape[:-1] == self.input_shape:
             return self.columns(input_shape[-1])
         if _foldable(input_shape, self.input_shape):
-            return Reshaped(self, input_shape, self.output_shape)
+            return self.between(input_shape, self.output_shape)
         raise InputError(
             f"an operator of shape {self.shape} takes x of shape {self.input_shape}, not "
             f"{input_shape}; check its columns against the variable, or transpose it"
@@ -175,7 +176,11 @@ class LinearMap(ABC):
             return self
         if math.prod(output_shape) != self.shape[0]:
             raise self._wrong_output(output_shape)
-        return Reshaped(self, self.input_shape, output_shape)
+        return self.between(self.input_shape, output_shape)
+
+    def between(self, input_shape: Shape, output_shape: Shape) -> "LinearMap":
+        """The same matrix between arrays of these shapes, which have as many entries as its own."""
+        return Reshaped(self, input_shape, output_shape)
 
     def input_for(self, output_shape: Shape) -> Shape:
         """The shape of the variable whose image has this shape: the inverse of `bind`."""

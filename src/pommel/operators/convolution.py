@@ -31,34 +31,21 @@ class ConvolutionMap(LinearMap):
         factors = _factors(weights)
         few_taps = sum(map(np.count_nonzero, factors)) <= _MOST_TAPS
         direct = few_taps and math.prod(shape) >= taps.COMPILED_FROM
-        # x gets a margin that holds what lies beyond its border, unless the transform's own
-        # wrapping round is just that.
-        margin = direct or boundary != "periodic"
-        self._margins = [((k - 1) // 2, k // 2) if margin else (0, 0) for k in weights.shape]
-        self._margins += [(0, 0)] * (len(shape) - weights.ndim)
-        sides = list(zip(shape, self._margins, strict=True))
-        self._window = tuple(slice(before, before + n) for n, (before, _) in sides)
-        padded = tuple(n + sum(ends) for n, ends in sides)
-        self._filter = _Taps(factors, padded) if direct else _Fourier(weights, padded, margin)
+        self._filter: _Separable | _Padded
+        if direct and len(factors) == weights.ndim:
+            self._filter = _Separable(factors, shape, boundary)
+        else:
+            self._filter = _Padded(weights, shape, boundary, direct)
         self.cost = self._filter.cost
         if boundary == "periodic":
             self.known_norm = float(np.abs(_spectrum(weights, shape[: weights.ndim])).max())
             self.norm_is_exact = True
 
     def apply(self, x: Array) -> Array:
-        padded = np.pad(x, self._margins, _PAD_MODES[self.boundary])
-        return np.ascontiguousarray(self._filter(padded, adjoint=False)[self._window])
+        return self._filter.apply(x)
 
     def adjoint(self, y: Array) -> Array:
-        spread = self._filter(np.pad(y, self._margins), adjoint=True)
-        for axis, (before, after) in enumerate(self._margins):
-            if before + after and self.boundary != "zero":
-                # Each slice of the margin goes back to the slice that it is a copy of.
-                length, slices = self.input_shape[axis], np.moveaxis(spread, axis, 0)
-                source = np.pad(np.arange(length), (before, after), _PAD_MODES[self.boundary])
-                for i in (*range(before), *range(before + length, source.size)):
-                    slices[before + source[i]] += slices[i]
-        return np.ascontiguousarray(spread[self._window])
+        return self._filter.adjoint(y)
 
     def columns(self, count: int) -> LinearMap:
         return ConvolutionMap(self.kernel, (*self.input_shape, count), self.boundary)
@@ -68,6 +55,72 @@ class ConvolutionMap(LinearMap):
         # Rows of |K| add up to at most Σ|kernel|; mirroring can double a column's sum on each axis.
         mirrored = self.kernel.ndim if self.boundary == "reflect" else 0
         return float(np.abs(self.kernel).sum()) * math.sqrt(2.0**mirrored)
+
+
+class _Separable:
+    """A kernel along each axis in turn. The slices near the borders are worked out apart."""
+
+    def __init__(self, factors: list[Array], shape: Shape, boundary: str) -> None:
+        self._passes = [
+            (axis, _Taps(factor, shape), _borders(factor.ravel(), shape[axis], boundary))
+            for axis, factor in enumerate(factors)
+        ]
+        self.cost = sum(each.cost for _, each, _ in self._passes)
+
+    def apply(self, x: Array, adjoint: bool = False) -> Array:
+        for axis, inside, borders in self._passes:
+            x, before = inside(x, adjoint), x
+            taps.replace_slices(before, axis, borders[adjoint], x)
+        return x
+
+    def adjoint(self, y: Array) -> Array:
+        return self.apply(y, adjoint=True)
+
+
+def _borders(line: Array, length: int, boundary: str) -> list[Any]:
+    """The rows near both ends of a convolution's matrix and of its transpose."""
+    reach, index = line.size // 2, np.arange(length)
+    depth = np.minimum(index, length - 1 - index)
+    source = np.pad(index + 1, reach, _PAD_MODES[boundary]) - 1  # −1 stands for a zero
+    rows, tap = (each.ravel() for each in np.meshgrid(index[depth < 2 * reach], range(line.size)))
+    columns, targets = source[rows + 2 * reach - tap], index[depth < reach]
+    matrices = []
+    for own, other in ((rows, columns), (columns, rows)):
+        kept = np.flatnonzero((columns >= 0) & (depth[own] < reach))
+        kept = kept[np.argsort(own[kept], kind="stable")]
+        starts = np.append(np.searchsorted(own[kept], targets), len(kept))
+        matrices.append((targets, starts, other[kept], line[tap[kept]]))
+    return matrices
+
+
+class _Padded:
+    """Any kernel, on x with a margin that holds what lies beyond its border."""
+
+    def __init__(self, kernel: Array, shape: Shape, boundary: str, direct: bool) -> None:
+        margin = direct or boundary != "periodic"  # the transform wraps round by itself
+        self._boundary = boundary
+        self._margins = [((k - 1) // 2, k // 2) if margin else (0, 0) for k in kernel.shape]
+        self._margins += [(0, 0)] * (len(shape) - kernel.ndim)
+        sides = list(zip(shape, self._margins, strict=True))
+        self._window = tuple(slice(before, before + n) for n, (before, _) in sides)
+        padded = tuple(n + sum(ends) for n, ends in sides)
+        self._filter = _Taps(kernel, padded) if direct else _Fourier(kernel, padded, margin)
+        self.cost = self._filter.cost + 2 * math.prod(padded)
+
+    def apply(self, x: Array) -> Array:
+        padded = np.pad(x, self._margins, _PAD_MODES[self._boundary])
+        return np.ascontiguousarray(self._filter(padded, adjoint=False)[self._window])
+
+    def adjoint(self, y: Array) -> Array:
+        spread = self._filter(np.pad(y, self._margins), adjoint=True)
+        for axis, (before, after) in enumerate(self._margins):
+            if before + after and self._boundary != "zero":
+                # Each slice of the margin goes back to the slice that it is a copy of.
+                length, slices = y.shape[axis], np.moveaxis(spread, axis, 0)
+                source = np.pad(np.arange(length), (before, after), _PAD_MODES[self._boundary])
+                for i in (*range(before), *range(before + length, source.size)):
+                    slices[before + source[i]] += slices[i]
+        return np.ascontiguousarray(spread[self._window])
 
 
 class _Fourier:
@@ -94,21 +147,17 @@ class _Fourier:
 
 
 class _Taps:
-    """Convolution with each of `factors` in turn. It is right everywhere but in the margin."""
+    """Direct convolution. It is right wherever the kernel stays inside the array."""
 
-    def __init__(self, factors: list[Array], shape: Shape) -> None:
-        strides = np.array([math.prod(shape[axis + 1 :]) for axis in range(factors[0].ndim)])
-        self.passes = [
-            ((np.array(factor.shape) // 2 - np.argwhere(factor)) @ strides, factor[factor != 0])
-            for factor in factors
-        ]
+    def __init__(self, kernel: Array, shape: Shape) -> None:
+        strides = np.array([math.prod(shape[axis + 1 :]) for axis in range(kernel.ndim)])
+        self._shifts = (np.array(kernel.shape) // 2 - np.argwhere(kernel)) @ strides
+        self._weights = kernel[kernel != 0]
         # A tap runs in the first-level cache, at about a fifth of the cost of a matrix's entry.
-        self.cost = math.prod(shape) * (4 + sum(weights.size for _, weights in self.passes) / 5)
+        self.cost = math.prod(shape) * (2 + self._weights.size / 5)
 
     def __call__(self, x: Array, adjoint: bool) -> Array:
-        for shifts, weights in self.passes:
-            x = taps.shifted_sum(x, -shifts if adjoint else shifts, weights)
-        return x
+        return taps.shifted_sum(x, -self._shifts if adjoint else self._shifts, self._weights)
 
 
 def _spectrum(kernel: Array, lengths: Shape) -> Any:

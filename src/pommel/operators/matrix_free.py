@@ -7,6 +7,7 @@ import numpy as np
 
 from pommel._base.arrays import Array, Shape, as_shape
 from pommel._base.errors import InputError
+from pommel._base.pairs import as_complex, as_pairs
 from pommel.operators.base import LinearMap, Storage
 
 # Nothing tells what a product costs. This is about a transform's cost for each entry.
@@ -27,8 +28,6 @@ class MatrixFree(LinearMap):
             raise InputError(f"{name}.shape must be (rows, columns), not {shape}")
         if not callable(getattr(source, "rmatvec", None)):
             raise InputError(f"{name} has no rmatvec; add the product with the transpose")
-        if getattr(getattr(source, "dtype", None), "kind", "f") == "c":
-            raise InputError(f"{name} is complex; pass its real and imaginary parts as real data")
         self.source = source
         self.name = name
         self.output_shape = _folded(getattr(source, "dimsd", None), shape[0])
@@ -46,19 +45,41 @@ class MatrixFree(LinearMap):
         return self._call("rmatvec", y, self.input_shape)
 
     def _call(self, method: str, x: Array, shape: Shape) -> Array:
+        result = self._result(method, x, shape)
+        if result.dtype.kind == "c":
+            raise InputError(
+                f"{self.name}.{method} returned complex numbers; it must return real ones, unless "
+                f"{self.name}.dtype is complex"
+            )
+        return np.array(result, dtype=np.float64, order="C")
+
+    def _result(self, method: str, x: Any, shape: Shape) -> Any:
         try:
             result = np.asarray(getattr(self.source, method)(x.flatten()))
         except NotImplementedError:
             raise InputError(f"{self.name}.{method} is not implemented; define it") from None
-        if result.dtype.kind not in "fiub":
-            kind = "complex numbers" if result.dtype.kind == "c" else "no array of numbers"
-            raise InputError(f"{self.name}.{method} returned {kind}; it must return real ones")
+        if result.dtype.kind not in "fiubc":
+            raise InputError(
+                f"{self.name}.{method} returned no array of numbers; it must return one"
+            )
         if result.size != math.prod(shape):
             raise InputError(
                 f"{self.name}.{method} returned shape {result.shape}; by {self.name}.shape = "
                 f"{self.shape} it must return {math.prod(shape)} entries"
             )
-        return np.array(result, dtype=np.float64, order="C").reshape(shape)
+        return result.reshape(shape)
+
+
+class ComplexFree(MatrixFree):
+    """The same for an operator whose `dtype` is complex, on pairs of real and imaginary parts."""
+
+    def __init__(self, source: Any, name: str) -> None:
+        super().__init__(source, name)
+        self.input_shape, self.output_shape = (*self.input_shape, 2), (*self.output_shape, 2)
+        self.cost *= 2
+
+    def _call(self, method: str, x: Array, shape: Shape) -> Array:
+        return as_pairs(self._result(method, as_complex(x), shape[:-1])).copy()
 
 
 class Subclassed(MatrixFree):

@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Literal
 
 import numpy as np
@@ -10,20 +10,24 @@ from numpy.typing import ArrayLike
 
 from pommel._base.arrays import Array, Shape, as_array, as_number, as_shape
 from pommel._base.errors import InputError
+from pommel._base.pairs import as_complex, as_numbers, as_pairs, is_complex
 from pommel.operators.base import LinearMap
-from pommel.operators.blocks import Chain, Stacked
-from pommel.operators.convert import as_map
+from pommel.operators.complex import ComplexMap, chained, from_parts, on_pairs, stacked
+from pommel.operators.convert import as_any_map
 from pommel.operators.convolution import ConvolutionMap
 from pommel.operators.diagonal import DiagonalMap, IdentityMap, MaskMap
 from pommel.operators.difference import DifferenceMap
+from pommel.operators.fourier import FourierMap
 from pommel.operators.matrix_free import Subclassed
 from pommel.operators.matrix_stack import MatrixCombination
+from pommel.operators.radon import RadonMap
 
 
 class Operator:
     """A linear map K from arrays of `input_shape` to arrays of `output_shape`.
 
-    ``K @ x`` applies it, ``K @ L`` composes, ``c * K`` scales and ``K.T`` is the adjoint.
+    ``K @ x`` applies it, ``K @ L`` composes, ``c * K`` scales and ``K.T`` is the adjoint: for a
+    complex operator, the conjugate transpose.
     """
 
     input_shape: Shape
@@ -53,13 +57,13 @@ class Operator:
 
     def matvec(self, x: ArrayLike) -> Array:
         """Kx. A flat `x` gives a flat result, as in SciPy; ``K @ x`` keeps `output_shape`."""
-        array = as_array(x, "x")
-        image = self._map @ array
+        array = as_numbers(x, "x")
+        image: Array = self._applied(array)
         return image.reshape(-1) if array.ndim == 1 else image
 
     def rmatvec(self, y: ArrayLike) -> Array:
         """Kᵀy. A flat `y` gives a flat result, as in SciPy."""
-        return self.T.matvec(as_array(y, "y"))
+        return self.T.matvec(as_numbers(y, "y"))
 
     def norm(self) -> float:
         """‖K‖₂, the largest singular value: by formula, or else by Lanczos iteration."""
@@ -68,10 +72,17 @@ class Operator:
     def __matmul__(self, other: Any) -> Any:
         if any(hasattr(other, mark) for mark in ("matvec", "tocsr")):
             return Product(self, other)
-        return self._map @ as_array(other, "x")
+        return self._applied(as_numbers(other, "x"))
+
+    def _applied(self, x: Any) -> Any:
+        if not is_complex(x):
+            return self._map @ x
+        return as_complex(on_pairs(self._map.bind(x.shape)).apply(as_pairs(x)))
 
     def __rmatmul__(self, other: Any) -> Any:
-        return self.T @ other if np.ndim(other) == 1 else Product(other, self)
+        if np.ndim(other) != 1:
+            return Product(other, self)
+        return (self.T @ as_numbers(other, "x").conj()).conj()
 
     def __mul__(self, factor: float) -> "Operator":
         if not isinstance(factor, numbers.Number):
@@ -92,13 +103,13 @@ def as_operator(thing: Any, name: str) -> Operator:
     if isinstance(thing, Operator):
         return thing
     operator = Operator()
-    operator._hold(as_map(thing, name))
+    operator._hold(as_any_map(thing, name))
     return operator
 
 
 def norm(A: object) -> float:
     """‖A‖₂, the largest singular value of a matrix or operator of any kind."""
-    return as_map(A, "A").norm()
+    return as_any_map(A, "A").norm()
 
 
 class Identity(Operator):
@@ -116,11 +127,12 @@ class Diagonal(Operator):
     """The entrywise product x ↦ d·x.
 
     Args:
-        d: The diagonal, in the shape of x.
+        d: The diagonal, real or complex, in the shape of x.
     """
 
     def __init__(self, d: ArrayLike) -> None:
-        self._hold(DiagonalMap(np.atleast_1d(as_array(d, "d", copy=True))))
+        entries = np.atleast_1d(as_numbers(d, "d", copy=True))
+        self._hold(from_parts(DiagonalMap, entries) if is_complex(d) else DiagonalMap(entries))
 
 
 class Mask(Diagonal):
@@ -145,10 +157,17 @@ class Difference(Operator):
     Args:
         shape: The shape of x, or its length.
         axes: The axis or axes to differ along; all by default.
+        spacing: What the differences are divided by: a number, or one for each of `axes`.
     """
 
-    def __init__(self, shape: int | Shape, axes: int | Sequence[int] | None = None) -> None:
-        self._hold(DifferenceMap(shape, axes))
+    def __init__(
+        self,
+        shape: int | Shape,
+        axes: int | Sequence[int] | None = None,
+        *,
+        spacing: ArrayLike | None = None,
+    ) -> None:
+        self._hold(DifferenceMap(shape, axes, spacing))
 
 
 class Convolution(Operator):
@@ -170,7 +189,37 @@ class Convolution(Operator):
         shape: int | Shape,
         boundary: Literal["periodic", "zero", "reflect"] = "periodic",
     ) -> None:
-        self._hold(ConvolutionMap(kernel, shape, boundary))
+        build = partial(ConvolutionMap, shape=shape, boundary=boundary)
+        self._hold(from_parts(build, np.asarray(kernel)) if is_complex(kernel) else build(kernel))
+
+
+class Fourier(Operator):
+    """The unitary discrete Fourier transform, ``numpy.fft.fftn(x, norm="ortho")``.
+
+    It is complex. Follow it with a `Mask` to measure only some frequencies.
+
+    Args:
+        shape: The shape of x, or its length.
+    """
+
+    def __init__(self, shape: int | Shape) -> None:
+        self._hold(ComplexMap(FourierMap(as_shape(shape))))
+
+
+class Radon(Operator):
+    """Parallel-beam projection: an image's integrals along lines, with a pixel as the unit length.
+
+    The output has shape ``(len(angles), detectors)``. Bins are one pixel wide, and centred on the
+    image. Angle 0 gives the sums of the columns, and π/2 those of the rows from the last one up.
+
+    Args:
+        shape: The height and width of x.
+        angles: The directions, in radians.
+        detectors: The number of bins. By default they just cover the image's diagonal.
+    """
+
+    def __init__(self, shape: Shape, angles: ArrayLike, *, detectors: int | None = None) -> None:
+        self._hold(RadonMap(shape, angles, detectors))
 
 
 class MatrixStack(Operator):
@@ -198,7 +247,7 @@ class Product(Operator):
             raise InputError("Product takes its operators one by one; write Product(*operators)")
         if not operators:
             raise InputError("operators is empty; give Product at least one")
-        self._hold(Chain(*_as_maps(operators)))
+        self._hold(chained(_as_maps(operators)))
 
 
 class Stack(Operator):
@@ -213,11 +262,11 @@ class Stack(Operator):
             raise InputError("operators must be a list of matrices or operators")
         if not (parts := _as_maps(operators)):
             raise InputError("operators is empty; give Stack at least one")
-        self._hold(Stacked(parts))
+        self._hold(stacked(parts))
 
 
 def _as_maps(operators: Iterable[object]) -> list[LinearMap]:
-    return [as_map(thing, f"operators[{i}]") for i, thing in enumerate(operators)]
+    return [as_any_map(thing, f"operators[{i}]") for i, thing in enumerate(operators)]
 
 
 def _is_list_of_operators(thing: object) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 
 from pommel._base.arrays import Array, Shape, as_array, as_shape
 from pommel._base.errors import InputError
+from pommel._base.pairs import as_pairs
 from pommel.functions import Function
 from pommel.functions.base import Bound
 from pommel.functions.calculus import Composition, usable_atoms
@@ -176,7 +177,9 @@ def _coupling(
 
 def _problem(problem: Problem, at: object) -> Iterator[Finding]:
     if isinstance(problem, Minimize):
-        yield from _function_alone(problem.objective, problem.shape, at)
+        shape = problem._x.shape if problem._complex else problem.shape
+        at = as_pairs(at) if problem._complex and at is not None else at
+        yield from _function_alone(problem._real, shape, at)
         return
     if isinstance(problem, VariationalInequality):
         yield from _function_alone(problem.g, problem.shape, at)

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 from pommel._base.arrays import Array, Shape, as_number, as_shape
 from pommel._base.errors import InputError
 from pommel.functions import Function
+from pommel.functions.public.complex import on_pairs
 from pommel.functions.public.function import implied_shape
 from pommel.operators.base import LinearMap
 from pommel.operators.convert import as_map
@@ -22,7 +23,7 @@ class Minimize:
     """min over x of objective(x).
 
     Args:
-        objective: Any sum of functions.
+        objective: Any sum of functions. Complex data or operators make x complex.
         shape: The shape of x, needed only where no term fixes it.
     """
 
@@ -34,7 +35,10 @@ class Minimize:
         if found is None:
             raise InputError("no term of objective fixes the shape of x; pass shape=")
         self.shape: Shape = found
-        self._x = split(objective, found or (1,), "objective")
+        # The solvers see a complex x as pairs of real numbers, along an extra last axis.
+        self._complex, inner = self.objective._complex, found or (1,)
+        self._real = on_pairs(self.objective, inner) if self._complex else self.objective
+        self._x = split(self._real, (*inner, 2) if self._complex else inner, "objective")
 
     def __repr__(self) -> str:
         return f"Minimize({self.objective!r}, shape={self.shape})"

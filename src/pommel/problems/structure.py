@@ -3,6 +3,7 @@
 from functools import cached_property
 
 from pommel._base.arrays import Array
+from pommel._base.pairs import as_complex
 from pommel.operators.base import LinearMap
 from pommel.problems import reduction
 from pommel.problems.block import VariableBlock
@@ -44,6 +45,11 @@ class Structure:
         return self.costs[0] if isinstance(self.problem, Minimize) else None
 
     @property
+    def complex(self) -> bool:
+        """Whether the user's x is complex. Blocks hold it as pairs of real numbers."""
+        return isinstance(self.problem, Minimize) and self.problem._complex
+
+    @property
     def blocks(self) -> list[VariableBlock]:
         """The one or two blocks."""
         return [self.first] if self.second is None else [self.first, self.second]
@@ -74,6 +80,7 @@ class Structure:
         if self.second is not None and self.second.own is not None and y is not None:
             y = self.second.variable(y)
         x = self.first.variable(iterate.x)
+        x = as_complex(x) if self.complex else x
         # A scalar is solved for as a vector of one entry.
         return x.reshape(self.problem.shape) if isinstance(self.problem, Minimize) else x, y
 

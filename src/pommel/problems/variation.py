@@ -2,8 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
+from typing import cast
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from pommel._base.arrays import Array, Shape
 from pommel.functions.base import Bound
@@ -22,12 +25,14 @@ class Variation:
 
     Attributes:
         shape: The shape of the image x.
-        axes: The axes of the differences D, rising. Any one other axis holds channels.
+        axes: The axes of the differences D, rising. Any other axes hold channels.
+        scales: What D multiplies the differences along each of them by. The largest is 1.
         isotropic: Whether a pixel's differences share one Euclidean norm, over all channels.
     """
 
     shape: Shape
     axes: tuple[int, ...]
+    scales: tuple[float, ...]
     factor: float
     radius: float
     isotropic: bool
@@ -36,6 +41,16 @@ class Variation:
     def weight(self) -> float:
         """The w for which this is w·TV(x)."""
         return abs(self.factor) * self.radius
+
+    @cached_property
+    def differences(self) -> DifferenceMap:
+        """The map D."""
+        return DifferenceMap(self.shape, self.axes, [1 / scale for scale in self.scales])
+
+    @property
+    def norm(self) -> float:
+        """‖factor·D‖, or the factor's size for a single pixel."""
+        return abs(self.factor) * (self.differences.known_norm or 1.0)
 
     @property
     def signal_layer(self) -> int | None:
@@ -46,26 +61,29 @@ class Variation:
     @property
     def fits_stencil(self) -> bool:
         """Whether x is a picture or a volume, grey or in colour."""
-        return len(self.axes) in (2, 3) and len(self.shape) - len(self.axes) <= 1
+        return len(self.axes) in (2, 3)
+
+    def numbers(self, first: float, box: tuple[float, float], dtype: DTypeLike) -> Pixels:
+        """A number, the bounds on the pixels and the scales, as the kernels take them."""
+        return np.array([first, *box, *self.scales, 1.0], dtype)
 
     def as_stencil(self, array: Pixels) -> Pixels:
-        """A view of x as (channels, slabs, rows, width), or of y with one more axis in front."""
-        layers = array.reshape(-1, *self.shape)
-        if len(self.axes) == len(self.shape):
-            layers = layers[..., None]
-        channel = next(axis for axis in range(layers.ndim - 1) if axis not in self.axes)
-        layers = np.moveaxis(layers, 1 + channel, 1)
-        if len(self.axes) == 2:
-            layers = layers[:, :, :, None]
+        """x as (channels, slabs, rows, width), or y with one more axis in front: mostly a view."""
+        lengths = [self.shape[axis] for axis in self.axes]
+        layers = array.reshape(-1, *self.shape).transpose(self._order)
+        layers = layers.reshape(len(layers), -1, lengths[0], math.prod(lengths[1:-1]), lengths[-1])
         return layers[0] if len(layers) == 1 else layers
 
-    def from_stencil(self, array: Array) -> Array:
+    def from_stencil(self, array: Pixels) -> Array:
         """The inverse of `as_stencil`: a view with one axis in front of those of x."""
-        if len(self.axes) == len(self.shape):
-            return array.reshape(-1, *self.shape)
-        channel = next(axis for axis in range(len(self.shape)) if axis not in self.axes)
-        layers = array.reshape(-1, self.shape[channel], *(self.shape[axis] for axis in self.axes))
-        return np.moveaxis(layers, 1, 1 + channel)
+        layers = array.reshape(-1, *(self.shape[axis - 1] for axis in self._order[1:]))
+        return cast(Array, layers.transpose(np.argsort(self._order)))
+
+    @property
+    def _order(self) -> list[int]:
+        """The axes of y in the stencil's order: layers, channels, then those of the differences."""
+        channels = [axis for axis in range(len(self.shape)) if axis not in self.axes]
+        return [0, *(1 + axis for axis in (*channels, *self.axes))]
 
 
 class Fit(Tilt):
@@ -95,14 +113,16 @@ def variation_of(operator: LinearMap, dual_cost: Bound) -> Variation | None:
         return None
     factor, differences = found
     shape, axes = differences.input_shape, differences.axes
+    finest = min(differences.spacing)
+    factor, scales = factor / finest, tuple(finest / each for each in differences.spacing)
     box = _uniform_box(dual_cost)
     if box is not None and 0 < box[1] == -box[0] < math.inf:
-        return Variation(shape, axes, factor, box[1], isotropic=False)
+        return Variation(shape, axes, scales, factor, box[1], isotropic=False)
     ball = ball_of(dual_cost)
     pixel = (0, *(1 + axis for axis in range(len(shape)) if axis not in axes))
     whole = operator.output_shape == differences.output_shape
     if ball and whole and axis_norm_of(ball[1]) == (1.0, pixel):
-        return Variation(shape, axes, factor, ball[0], isotropic=len(shape) > 1)
+        return Variation(shape, axes, scales, factor, ball[0], isotropic=len(shape) > 1)
     return None
 
 

@@ -89,7 +89,7 @@ def fingerprint(problem: Problem) -> Fingerprint:
     reader.read(type(problem).__name__)
     with work.metered(work.Meter()), np.errstate(all="ignore"):
         if isinstance(problem, Minimize):
-            reader.read([problem.shape, problem.objective])
+            reader.read([problem.shape, problem._real])
             reader.probe_cost(problem._x)
         elif isinstance(problem, VariationalInequality):
             reader.read([problem.shape, problem.g])
@@ -147,6 +147,8 @@ class _Reader:
         elif (kind := type(linear).__name__) in _MAPS:
             name, *fields = _MAPS[kind]
             self._tag(name)
+            if set(spacing := getattr(linear, "spacing", ())) - {1.0}:
+                self.read(spacing)
             for item in (*(getattr(linear, field) for field in fields), *shapes):
                 self.read(item)
         else:

@@ -1,9 +1,11 @@
 """A user's points, as the blocks of a model."""
 
 import math
+from collections.abc import Callable
 
 from pommel._base.arrays import Array, Shape, as_array
 from pommel._base.errors import InputError
+from pommel._base.pairs import as_numbers, as_pairs
 from pommel.problems.folding import kept_multipliers
 from pommel.problems.iterate import Iterate
 from pommel.problems.layout import Layout
@@ -34,7 +36,10 @@ def from_points(model: Model, x: object, y: object, name: str = "") -> Iterate:
     """The blocks that hold x and y, and the cold start's entries for all else."""
     blocks, first, second = model.start(), structure_of(model).first, structure_of(model).second
     own = first.variable(blocks.x)
-    own[...] = _shaped(x, own.shape, name or "x")
+    if structure_of(model).complex:
+        own[...] = as_pairs(_shaped(x, own.shape[:-1], name or "x", as_numbers))
+    else:
+        own[...] = _shaped(x, own.shape, name or "x")
     if y is None:
         return blocks
     name = f"{name}'s y" if name else "y"
@@ -51,9 +56,9 @@ def from_points(model: Model, x: object, y: object, name: str = "") -> Iterate:
     return blocks
 
 
-def _shaped(point: object, shape: Shape, name: str) -> Array:
+def _shaped(point: object, shape: Shape, name: str, read: Callable[..., Array] = as_array) -> Array:
     """`point` as an array of `shape`, which it must have but for being flat."""
-    array = as_array(point, name)
+    array = read(point, name)
     if array.shape != shape and (array.size != math.prod(shape) or array.squeeze().ndim > 1):
         raise InputError(f"{name} has shape {array.shape}; the problem needs {shape}")
     return array.reshape(shape)
@@ -61,8 +66,10 @@ def _shaped(point: object, shape: Shape, name: str) -> Array:
 
 def _is_pair(model: Model, start: tuple[object, ...] | list[object]) -> bool:
     """Whether the first of two items is a whole x, rather than half of one."""
-    size = math.prod(structure_of(model).first.layout.shapes[0])
-    return start[1] is None or as_array(start[0], "start").size == size
+    size = math.prod(structure_of(model).first.layout.shapes[0]) // (
+        1 + structure_of(model).complex
+    )
+    return start[1] is None or as_numbers(start[0], "start").size == size
 
 
 def _shapes(blocks: Iterate) -> tuple[Shape, Shape | None]:

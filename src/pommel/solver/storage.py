@@ -61,8 +61,9 @@ def save(result: Result, path: PathLike, problem: Fingerprint | None = None) -> 
     with atomic_write(as_path(path, "path")) as file, zipfile.ZipFile(file, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header, indent=1, default=int))
         for name, array in stored.items():
+            kind = "<c16" if np.iscomplexobj(array) else "<f8"
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                npy.write_array(member, np.asarray(array, "<f8", order="C"), (1, 0), False)
+                npy.write_array(member, np.asarray(array, kind, order="C"), (1, 0), False)
 
 
 def load(path: PathLike) -> Result:
@@ -136,9 +137,10 @@ def _array(member: bytes) -> Array:
     if npy.read_magic(stream) != (1, 0):
         raise ValueError("an array is not in version 1.0 of .npy")
     shape, by_columns, dtype = npy.read_array_header_1_0(stream)
-    if dtype != "<f8" or by_columns:
-        raise ValueError("an array is not of float64 in C order")
-    return np.frombuffer(member, "<f8", offset=stream.tell()).reshape(shape).astype(np.float64)
+    if dtype not in ("<f8", "<c16") or by_columns:
+        raise ValueError("an array is not of float64 or complex128 in C order")
+    stored = np.frombuffer(member, dtype, offset=stream.tell()).reshape(shape)
+    return stored.astype(dtype.newbyteorder("="))
 
 
 def _rebuilt(header: Any, arrays: dict[str, Array]) -> tuple[Result, Fingerprint | None]:

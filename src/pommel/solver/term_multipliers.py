@@ -67,6 +67,8 @@ def term_multipliers(problem: object, x: Array, y: Array | None) -> dict[Functio
 
 def _atoms(problem: Minimize) -> list[tuple[Function, Term]]:
     """Each piece of each of the user's terms, labelled as `split` labels it."""
+    if problem._complex:
+        raise InputError("multipliers takes real problems only; result.y holds a complex one's")
     found, seen = [], Counter[str]()
     for owner in summands(problem.objective):
         bound = bind(owner, problem._x.shape)

@@ -14,6 +14,9 @@ _ROUNDINGS = 4
 _EXACT_FIT, _FAIR_GAME = 1e-4, 1e-2
 # A value has vanished at this share of rtol. At the default that is a hundred roundings or so.
 _VANISHED = 1e-6
+# An operator that computes in float32 blurs the iterates too. It excuses so many times its own
+# allowance, but at most this share of the value.
+_NOISES, _MOST_NOISE = 16, 1e-4
 # atol is in the objective's units, so it excuses at most this share of a residual's own terms.
 _MOST_EXCUSED = 1e-3
 # Where a gap was expected, residuals stand in for it only if they are this much smaller.
@@ -50,6 +53,7 @@ class Tolerance:
         least = min(_ROUNDINGS * proof.rounding, self.rtol * size)
         if self.rtol >= DEFAULT_RTOL or size <= proof.difference:
             least = max(least, _ROUNDINGS * min(proof.rounding, self.cold.rounding))
+            least = max(least, min(_NOISES * proof.noise, _MOST_NOISE * size))
         return self.atol + max(self.rtol * self.scale(proof), least)
 
     def excess(self, proof: Proof) -> float:

@@ -11,16 +11,18 @@ import numpy as np
 
 from pommel._base.arrays import Array, Shape, as_array, as_number, as_positive
 from pommel._base.errors import InputError
+from pommel._base.pairs import as_complex, as_numbers, as_pairs, is_complex
 from pommel.functions.base import Bound
 from pommel.functions.calculus import composed, scaled, total
 from pommel.functions.conjugate import conjugate
-from pommel.functions.data import fitted, owned
+from pommel.functions.data import fitted, owned_numbers
 from pommel.functions.entrywise import constant
 from pommel.functions.inner import any_prox
 from pommel.functions.joint import simplified
 from pommel.operators import Operator
 from pommel.operators.base import LinearMap
-from pommel.operators.convert import as_map
+from pommel.operators.complex import ComplexMap
+from pommel.operators.convert import as_any_map
 from pommel.operators.public import as_operator
 
 
@@ -37,6 +39,7 @@ class Function:
     _label = "Function"
     _indicator = False  # a set, which ignores its weight
     _homogeneous = False  # its conjugate is a set
+    _complex = False  # it holds complex data or operators, so `complex.on_pairs` must restate it
 
     __array_ufunc__ = None  # makes `np.float64(2) * f` come to `__rmul__`
 
@@ -60,6 +63,8 @@ class Function:
 
     def __call__(self, x: object) -> float:
         """The value f(x): `inf` outside the domain, with room for rounding."""
+        if paired := self._paired(x):
+            return paired[0](paired[1])
         point = np.atleast_1d(as_array(x, "x"))
         return self._bind(point.shape).value(point)
 
@@ -68,6 +73,8 @@ class Function:
 
         Where no formula gives it, an inner iteration finds it.
         """
+        if paired := self._paired(x):
+            return as_complex(paired[0].prox(paired[1], step)).reshape(np.asarray(x).shape)
         given = as_array(x, "x")
         point = np.atleast_1d(given)
         bound = self._bind(point.shape)
@@ -75,6 +82,8 @@ class Function:
 
     def gradient(self, x: object) -> Array:
         """The gradient ∇f(x) of a smooth function."""
+        if paired := self._paired(x):
+            return as_complex(paired[0].gradient(paired[1])).reshape(np.asarray(x).shape)
         given = as_array(x, "x")
         point = np.atleast_1d(given)
         bound = self._bind(point.shape)
@@ -130,6 +139,15 @@ class Function:
         vars(changed).update(changes)
         return changed
 
+    def _paired(self, x: object) -> "tuple[Function, Array] | None":
+        """The function and x on pairs of real numbers, if either is complex."""
+        if not (self._complex or is_complex(x)):
+            return None
+        from pommel.functions.public.complex import on_pairs
+
+        point = np.atleast_1d(as_numbers(x, "x"))
+        return on_pairs(self, point.shape), as_pairs(point)
+
     def _bind(self, shape: Shape) -> Bound:
         """The function of arrays of `shape`, or an `InputError` if its data do not fit them."""
         raise InputError(f"{self._label} has no value; subclass Smooth or Proximable, not Function")
@@ -155,6 +173,8 @@ class Function:
 
 def bind(function: Function, shape: Shape) -> Bound:
     """The function of arrays of `shape`, as the solvers use it."""
+    if function._complex:
+        raise InputError(f"{function._label} is complex, which only a minimisation's terms may be")
     bound = function._bind(shape)
     return bound if isinstance(function, Sum) else bound.marked(function._label)
 
@@ -204,6 +224,7 @@ class Zero(Constant):
         super().__init__(0.0)
         self._muted = muted
         self._shape = None if muted is None else muted._shape
+        self._complex = muted is not None and muted._complex
 
     def _bind(self, shape: Shape) -> Bound:
         if self._muted is not None:
@@ -217,7 +238,7 @@ class Scaled(Function):
     def __init__(self, weight: float, function: Function) -> None:
         self.weight, self.function = weight, function
         self._shape, self._label = function._shape, function._label
-        self._homogeneous = function._homogeneous
+        self._homogeneous, self._complex = function._homogeneous, function._complex
 
     def __repr__(self) -> str:
         return f"{self.weight:g} * {self.function!r}"
@@ -240,6 +261,7 @@ class Sum(Function):
         self._label = " + ".join(term._label for term in self.terms)
         self._indicator = all(term._indicator for term in self.terms)
         self._homogeneous = all(term._homogeneous for term in self.terms)
+        self._complex = any(term._complex for term in self.terms)
         self._shape = self._agreed_shape()
 
     def __repr__(self) -> str:
@@ -252,7 +274,8 @@ class Sum(Function):
         for shape in candidates if len(candidates) > 1 else []:
             with suppress(InputError):
                 for term in self.terms:
-                    term._bind(shape)
+                    paired = term._paired(np.zeros(shape, complex)) if self._complex else None
+                    (paired[0] if paired else term)._bind(paired[1].shape if paired else shape)
                 return shape
         return candidates[0] if candidates else None
 
@@ -268,14 +291,16 @@ class Composed(Function):
 
     def __init__(self, outer: Function, A: object, b: object = None, label: str = "") -> None:
         self._outer, self._operator = outer, as_operator(A, "A")
-        self._offset = None if b is None else owned(b, "b")
+        self._offset: Array | None = None if b is None else owned_numbers(b, "b")
+        turns = isinstance(as_any_map(self._operator, "A"), ComplexMap)
+        self._complex = turns or outer._complex or is_complex(self._offset)
         self._label, self._indicator = label or outer._label, outer._indicator
         self._homogeneous = outer._homogeneous and b is None
         # Take the variable's shape from the data, and refuse data that do not fit the operator.
         self._shape = shape = self._operator.input_shape
         if (image := self._image_shape()) is not None:
             with suppress(InputError):  # binding gives the better message
-                self._shape = shape = as_map(self._operator, "A").input_for(image)
+                self._shape = shape = as_any_map(self._operator, "A").input_for(image)
             if self._offset is not None and self._offset.ndim:
                 self._affine(shape)
 
@@ -309,7 +334,7 @@ class Composed(Function):
 
     def _affine(self, shape: Shape) -> tuple[LinearMap, Array | None]:
         """The operator and the offset, for a variable of this shape."""
-        operator, image = as_map(self._operator, "A").bind(shape), self._image_shape()
+        operator, image = as_any_map(self._operator, "A").bind(shape), self._image_shape()
         flat = len(operator.output_shape) == 1
         if flat and image and len(image) > 1 and math.prod(image) == operator.shape[0]:
             operator = operator.reshaped(image)
@@ -336,6 +361,7 @@ class Conjugate(Function):
     def __init__(self, function: Function) -> None:
         self.function, self._shape, self._label = function, function._shape, f"{function._label}*"
         self._indicator, self._homogeneous = function._homogeneous, function._indicator
+        self._complex = function._complex
 
     def __repr__(self) -> str:
         return f"({self.function!r}).conjugate()"

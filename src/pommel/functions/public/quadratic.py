@@ -4,9 +4,10 @@ import numpy as np
 
 from pommel._base.arrays import Array, Shape
 from pommel._base.errors import InputError
+from pommel._base.pairs import is_complex
 from pommel.functions.base import Bound
 from pommel.functions.calculus import total
-from pommel.functions.data import fitted, owned
+from pommel.functions.data import fitted, owned, owned_numbers
 from pommel.functions.definite import curvature_bounds
 from pommel.functions.entrywise import TILT, Entrywise
 from pommel.functions.public.function import Composed, Function
@@ -22,12 +23,13 @@ def _linear(c: Array, shape: Shape) -> Entrywise:
 
 
 class Linear(Function):
-    """⟨c, x⟩. A number c stands for that number in every entry."""
+    """⟨c, x⟩, or its real part. A number c stands for that number in every entry."""
 
     _homogeneous = True
 
     def __init__(self, c: object) -> None:
-        self.c = owned(c, "c")
+        self.c = owned_numbers(c, "c")
+        self._complex = is_complex(self.c)
         self._shape = self.c.shape or None
 
     def _bind(self, shape: Shape) -> Bound:
@@ -41,7 +43,8 @@ class SquaredL2(Function):
     """½‖x − center‖², over all entries."""
 
     def __init__(self, center: object = None) -> None:
-        self.center = None if center is None else owned(center, "center")
+        self.center = None if center is None else owned_numbers(center, "center")
+        self._complex = is_complex(self.center)
         self._shape = None if self.center is None else self.center.shape or None
 
     def _bind(self, shape: Shape) -> Bound:

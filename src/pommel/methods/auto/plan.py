@@ -20,6 +20,7 @@ _ENGINES = (
     "matrix_game",
     "tree",
     "strongly_convex.denoising",
+    "strongly_convex.restoring",
     "chain",
     "newton.eigenvalue",
     "newton",

@@ -33,8 +33,16 @@ class StructuredAbsorber:
         size = sum(norm(m.dual) * absolute_norm(m.term) for m in minorants)
         if helper is not None:
             weights = [-dot(direction, excess) for direction, _, _ in null_images]
-            gram = [[dot(a[1], b[1]) for a in null_images] for b in null_images]
-            amounts = np.linalg.lstsq(np.array(gram), np.array(weights))[0]
+            # From the slopes as computed, so that they cancel even if K works in float32.
+            gram = [[dot(a[2], b[0]) for a in null_images] for b in null_images]
+            # A direction that K annuls, such as an unmeasured frequency, gives only rounding.
+            least = noise(self._cost.size) * absolute_norm(helper) ** 2
+            largest = float(np.abs(gram).max())
+            amounts = (
+                np.linalg.lstsq(gram, weights, least / largest)[0]
+                if largest > least
+                else np.zeros(len(weights))
+            )
             for amount, (_, image, slope) in zip(amounts, null_images, strict=True):
                 shift(minorants, helper, amount * image, amount * slope)
                 excess = excess + amount * slope
@@ -54,17 +62,20 @@ class StructuredAbsorber:
 
     @cached_property
     def _structure(self) -> tuple[Term, Term | None, list[tuple[Array, Array, Array]]] | None:
-        """The term that takes the excess, and a smooth one that takes its null space's share.
+        """The term that takes the excess, and another that takes its null space's share.
 
-        For each null direction n it gives n, Kn and KᵀKn, with K the smooth term's operator.
+        For each null direction n it gives n, Kn and KᵀKn, with K the other term's operator.
         """
         shape = self._cost.shape
-        takers = [term for term in (*self._cost.smooth, *self._cost.composed) if movable(term)]
-        for taker in takers:
+        terms = [term for term in (*self._cost.smooth, *self._cost.composed) if _movable(term)]
+        simple = (
+            [self._cost.simple] if 0 < self._cost.simple.function.dual_diameter < math.inf else []
+        )
+        for taker in (term for term in terms if term.function.finite):
             basis = taker.operator_on(shape).null_basis()
             if basis is None:
                 continue
-            helper = next((t for t in takers if t is not taker and t.function.smooth), None)
+            helper = next((t for t in (*terms, *simple) if t is not taker), None)
             if not basis or helper is None:
                 return taker, None, []
             images = [helper.operator_on(shape).apply(direction) for direction in basis]
@@ -73,10 +84,10 @@ class StructuredAbsorber:
         return None
 
 
-def movable(term: Term) -> bool:
+def _movable(term: Term) -> bool:
     """Whether the term's dual point may be moved, its conjugate being known."""
     function = term.function
-    return function.has_conjugate and function.finite and matrix_of(function) is None
+    return function.has_conjugate and not function.indicator and matrix_of(function) is None
 
 
 def absolute_norm(term: Term) -> float:

@@ -50,6 +50,7 @@ class Proof(Certificate):
         final: Whether sharpening would leave it as it is.
         gap_expected: Whether the gap is infinite although the matrices are stored and can be
             factored. A point near the optimum would then have one, so a small residual is no proof.
+        noise: The part of `rounding` that is due to operators which compute in float32.
         point: The point certified: the one given, moved to where it meets the constraints.
     """
 
@@ -62,6 +63,7 @@ class Proof(Certificate):
     variation: float = 0.0
     final: bool = True
     gap_expected: bool = False
+    noise: float = 0.0
     point: Iterate | None = field(default=None, repr=False, compare=False)
 
     def published(self) -> Certificate:

@@ -12,6 +12,7 @@ from pommel.problems.certificates.absorption import StructuredAbsorber
 from pommel.problems.certificates.bounds import LowerBound, plain_bound
 from pommel.problems.certificates.certificate import Proof, unknown
 from pommel.problems.certificates.links import sides_at
+from pommel.problems.certificates.noise import operator_noise
 from pommel.problems.certificates.repairs import Repairs
 from pommel.problems.certificates.residuals import residual
 from pommel.problems.certificates.side import Side, rounding_unit
@@ -169,7 +170,8 @@ class Certifier:
             0.01 * (upper - lower), 1e-6 * self._state.accuracy
         ):
             magnitude = self._magnitude(sides, bounds, exact=True)
-        rounding = self._unit * magnitude
+        noise = sum(map(operator_noise, sides))
+        rounding = self._unit * magnitude + noise
         lower, upper = float(min(lower, upper) - rounding), float(max(lower, upper) + rounding)
         if isinstance(self._problem, VariationalInequality):
             lower, upper = 0.0, upper - lower
@@ -177,7 +179,14 @@ class Certifier:
         if math.isnan(gap):  # the allowance overflowed
             return unknown()
         found = partial(
-            Proof, lower, upper, value, level=value, rounding=rounding, magnitude=magnitude
+            Proof,
+            lower,
+            upper,
+            value,
+            level=value,
+            rounding=rounding,
+            magnitude=magnitude,
+            noise=noise,
         )
         minimum = self._structure.objective is not None
         if gap < math.inf:
@@ -201,7 +210,7 @@ class Certifier:
     def _rounding_matters(self, proof: Proof) -> bool:
         """Whether the allowance makes up much of the gap, and more digits would shrink it."""
         cost = self._structure.objective
-        if cost is None or not proof.gap < 20 * proof.rounding:
+        if cost is None or proof.noise or not proof.gap < 20 * proof.rounding:
             return False
         return proof.magnitude > 1e3 * abs(proof.level) and self._repairs[0].all_move
 

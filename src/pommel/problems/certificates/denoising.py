@@ -7,6 +7,9 @@ nonnegative at every pixel, so nothing large cancels:
 
 A dual that is too long by a factor s is feasible for the weight s·w, whose optimum is at most s
 times ours.
+
+Any other fit that treats each pixel on its own has an optimum within the hull of the pixels' best
+values. On that box every slope has a finite price, so a dual point needs no repair.
 """
 
 import math
@@ -14,15 +17,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pommel._base.arrays import EPS, Array
+from pommel._base.arrays import EPS, Array, all_finite, dot
 from pommel._base.work import record
 from pommel.functions.base import Bound
-from pommel.functions.conjugate import conjugate
-from pommel.kernels.variation import Pixels, far_edges, measure, spared
+from pommel.kernels.variation import Pixels, far_edges, spared
+from pommel.kernels.variation_sums import measure
 from pommel.problems.certificates.certificate import Proof
 from pommel.problems.classes import Minimize, Problem
 from pommel.problems.iterate import Iterate
-from pommel.problems.variation import COMPILED_FROM, Fit, Variation, fit_of, variation_of
+from pommel.problems.restoration import RESTORED_FROM, Pointwise, restoration_of
+from pommel.problems.terms import Term
+from pommel.problems.variation import COMPILED_FROM, Fit, Variation, fit_of
 
 
 @dataclass(frozen=True)
@@ -50,7 +55,8 @@ class Denoising:
             return None
         record(self.label, "products", 2)
         reach = variation.factor / fit.curvature
-        sums = measure(self.center, image, dual, reach, np.array(fit.box), variation.isotropic)
+        numbers = variation.numbers(reach, fit.box, np.float64)
+        sums = measure(self.center, image, dual, numbers, variation.isotropic)
         stretch = max(sums.longest / variation.radius, 1.0)
         if not math.isfinite(sum(sums)) or stretch > 1 + 64 * EPS:
             return None
@@ -65,37 +71,64 @@ class Denoising:
         magnitude = 2 * (value + misfit) + self.simple.magnitude(x)
         rounding = EPS * (14 + math.sqrt(y.size)) * magnitude
         rounding += noise + math.sqrt(2 * noise * misfit)
-        floor = min(value - gap, (value - gap) / stretch) + fit.constant - rounding
-        value += fit.constant
-        width = value + rounding - floor
-        return Proof(
-            floor,
-            value + rounding,
-            value,
-            0.0,
-            width,
-            level=value,
-            rounding=rounding,
-            magnitude=magnitude,
-            difference=width,
-            point=Iterate(x, y),
-        )
+        floor = min(value - gap, (value - gap) / stretch) + fit.constant
+        return _bracket(floor, value + fit.constant, rounding, magnitude, Iterate(x, y))
 
 
-def recognise(problem: Problem) -> Denoising | None:
-    """`problem` as a denoising that is large enough for the compiled pass, if it is one."""
+@dataclass(frozen=True)
+class Confined:
+    """A pointwise fit with a finite hull, plus total variation."""
+
+    variation: Variation
+    fit: Pointwise
+    term: Term
+    simple: Bound
+
+    def certify(self, x: Array, y: Array | None) -> Proof | None:
+        """The certificate of x and the multiplier y, or None if anything is not finite."""
+        if y is None or not (all_finite(x) and all_finite(y)):
+            return None
+        function, penalty = self.fit.function, self.term.function
+        x, dual = self.simple.nearest(x), penalty.nearest_dual(y)
+        slope = self.term.pull_back(dual)
+        reply = self.fit.reply_in_hull(slope)
+        parts = function.value(x), penalty.value(self.term.image(x))
+        least = function.value(reply), dot(slope, reply)
+        magnitude = sum(map(abs, (*parts, *least))) + function.magnitude(x)
+        magnitude += function.magnitude(reply) + dot(np.abs(slope), np.abs(reply))
+        # Each pixel's Dᵀp is a sum of 2·axes entries, which may cancel, or be a little too long.
+        slip = 16 * EPS * len(self.variation.axes) * self.variation.weight
+        rounding = EPS * (14 + math.sqrt(y.size)) * magnitude
+        rounding += slip * x.size * max(map(abs, self.fit.hull))
+        return _bracket(sum(least), sum(parts), rounding, magnitude, Iterate(x, y))
+
+
+def _bracket(
+    floor: float, value: float, rounding: float, magnitude: float, point: Iterate
+) -> Proof | None:
+    lower, upper = min(floor, value) - rounding, value + rounding
+    if not math.isfinite(gap := upper - lower):
+        return None
+    return Proof(
+        lower, upper, value, 0.0, gap, value, rounding, magnitude, difference=gap, point=point
+    )
+
+
+def recognise(problem: Problem) -> Denoising | Confined | None:
+    """`problem` as a denoising that is large enough for a certificate of its own, if it is one."""
     cost = problem._x
-    if not isinstance(problem, Minimize) or cost.size < COMPILED_FROM:
+    if not isinstance(problem, Minimize) or cost.size < RESTORED_FROM or len(cost.composed) != 1:
         return None
-    if cost.smooth or len(cost.composed) != 1:
+    form = restoration_of(cost)
+    if form is None or form.fit is None or form.smooth:
         return None
-    term, fit = cost.composed[0], fit_of(cost.simple.function)
-    if term.operator is None or term.offset is not None:
+    variation, simple = form.variation, cost.simple.function
+    fit = fit_of(simple)
+    if cost.smooth or not fit.curvature:
+        finite = all(map(math.isfinite, form.fit.hull))
+        return Confined(variation, form.fit, form.term, simple) if finite else None
+    if fit.center is None or fit.linear is not None or fit.box is None:
         return None
-    if not fit.curvature or fit.center is None or fit.linear is not None or fit.box is None:
+    if cost.size < COMPILED_FROM or spared(cost.size):
         return None
-    variation = variation_of(term.operator, conjugate(term.function))
-    if variation is None or not variation.fits_stencil or spared(cost.size):
-        return None
-    center = variation.as_stencil(fit.center)
-    return Denoising(variation, fit, center, cost.simple.function, term.label)
+    return Denoising(variation, fit, variation.as_stencil(fit.center), simple, form.term.label)

@@ -58,26 +58,27 @@ def test_colour_in_the_stencil_agrees_with_numpy(monkeypatch):
     blur = Convolution(np.array([[0, 1, 0], [1, 8, 1], [0, 1, 0]]) / 12, shape)
     arguments = blur, blur @ blocks(shape), 0.02, shape
     fused = pm.imaging.reconstruct(*arguments, channel_axis=-1, rtol=1e-8)
-    monkeypatch.setattr(sliding, "_COMPILED_FROM", 10**9)
+    monkeypatch.setattr(sliding, "RESTORED_FROM", 10**9)
     plain = pm.imaging.reconstruct(*arguments, channel_axis=-1, rtol=1e-4)
     assert fused.converged
     assert plain.lower <= fused.upper <= plain.upper
 
 
 def test_the_reflected_dual_is_a_true_and_better_bound(monkeypatch):
-    known = np.random.default_rng(0).random(SHAPE) < 0.5
-    data = known * blocks(SHAPE, 0.02)
-    problem = pm.Minimize(pm.LeastSquares(Mask(known), data) + 0.01 * pm.TotalVariation())
-    result = pm.solve(problem, rtol=1e-3)
-    best = optimum(squares(sparse.diags_array(1.0 * known.ravel()), data), 0.01, SHAPE)
-    assert_brackets(result, best)
-    monkeypatch.setattr(reflection, "_ROUNDS", 0)
+    blur = Convolution([[0.5, 0.5]], SHAPE, "zero")
+    data = blur @ blocks(SHAPE, 0.02)
+    problem = pm.Minimize(pm.LeastSquares(blur, data) + 0.01 * pm.TotalVariation())
+    result = pm.solve(problem, rtol=1e-4)
+    row = sparse.diags_array([0.5, 0.5], offsets=[0, 1], shape=(SHAPE[1],) * 2)
+    matrix = sparse.kron(sparse.eye_array(SHAPE[0]), row)
+    assert_brackets(result, optimum(squares(matrix, data), 0.01, SHAPE))
+    monkeypatch.setattr(reflection, "_NEARLY", 1)
     assert pm.certify(problem, result.x, result.y).gap > 1.3 * result.gap
 
 
 @pytest.mark.parametrize("max_iter", [1, 5, None])
 def test_the_stencil_agrees_with_cvxpy(monkeypatch, max_iter):
-    monkeypatch.setattr(sliding, "_COMPILED_FROM", 0)
+    monkeypatch.setattr(sliding, "RESTORED_FROM", 0)
     matrix, data = measured((8, 7), 30)
     objective = pm.LeastSquares(matrix, data) + 0.05 * pm.TotalVariation() + pm.Box(0.1, 0.8)
     result, _ = slide(objective + 0.1 * pm.SquaredL2(0.5), (8, 7), max_iter=max_iter)

@@ -1,6 +1,7 @@
 """A first guess at how far each block lies from the solution, in the problem's own units."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -30,9 +31,24 @@ def reach_and_force(
     moved = norm(simple.prox(point - step * gradient, step) - point)
     if curvature > 0:
         return min(reach or math.inf, moved) or reach, moved * curvature
+
+    def distance(step: float) -> float:
+        return norm(simple.prox(point - step * gradient, step) - point)
+
+    # A cost that falls for ever, but ever more slowly, as a likelihood's conjugate does.
+    if moved > _HUGE**0.25 and 2 < moved / (distance(_HUGE / 1e4) or math.inf) < 5e3:
+        return _where_it_bends(distance)
     if moved > math.sqrt(_HUGE):
         return 0.0, moved / _HUGE
     return moved, _typical_slope(simple, point)
+
+
+def _where_it_bends(distance: Callable[[float], float]) -> tuple[float, float]:
+    """The longest move of a prox that is still in proportion to its step, and that proportion."""
+    step, moved = _HUGE, distance(_HUGE)
+    while step > 1 / _HUGE and (shorter := distance(step / 10)) > moved / 7:
+        step, moved = step / 10, shorter
+    return moved, moved / step
 
 
 def first_weight(

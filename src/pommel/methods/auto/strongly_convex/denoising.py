@@ -15,8 +15,8 @@ from pommel._base.arrays import Array
 from pommel.functions.data import peak
 from pommel.methods.auto.engine import Estimate
 from pommel.methods.auto.strongly_convex.solver import Solver
-from pommel.methods.auto.strongly_convex.variation import SINGLE_EPS, Fused, solver_for
-from pommel.operators.difference import DifferenceMap
+from pommel.methods.auto.strongly_convex.stencil import SINGLE_EPS, left_readable
+from pommel.methods.auto.strongly_convex.variation import Fused, solver_for
 from pommel.problems.forms import SaddleForm
 from pommel.problems.iterate import Iterate
 from pommel.problems.state import RunState
@@ -75,7 +75,7 @@ def iterate(structure: Structure, start: Iterate, state: RunState) -> Iterator[I
     size = 0.0 if fit.center is None or fit.linear is not None else peak(fit.center)
     solver.single = solver.fits_single(size)
     solver.aim(start.x)
-    return _in_stages(state, solver, size)
+    return left_readable(_in_stages(state, solver, size), lambda: (solver.x, solver.y))
 
 
 def _relative_weight(variation: Variation, curvature: float, center: Array) -> float:
@@ -94,10 +94,7 @@ def _flat_answer(form: SaddleForm, variation: Variation, fit: Fit) -> Iterate | 
     assert fit.center is not None
     if fit.linear is not None or fit.box is None:
         return None
-    image, differences = (
-        fit.center.reshape(variation.shape),
-        DifferenceMap(variation.shape, variation.axes),
-    )
+    image, differences = fit.center.reshape(variation.shape), variation.differences
     level = image.mean(axis=variation.axes, keepdims=True)
     work.record(form.coupling.label, "solves")
     y = differences.apply(differences.solve_gram(image - level)).reshape(form.y_simple.shape)

@@ -10,22 +10,22 @@ import math
 from collections.abc import Iterator
 
 from pommel._base import costs, work
-from pommel._base.arrays import EPS, Array, dot, norm
+from pommel._base.arrays import EPS, Array, dot, norm, reuse_freed_memory
 from pommel.functions.data import peak
 from pommel.kernels.vectors import distance_squared
 from pommel.methods.auto.composite.proximal_gradient import TYPICAL_STEPS, descend
 from pommel.methods.auto.engine import Estimate
 from pommel.methods.auto.strongly_convex.solver import Solver
-from pommel.methods.auto.strongly_convex.variation import SINGLE_EPS, Fused, solver_for, specialised
+from pommel.methods.auto.strongly_convex.stencil import SINGLE_EPS, left_readable
+from pommel.methods.auto.strongly_convex.variation import Fused, solver_for, specialised
 from pommel.problems.forms import CompositeForm, SaddleForm
 from pommel.problems.iterate import Iterate
+from pommel.problems.restoration import RESTORED_FROM
 from pommel.problems.state import RunState
 from pommel.problems.structure import Structure
 
 NAME = "gradient sliding"
 
-# A run takes thousands of inner steps, so the compiled ones repay their loading early.
-_COMPILED_FROM = 1 << 11
 # The inner steps of a typical outer step. Constraints make the inner problem far harder.
 _STENCIL_STEPS, _INNER_STEPS, _STEPS_WITH_CONSTRAINTS = 24, 64, 1600
 _MOST_INNER_STEPS = 1024
@@ -49,17 +49,20 @@ def estimate(structure: Structure) -> Estimate | None:
 
 
 def iterate(structure: Structure, start: Iterate, state: RunState) -> Iterator[Iterate]:
-    """Yield one iterate for each outer step.
-
-    A certificate costs a gradient or two. The gap shrinks with the prox-gradient residual, so
-    their ratio at one check tells when the next will pass.
-    """
+    """Yield one iterate for each outer step."""
     form = structure.saddle
     assert form is not None
     assert start.y is not None
+    reuse_freed_memory()
     solver = solver_for(form, start.y, _is_large(form))
+    return left_readable(_slide(form, solver, start.x, state), lambda: solver.y)
+
+
+def _slide(form: SaddleForm, solver: Solver, start: Array, state: RunState) -> Iterator[Iterate]:
+    """A certificate costs a gradient or two. The gap shrinks with the prox-gradient residual, so
+    their ratio at one check tells when the next will pass."""
     prox = _Prox(solver, _fewest_steps(form))
-    steps = descend(CompositeForm(form.x_smooth, form.x_simple), start.x, prox)
+    steps = descend(CompositeForm(form.x_smooth, form.x_simple), start, prox)
     ratio, checked_at = math.inf, 0
     for count, x in enumerate(steps, start=1):
         waited = count - checked_at
@@ -122,7 +125,7 @@ class _Prox:
 
 
 def _is_large(form: SaddleForm) -> bool:
-    return math.prod(form.x_simple.shape) >= _COMPILED_FROM
+    return math.prod(form.x_simple.shape) >= RESTORED_FROM
 
 
 def _inner_time(form: SaddleForm) -> float:

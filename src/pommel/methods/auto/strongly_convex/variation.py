@@ -1,20 +1,18 @@
 """The solvers that know total variation: an exact one for signals, and the compiled stencil."""
 
 import math
-from typing import Any, cast
 
 import numpy as np
 
 from pommel._base.arrays import Array
 from pommel.functions.describe import entrywise_of
-from pommel.kernels import variation as stencil
 from pommel.kernels.signal import denoise_signal
+from pommel.kernels.variation import spared
 from pommel.kernels.vectors import combine
 from pommel.methods.auto.strongly_convex.solver import Plain, Solver
+from pommel.methods.auto.strongly_convex.stencil import SINGLE_EPS, SINGLE_RANGE, Stencil
 from pommel.problems.forms import SaddleForm
 from pommel.problems.variation import Fit, Variation, fit_of, variation_of
-
-SINGLE_EPS = float(np.finfo(np.float32).eps)
 
 
 def solver_for(form: SaddleForm, y: Array, compiled: bool) -> Solver:
@@ -34,7 +32,7 @@ def specialised(form: SaddleForm, compiled: bool) -> tuple[Variation | None, Fit
     if variation is not None and variation.signal_layer is not None:
         entries = entrywise_of(fit.core)
         return variation if entries and entries.uniform else None, fit
-    compiled = compiled and not stencil.spared(math.prod(form.x_simple.shape))
+    compiled = compiled and not spared(math.prod(form.x_simple.shape))
     return variation if variation and variation.fits_stencil and compiled and fit.box else None, fit
 
 
@@ -52,8 +50,9 @@ class Direct(Solver):
         self._center = _center(self._fit, x, curvature, target)
 
     def advance(self, count: int) -> None:
-        reach = self._variation.factor / self._modulus
-        weight = self._variation.weight / self._modulus
+        variation = self._variation
+        scale = variation.scales[variation.signal_layer or 0] / self._modulus
+        reach, weight = scale * variation.factor, scale * variation.weight
         flat, dual = denoise_signal(self._center.ravel(), weight, compiled=self._compiled)
         self._x = self._fit.core.prox(flat.reshape(self._center.shape), 1 / self._modulus)
         y = np.zeros((len(self._variation.axes), dual.size))
@@ -71,97 +70,65 @@ class Direct(Solver):
 
 
 class Fused(Solver):
-    """The steps in the compiled stencil, on arrays in its own layout.
+    """The steps in the compiled stencil.
 
     Attributes:
-        single: Whether they are float32. It may be set before the first `aim`.
+        single: Whether its arrays are float32. It may be set before the first `aim`.
     """
+
+    _stencil: Stencil
 
     def __init__(self, form: SaddleForm, variation: Variation, fit: Fit, y: Array) -> None:
         super().__init__(form)
         self.variation, self.fit, self.single = variation, fit, False
         self._box = fit.box or (-math.inf, math.inf)
-        self._p: stencil.Pixels = variation.as_stencil(y)
-        self._shown: dict[str, Array] = {}
+        self._first_dual: Array | None = y
 
     def _begin(self, x: Array, curvature: float, target: Array | None) -> None:
-        first = not hasattr(self, "_x")
-        self._center = self.variation.as_stencil(_center(self.fit, x, curvature, target))
-        dtype: Any = np.float32 if self.single else np.float64
-        self._f: stencil.Pixels = np.ascontiguousarray(self._center, dtype)
-        image = self.variation.as_stencil(x)
-        if first:
-            self._x, self._ahead, self._p = map(self._copy, (image, image, self._p))
-            for edge in stencil.far_edges(self._p):
-                edge[...] = 0.0
+        self._center = _center(self.fit, x, curvature, target)
+        if self._first_dual is None:
+            self._stencil.restart(x)
         else:
-            self._x[...] = self._ahead[...] = image
+            self._stencil = Stencil(self.variation, x, self._first_dual, self.single, self._box)
+            self._first_dual = None
+        self._stencil.drive(self._center)
 
     def fits_single(self, size: float, curvature: float = 0.0) -> bool:
         """Whether float32 can hold pixels of this size, and resolve the effect of the weight."""
         modulus = self.fit.curvature + curvature
         size = max([size, *(abs(end) for end in self._box if math.isfinite(end))])
         reach = abs(self.variation.factor) / modulus
-        room = math.sqrt(np.finfo(np.float32).max) * SINGLE_EPS  # squares and steps must fit too
         numbers = (size, self.variation.radius, reach, size / reach)
-        held = all(1 / room < number < room for number in numbers)
+        held = all(1 / SINGLE_RANGE < number < SINGLE_RANGE for number in numbers)
         return held and self.variation.weight / modulus > 1e3 * SINGLE_EPS * size
 
     def promote(self) -> None:
-        """Go on in float64, in the buffers that showed x and y."""
-        self._x, self._p = self._wide("x", self._x), self._wide("y", self._p)
-        np.clip(self._x, *self._box, out=self._x)
-        self.single, self._f = False, np.ascontiguousarray(self._center)
-        self._ahead = self._copy(self._ahead)
+        """Go on in float64."""
+        self.single = False
+        self._stencil.promote()
+        self._stencil.drive(self._center)
 
     def advance(self, count: int) -> None:
         rise, step, momentum = self._schedule(count)
         factor, short = self.variation.factor, step / (1 + step * self._modulus)
-        table = np.array([factor * rise, self._modulus * short, factor * short, momentum]).T
-        table = np.ascontiguousarray(table, self._f.dtype)
-        # Rounding may lengthen a projected dual, which must still be feasible in float64.
-        radius = self.variation.radius * (1 - 3 * float(np.finfo(self._f.dtype).eps))
-        limits = np.array([radius, *self._box], self._f.dtype)
-        chunk = 8 * max(1, (1 << 23) // self._f.size)  # some tens of milliseconds
-        for steps in (table[first : first + chunk] for first in range(0, count, chunk)):
-            arrays = self._f, self._x, self._ahead, self._p
-            stencil.advance(*arrays, steps, limits, self.variation.isotropic)
-            self._record(len(steps))
+        columns = factor * rise, self._modulus * short, 1.0, factor * short, short, momentum, 0.0
+        self._stencil.advance(np.stack(np.broadcast_arrays(*columns), axis=1), self._record)
 
     def estimate(self) -> tuple[float, float, float]:
         """The gap, the fit and the weighted variation, in the working precision."""
-        variation, box = self.variation, np.array(self._box, self._f.dtype)
-        reach = variation.factor / self._modulus
-        sums = stencil.measure(self._f, self._x, self._p, reach, box, variation.isotropic)
+        variation = self.variation
+        sums = self._stencil.sums(variation.factor / self._modulus)
         penalty = variation.weight * sums.variation
         gap = penalty - variation.factor * sums.pairing + self._modulus * sums.misfit
         return gap, self._modulus * sums.fit, penalty
 
     @property
     def x(self) -> Array:
-        x = self._wide("x", self._x)
-        if self.single and self._box != (-math.inf, math.inf):
-            np.clip(x, *self._box, out=x)
-        return self.variation.from_stencil(x).reshape(self._form.x_simple.shape)
+        return self._stencil.image()
 
     @property
     def y(self) -> Array:
-        y = self._wide("y", self._p)
-        return self.variation.from_stencil(y).reshape(self._form.y_simple.shape)
-
-    def _wide(self, name: str, array: stencil.Pixels) -> Array:
-        """`array` in float64: itself, or else a copy in a buffer that is reused."""
-        if not self.single:
-            return cast(Array, array)
-        if name not in self._shown:
-            self._shown[name] = cast(Array, stencil.buffer(array.shape, np.float64))
-        self._shown[name][...] = array
-        return self._shown[name]
-
-    def _copy(self, array: stencil.Pixels) -> stencil.Pixels:
-        copy = stencil.buffer(array.shape, self._f.dtype)
-        copy[...] = array
-        return copy
+        return self._stencil.dual()
 
 
 def _center(fit: Fit, like: Array, curvature: float, target: Array | None) -> Array:

@@ -1,0 +1,185 @@
+"""The engine for total variation with no strongly convex fit: over-relaxed primal-dual steps.
+
+The stencil takes the variation and whatever treats each pixel on its own. Every other term has a
+multiplier, whose slope drives the stencil. The steps are those of Chambolle and Pock (2011),
+Algorithm 1, over-relaxed, with τ·Σσᵢ‖Kᵢ‖² ≤ 1 shared evenly among the terms.
+
+A gap has two parts. The slack of the dual points against x grows with τ. The drift, which is what
+their slopes fail to cancel, falls with it. So τ is moved until the two are in balance.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pommel._base import costs, work
+from pommel._base.arrays import Array, reuse_freed_memory
+from pommel.functions.data import peak
+from pommel.functions.describe import counts_of
+from pommel.kernels.variation import spared
+from pommel.methods.auto.engine import Estimate
+from pommel.methods.auto.strongly_convex.first_image import first_image
+from pommel.methods.auto.strongly_convex.losses import Loss
+from pommel.methods.auto.strongly_convex.stencil import SINGLE_RANGE, Stencil, left_readable
+from pommel.problems.iterate import Iterate
+from pommel.problems.restoration import RESTORED_FROM, restoration_of, variation_in
+from pommel.problems.state import RunState
+from pommel.problems.structure import Structure
+from pommel.problems.terms import Cost, Term
+
+NAME = "relaxed primal-dual steps"
+
+_TYPICAL_STEPS = 500
+# From so many pixels on, no factorisation competes.
+_DECISIVE_FROM = 1 << 15
+# Any number under 2 converges. This one nearly halves the steps, and still damps fast waves.
+_RELAXATION = 1.8
+# The first τ, times the weight, over the spread of the image. It is soon forgotten.
+_FIRST_STEP = 0.05
+# The drift is priced as if each pixel were half the image's range off, about twice too much.
+_BALANCE = 2.0
+_SHORTEST_STAGE, _MOST_CHANGE = 32, 1.4
+# Behind operators the drift's price must be measured: first at this many times the gap aimed at.
+_FIRST_CHECK = 30.0
+_PATIENCE = 1000
+
+
+def estimate(structure: Structure) -> Estimate | None:
+    """The cost, for total variation beside a pointwise fit and losses with a known conjugate."""
+    cost = structure.objective
+    if cost is None or not cost.composed or not all(map(_suits, cost.composed)):
+        return None
+    # Other engines seldom close the gap of a loss behind an operator, and never get into a
+    # likelihood's domain. So smaller images then repay loading the stencil.
+    fewest = RESTORED_FROM // 8 if len(cost.composed) > 1 else RESTORED_FROM
+    if (cost.size < fewest and not cost.constrained) or variation_in(cost) is None:
+        return None
+    form, simple = restoration_of(cost), cost.simple.function
+    if form is None or form.smooth or not (form.fit or simple.dual_diameter < math.inf):
+        return None
+    if spared(cost.size):
+        return None
+    products = sum(term.operator.cost for term in form.losses if term.operator)
+    step = costs.ENTRY * cost.size + 2 * costs.PRODUCT * products
+    step += costs.STEP * (len(form.losses) + 0.5)
+    return Estimate(step, _TYPICAL_STEPS, decisive=cost.size >= _DECISIVE_FROM)
+
+
+def _suits(term: Term) -> bool:
+    """Whether the term's conjugate is known, and `Loss.admitted` can bring x into its domain."""
+    function = term.function
+    within_reach = function.finite or term.operator is None or counts_of(function) is not None
+    return function.has_conjugate and within_reach
+
+
+def iterate(structure: Structure, start: Iterate, state: RunState) -> Iterator[Iterate]:
+    """Step in stages, and ask for a check once the estimate of the gap says that it will pass."""
+    reuse_freed_memory()
+    steps = _Steps(structure, start)
+    return left_readable(_in_stages(steps, state), steps.stencil.dual)
+
+
+def _in_stages(steps: "_Steps", state: RunState) -> Iterator[Iterate]:
+    price, taken, checked_at = 1.0, 0, 0
+    while True:
+        count = work.batch(max(_SHORTEST_STAGE, taken // 10))
+        steps.advance(count)
+        taken += count
+        value, slack, drift, noise = steps.errors()
+        goal = min(state.accuracy, state.allowed_at(value))
+        aim = goal * (_FIRST_CHECK if steps.losses and not checked_at else 1.0)
+        due = slack + price * drift <= aim or taken >= 2 * checked_at + _PATIENCE
+        yield steps.shown(count, due)
+        if due:
+            checked_at = taken
+            if state.last_gap < math.inf and drift:
+                price = max((state.last_gap - slack) / drift, 0.1)
+        if steps.stencil.single and not (drift > 3 * noise or price * noise < goal / 4):
+            steps.stencil.promote()
+        if slack > 0 and drift > 2 * noise:
+            # The true price counts at its root only, since a few pixels set it, erratically.
+            change = (math.sqrt(price) * drift / (_BALANCE * slack)) ** 0.25
+            steps.step *= min(max(change, 1 / _MOST_CHANGE), _MOST_CHANGE)
+
+
+class _Errors(NamedTuple):
+    """The objective, the two parts of its gap, and how much of the drift is rounding."""
+
+    value: float
+    slack: float
+    drift: float
+    noise: float
+
+
+class _Steps:
+    """The iteration. `step` is τ."""
+
+    def __init__(self, structure: Structure, start: Iterate) -> None:
+        cost, second = structure.objective, structure.second
+        assert cost is not None and second is not None and start.y is not None
+        form = restoration_of(cost)
+        assert form is not None
+        self._cost: Cost = cost
+        self._form, self._layout = form, second.layout
+        duals = dict(zip(map(id, cost.composed), second.layout.split(start.y), strict=True))
+        terms, x = [*form.losses, *([] if form.fit else [cost.simple])], start.x
+        guess = first_image(form, terms, cost.shape)
+        if guess is not None and not duals[id(form.term)].any():
+            x = np.where(x == cost.simple.function.start(), cost.simple.function.nearest(guess), x)
+        self.losses = [Loss(term, duals.get(id(term), np.zeros(x.shape)), x) for term in terms]
+        spread, variation = float(x.std()) or peak(x) or 1.0, form.variation
+        self.step = _FIRST_STEP * spread / variation.weight
+        numbers = spread, peak(x) or spread, variation.radius, variation.weight, self.step
+        single = all(1 / SINGLE_RANGE < number < SINGLE_RANGE for number in numbers)
+        fit = form.fit or (-math.inf, math.inf)
+        self.stencil = Stencil(variation, x, duals[id(form.term)], single, fit)
+
+    def advance(self, count: int) -> None:
+        """Take `count` steps. The last is not relaxed, so that it ends at a feasible pair."""
+        variation, step = self.stencil.variation, self.step
+        rise = 1 / (step * (1 + len(self.losses)))
+        dual_step, driven = variation.factor * rise / variation.norm**2, bool(self.losses)
+        row = dual_step, -step * driven, 0, variation.factor * step, step, 1, _RELAXATION - 1
+        table = np.tile(row, (count, 1))
+        table[-1, -1] = 0.0
+        if not driven:
+            self.stencil.advance(table, self._record)
+            return
+        for one in table:
+            ahead = self.stencil.extrapolation()
+            for loss in self.losses:
+                loss.ascend(ahead, rise, 1 + one[-1])
+            first, *others = (loss.slope() for loss in self.losses)
+            self.stencil.drive(sum(others, first))
+            self.stencil.advance(one[None], self._record)
+
+    def errors(self) -> _Errors:
+        """What the last step says of the gap."""
+        stencil, variation = self.stencil, self.stencil.variation
+        sums, x = stencil.sums(), stencil.image()
+        value = variation.weight * sums.variation
+        slack = value - variation.factor * sums.pairing
+        for loss in self.losses:
+            own, excess = loss.slack(x)
+            value, slack = value + own, slack + excess
+        if fit := self._form.fit:
+            value += fit.function.value(self._cost.simple.function.nearest(x))
+        reach = float(np.ptp(stencil.x)) / 2 / self.step
+        noise = reach * float(np.finfo(stencil.dtype).eps) / 4 * float(np.abs(stencil.x).sum())
+        drift = reach * float(np.abs(stencil.ahead - stencil.x).sum())
+        return _Errors(value, slack, drift + noise, noise)
+
+    def shown(self, count: int, due: bool) -> Iterate:
+        """The iterate after a stage of `count` steps."""
+        x, duals = self.stencil.image(), {id(self._form.term): self.stencil.dual()}
+        for loss in self.losses:
+            duals[id(loss.term)], x = loss.multiplier, loss.admitted(x)
+        y: Array = self._layout.join([duals[id(term)] for term in self._cost.composed])
+        return Iterate(x, y, count, due)
+
+    def _record(self, count: int) -> None:
+        work.record(self._form.term.label, "products", 2 * count)
+        for term in (self._form.term, self._cost.simple):
+            work.record(term.label, "proxes", count)
