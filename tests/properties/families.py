@@ -16,7 +16,7 @@ import pommel as pm
 from tests.properties import planted
 from tests.properties.planted import Plant, exact_dot, integers
 
-LOG_2 = Fraction(Decimal(2).ln())  # to 28 digits
+LOG_2, LOG_3 = (Fraction(Decimal(n).ln()) for n in (2, 3))  # to 28 digits
 STORES = {"dense": np.array, "sparse": sp.csr_array, "matrix-free": aslinearoperator}
 
 
@@ -97,16 +97,38 @@ def groups(rng, z, unit):
     return function, z @ z, np.where(np.repeat(norms, 2), z, integers(rng, len(z), 2))
 
 
+def overlapping(rng, z, unit):
+    """Windows of three entries, of which at most one is not zero."""
+    z[np.arange(len(z)) % 4 != 0] = 0
+    windows = np.arange(0, len(z) - 2, 2)[:, None] + np.arange(3)
+    idle = ~z[windows].any(axis=1, keepdims=True)
+    duals = 4 * np.sign(z[windows]) + idle * integers(rng, windows.shape, 2)
+    slope = np.bincount(windows.ravel(), duals.ravel(), len(z))
+    return 4 * pm.GroupL2(windows) / unit, slope @ z, slope
+
+
 def regression(rng, scale):
-    """A loss and a penalty. The last row of the data cancels the slopes of all else."""
+    """A loss, and up to two penalties or sets."""
     columns, rows = _size(rng, 6, 30, 120, 1200), _size(rng, 40, 300, 2500)
     x = _plant(rng, _few(rng, columns))
     penalties = [planted.l1, free_intercept, non_negative, groups, planted.squares, planted.simplex]
-    for make in rng.choice([*penalties, planted.box], rng.choice([0, 1, 1, 1, 2]), replace=False):
-        if make is not groups or x.function == 0:  # it changes the solution
+    penalties += [planted.box, overlapping]
+    for make in rng.choice(penalties, rng.choice([0, 1, 1, 1, 2]), replace=False):
+        if make not in (groups, overlapping) or x.function == 0:  # they change the solution
             x.plain(rng, make)
-    name, matrix = table(rng, min(rows, 400_000 // columns), columns)
     loss = rng.choice([planted.squares] * 4 + [planted.l1, planted.huber, pinball, hinge, poisson])
+    return _fitted(rng, scale, x, loss, min(rows, 400_000 // columns))
+
+
+def group_lasso(rng, scale):
+    x = _plant(rng, _few(rng, 400))
+    x.plain(rng, overlapping)
+    return _fitted(rng, scale, x, planted.squares, 100)
+
+
+def _fitted(rng, scale, x, loss, rows):
+    """Add the loss of a table whose last row cancels the slopes of all else."""
+    name, matrix = table(rng, rows, len(x.solution))
     image = np.append(integers(rng, len(matrix)), -1)
     image = np.abs(image) + 1 if loss is poisson else image
     outer, value, dual = loss(rng, image, x.unit)
@@ -118,15 +140,36 @@ def regression(rng, scale):
 
 
 def logistic(rng, scale):
-    """Every margin is zero at the solution."""
+    """Each row comes with both labels, in the odds 1:1, 2:1 or 1:2 that log 2·solution gives it.
+
+    The penalty and the linear term cancel at any multiple of the solution.
+    """
     x = _plant(rng, _few(rng, _size(rng, 6, 30, 300)))
-    x.plain(rng, rng.choice([planted.l1, free_intercept, planted.squares, planted.box]))
-    name, matrix = table(rng, _size(rng, 60, 400), len(x.solution))
-    matrix[:, 0] = -matrix[:, 1:] @ x.solution[1:]
-    labels, store = rng.choice([-1.0, 1.0], len(matrix)), _store(rng)
+    if rng.random() < 0.75:
+        x.plain(rng, rng.choice([planted.l1, free_intercept, non_negative]))
+        x.settle(0)
+    name, matrix = table(rng, _size(rng, 30, 200), len(x.solution))
+    margins = integers(rng, len(matrix), 1)
+    matrix[:, 0] = margins - matrix[:, 1:] @ x.solution[1:]
+    labels = np.concatenate([np.ones(len(matrix)), -np.ones(len(matrix)), margins[margins != 0]])
+    matrix, store = np.vstack([matrix, matrix, matrix[margins != 0]]), _store(rng)
+    uneven = np.count_nonzero(margins)
+    value = 2 * LOG_2 * (len(margins) - uneven) + (3 * LOG_3 - 2 * LOG_2) * uneven
     loss = pm.Logistic(STORES[store](matrix / x.unit), labels)
-    x.add(f"{len(matrix)} {store} {name} rows", loss, len(matrix) * LOG_2, -labels @ matrix / 2)
-    return _settled(x, scale)
+    x.add(f"{len(matrix)} {store} {name} rows", loss, value, 0)
+    return pm.Minimize(scale * x.function), x.value, str(x)
+
+
+def isotonic(rng, scale):
+    """The nearest rising sequence."""
+    size = _size(rng, 30, 500, 5000)
+    rises = rng.random(size - 1) < 0.3
+    x = _plant(rng, np.append(0.0, np.cumsum(rises)) + rng.choice([0, 2**20]))
+    steps = sp.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(size - 1, size), format="csr")
+    slope = steps.T @ (-np.abs(integers(rng, size - 1)) * ~rises)
+    x.add("rising", pm.NonNegative().of(steps), 0, 0)
+    x.add("fit", pm.SquaredL2((x.solution + slope) * x.unit) / x.unit**2, slope @ slope / 2, 0)
+    return pm.Minimize(scale * x.function), x.value, str(x)
 
 
 def program(rng, scale):
@@ -241,11 +284,13 @@ def _settled(x, scale):
 
 
 FAMILIES = {
-    regression: 0.46,
+    regression: 0.43,
     program: 0.24,
     logistic: 0.1,
     game: 0.08,
     image: 0.06,
+    isotonic: 0.02,
+    group_lasso: 0.01,
     network: 0.01,
     eigenvalue: 0.03,
     low_rank: 0.02,

@@ -7,21 +7,56 @@ import numpy as np
 import pytest
 
 import pommel as pm
-from tests.properties.problems import NoReferenceError, inequality, minimisation
+from tests.properties import families
+from tests.properties.problems import NoReferenceError, inequality, large, minimisation
 from tests.properties.trial import LARGE_EVERY, judge, trial
 
-# Seeds that once gave a false ray, a false bound or a crash.
-ONCE_FALSE = [123, 1623, 3558, 12294, 22962, 701346]
+# Seeds that once gave a false ray, a false bound, a false `solved` or a crash.
+ONCE_FALSE = [123, 1623, 3558, 12294, 22962, 701346, 20812]
+# The draws of each large family, and the engines that they must reach between them.
+DRAWS = {
+    families.regression: range(16),
+    families.program: range(5),
+    families.logistic: range(3),
+    families.game: [0, 3],
+    families.image: [12, 13, 7],
+    families.eigenvalue: [0],
+    families.low_rank: [0],
+    families.isotonic: [0],
+    families.group_lasso: [1],
+}
+ENGINES = {
+    "Newton steps on a working set",
+    "Newton steps on the largest eigenvalue",
+    "accelerated primal-dual steps",
+    "accelerated proximal gradient",
+    "accelerated proximal gradient on overlapping groups",
+    "dynamic programming along a chain",
+    "gradient sliding",
+    "interior-point steps",
+    "matrix game steps and pivots",
+    "restarted primal-dual steps",
+}
 
 
-def test_no_claim_is_false_and_nearly_all_is_solved():
-    outcomes = [trial(seed) for seed in range(60) if seed % LARGE_EVERY]
+def assert_true_and_mostly_solved(outcomes):
     assert [each for each in outcomes if each.faults] == []
-    solved = [
-        each.status == "solved" for each in outcomes if each.solvable and each.method == "auto"
-    ]
-    assert len(solved) >= 20
-    assert np.mean(solved) >= 0.9
+    fair = [each for each in outcomes if each.solvable and each.method == "auto"]
+    assert len(fair) >= 20
+    assert np.mean([each.status == "solved" for each in fair]) >= 0.9
+
+
+def test_small_problems():
+    outcomes = [trial(seed) for seed in range(60) if seed % LARGE_EVERY]
+    assert_true_and_mostly_solved(outcomes)
+    assert any("extragradient steps with extrapolation" in each.engines for each in outcomes)
+
+
+def test_large_problems_reach_every_other_engine():
+    cases = [large(np.random.default_rng(s), family) for family in DRAWS for s in DRAWS[family]]
+    outcomes = [trial(0, drawn=(case, "auto")) for case in cases]
+    assert_true_and_mostly_solved(outcomes)
+    assert ENGINES - {engine for each in outcomes for engine in each.engines} == set()
 
 
 @pytest.mark.parametrize("seed", ONCE_FALSE)

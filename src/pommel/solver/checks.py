@@ -23,6 +23,8 @@ from pommel.solver.tolerance import Tolerance, ratio
 _FAR = 0.1
 # Sharpening seldom gains more than this factor beyond what it gained the last time.
 _NEAR = 100
+# A sharpening that failed is tried again once the iterations have grown by this factor.
+_LATER = 1.2
 # A block that has shrunk to this share of its largest norm is also tried at zero.
 _VANISHED = 1e-9
 
@@ -97,6 +99,13 @@ class Checker:
             proof = proof if self._no_worse(proof, other) else other
         return proof
 
+    def certify_asked(self, iterate: Iterate, iterations: int) -> Proof:
+        """The certificate that a method asks for: sharp at once, if only that can have a gap."""
+        if self.tolerance.cold.gap_expected and iterations >= _LATER * self._sharpened_at:
+            self._sharpened_at = iterations
+            return self._sharp(iterate) or self.certify(iterate)
+        return self.certify(iterate)
+
     def consider(self, proof: Proof, iterations: int, asked: bool = False) -> Proof:
         """Keep a certificate if it is the best, sharpened if that may end the run, and return it.
 
@@ -109,7 +118,7 @@ class Checker:
         if not final and self._worth_sharpening(proof, excess, iterations, asked):
             self._keep(proof)  # in case sharpening is broken off
             self._sharpened_at, self._sharpened_from = iterations, excess
-            proof = self._sharpened(proof)
+            proof = self._sharp(proof.point) or proof
             excess = self.tolerance.excess(proof)
             gain = ratio(self._sharpened_from, excess)
             self._gain = gain if 0 < gain < math.inf else 1.0
@@ -144,7 +153,7 @@ class Checker:
             with suppress(work.OutOfTime), self.working(optional=True):
                 self._keep(self._model.certify(Iterate(low.x, high.y)))
         if not self.best.final:
-            self.best = self._sharpened(self.best)
+            self.best = self._sharp(self.best.point) or self.best
         proved = self._highest
         if self.best.gap == math.inf and proved.gap < _FAR * self.tolerance.scale(proved):
             self.best = proved
@@ -157,7 +166,7 @@ class Checker:
         return max(best.lower, self._highest.lower) if best.upper == math.inf else best.lower
 
     def _worth_sharpening(self, proof: Proof, excess: float, iterations: int, asked: bool) -> bool:
-        later = iterations >= 1.2 * self._sharpened_at
+        later = iterations >= _LATER * self._sharpened_at
         if excess <= 1 and (later or excess <= 0.5 * self._sharpened_from):
             return True
         if 1 < excess <= self._gain:
@@ -169,15 +178,13 @@ class Checker:
             return later or excess <= 0.5 * self._sharpened_from
         return self._gain == math.inf or iterations >= 4 * self._sharpened_at + 200
 
-    def _sharpened(self, proof: Proof) -> Proof:
-        """The sharp certificate of the same point, or this one if time or the numbers run out."""
-        assert proof.point is not None
-        try:
-            with self.working(optional=True):
-                sharp = self._challenged(self._model.certify(proof.point, sharp=True))
-        except work.OutOfTime:
-            return proof
-        return proof if math.isnan(sharp.value) else sharp
+    def _sharp(self, point: Iterate | None) -> Proof | None:
+        """The sharp certificate of a point, unless time or the numbers run out."""
+        assert point is not None
+        with suppress(work.OutOfTime), self.working(optional=True):
+            sharp = self._challenged(self._model.certify(point, sharp=True))
+            return None if math.isnan(sharp.value) else sharp
+        return None
 
     def _challenged(self, proof: Proof) -> Proof:
         """The certificate, its estimated gap raised if a passing residual hides a better point."""

@@ -129,9 +129,12 @@ class Run:
         if iterate is None:
             return None
         before = checker.meter.calls
-        proof = checker.certify(iterate)
+        asked = bool(iterate.due)
+        proof = (
+            checker.certify_asked(iterate, self.iterations) if asked else checker.certify(iterate)
+        )
         calls = checker.meter.calls - before
-        status = self._check(proof, asked=bool(iterate.due))
+        status = self._check(proof, asked)
         if status is None:
             checker.plan_next(self.meter.calls + self.iterations, calls)
         return status

@@ -109,7 +109,7 @@ class Tolerance:
             moved = max(moved, min(terms, cold.difference) if cold.gap < math.inf else terms)
         if not minimum:  # a variational inequality never has a value
             return moved * (1.0 if isinstance(self.problem, VariationalInequality) else _FAIR_GAME)
-        # Squares of data far from the origin fall by many digits long before they are fitted. So the
+        # Squares of data far from the origin fall by many digits before they are fitted. So the
         # value must also be nothing beside the numbers that cancel in it, or they must be nothing.
         tiny = self.rtol * _VANISHED
         vanished = _size(proof) <= tiny * proof.magnitude or proof.magnitude <= tiny * moved
