@@ -15,6 +15,7 @@ from pommel.kernels.sparse import example_matrices
 from pommel.kernels.vectors import read_only
 
 _BANDS = 8
+_CACHED = 1 << 15  # entries: NumPy's stand-in copies so many at a time
 
 
 def fill(
@@ -34,13 +35,13 @@ def fill(
     scaling = shifts, down, across, out.dtype.kind == "i"
     dense = isinstance(matrix, np.ndarray)
     if (_from_dense if dense else _from_sparse).spared(rows.size * columns.size, 12):
-        block = (
-            matrix.take(rows, 0).take(columns, 1) if dense else matrix[rows][:, columns].toarray()
-        )
-        block -= shifts[:, None]
-        block *= down[:, None]
-        block *= across
-        out[: rows.size, : columns.size] = np.rint(block) if scaling[-1] else block
+        source = matrix if dense else matrix[:, columns]
+        height = _CACHED // (columns.size + 1) + 1
+        for top in range(0, rows.size, height):
+            band = slice(top, min(top + height, rows.size))
+            part = source[rows[band]].take(columns, 1) if dense else source[rows[band]].toarray()
+            part = (part - shifts[band, None]) * down[band, None] * across
+            out[band, : columns.size] = np.rint(part) if scaling[-1] else part
     elif dense:
         _from_dense(read_only(matrix), rows, columns.astype(np.uint32), scaling, out)
     else:

@@ -120,9 +120,8 @@ def minimize(
 def _prepare_blas(model: Model) -> None:
     """The user's own code may make long calls that gain from BLAS's threads, so it keeps them."""
     structure = structure_of(model)
-    functions = [term.function for cost in structure.costs for term in cost.terms]
-    operators = [operator for _, operator in structure.operators]
-    if all(piece.trusted for piece in (*functions, *operators)):
+    functions = all(term.function.trusted for cost in structure.costs for term in cost.terms)
+    if functions and all(operator.trusted for _, operator in structure.operators):
         expect_vectors(max(math.prod(block.layout.shape) for block in structure.blocks))
 
 

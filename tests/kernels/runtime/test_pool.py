@@ -191,6 +191,50 @@ def test_a_fork_during_compiling_leaves_the_child_able_to_compile(tmp_path):
     assert run(tmp_path, source, NUMBA_CACHE_DIR=tmp_path).split() == ["3.0", "0"]
 
 
+@needs_fork
+@pytest.mark.parametrize("module", ["runtime.forms", "runtime.helpers", "threadpoolctl"])
+def test_a_fork_waits_for_each_of_the_runtimes_late_imports(tmp_path, module):
+    source = """
+        import faulthandler, os, sys, threading, time
+        from importlib.machinery import PathFinder
+        import numpy as np
+        from pommel.kernels import dense
+        from pommel.kernels.runtime import shared_cores
+
+        def product():
+            with shared_cores():
+                dense.multiply(np.ones((9, 9)), np.ones(9))
+
+        class Slow:
+            def __init__(self, load):
+                self.load = load
+
+            def __call__(self, module):
+                if threading.current_thread() is other:
+                    importing.set()
+                    time.sleep(0.1)
+                self.load(module)
+
+        class Finder:
+            def find_spec(self, name, path, target=None):
+                if name.endswith(sys.argv[1]):
+                    spec = PathFinder.find_spec(name, path)
+                    spec.loader.exec_module = Slow(spec.loader.exec_module)
+                    return spec
+
+        sys.meta_path.insert(0, Finder())
+        importing, other = threading.Event(), threading.Thread(target=product)
+        other.start()
+        assert importing.wait(200)
+        if not (child := os.fork()):
+            faulthandler.dump_traceback_later(200, exit=True)
+            product()
+            os._exit(0)
+        print(os.waitpid(child, 0)[1])
+    """
+    assert run(tmp_path, source, module, NUMBA_NUM_THREADS=2) == "0"
+
+
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="this system has no affinity")
 def test_threads_bring_in_no_openmp_fix_no_start_method_and_follow_the_affinity(tmp_path):
     source = """

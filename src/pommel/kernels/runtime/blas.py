@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from pommel.kernels import lapack
+from pommel.kernels.runtime import forks
 
 # The lengths from which OpenBLAS gives threads to a factorisation, and to an inner product.
 _THREADED_MATRIX, _THREADED_VECTOR = 100, 10_000
@@ -50,9 +51,10 @@ def run() -> Iterator[None]:
 def quiet_blas() -> bool:
     """Hold BLAS to one thread until this thread's run ends. Returns whether there is a run."""
     if _thread.runs and not _thread.holding:
-        _thread.holding, me = True, threading.get_ident()
+        libraries, me = _libraries(), threading.get_ident()
+        _thread.holding = True
         with _lock:
-            for library in _libraries():
+            for library in libraries:
                 key = library.filepath, me if _limits_each_thread(library) else None
                 _holds.setdefault(key, _Hold(library, library.num_threads, set())).holders.add(me)
                 _limit(library, 1)
@@ -91,10 +93,11 @@ def _limits_each_thread(library: Any) -> bool:
 @functools.cache
 def _libraries() -> list[Any]:
     """NumPy's BLAS and SciPy's, which must be held too if the run goes on to import it."""
-    from threadpoolctl import ThreadpoolController
+    with forks.lock:
+        from threadpoolctl import ThreadpoolController
 
-    lapack.routines()
-    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+        lapack.routines()
+        return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
 def _after_fork() -> None:

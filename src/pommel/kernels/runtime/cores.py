@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from pommel.kernels.runtime import blas
+from pommel.kernels.runtime import blas, forks
 
 if TYPE_CHECKING:
     from pommel.kernels.runtime.helpers import Pool
@@ -40,9 +40,10 @@ def _ready(threads: int) -> int:
     if threads == 1:
         return 0
     if threads not in _pools:
-        from pommel.kernels.runtime.helpers import Pool
+        with forks.lock:
+            from pommel.kernels.runtime.helpers import Pool
 
-        _pools[threads] = Pool(threads)
+            _pools[threads] = _pools.get(threads) or Pool(threads)
     _pools[threads].make_way()
     return _pools[threads].address
 

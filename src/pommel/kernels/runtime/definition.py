@@ -6,7 +6,8 @@ from typing import Any, overload
 
 from numpy import ndarray
 
-from pommel.kernels.runtime import blas, cores, sparing
+from pommel._base import work
+from pommel.kernels.runtime import blas, cores, forks, sparing
 
 prange = range
 """The loop that a parallel kernel spreads over threads: `prange(stop)` or `prange(start, stop)`."""
@@ -69,9 +70,10 @@ class Kernel:
         return spreads and bool(self.source)
 
     def _find(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
-        from pommel.kernels.runtime.forms import form_for
+        with work.clock_stopped(), forks.lock:
+            from pommel.kernels.runtime.forms import form_for
 
-        return self.forms.setdefault(_types(arguments), form_for(self, arguments))
+            return self.forms.setdefault(_types(arguments), form_for(self, arguments))
 
 
 class Intrinsic(Kernel):

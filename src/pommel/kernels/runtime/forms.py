@@ -1,36 +1,30 @@
 """Finding a kernel's machine code for given arguments: on disk, or else from the compiler."""
 
 import ctypes
-import logging  # noqa: F401 (see the end)
-import os
 import sys
-import threading
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from pommel._base import work
 from pommel.kernels.runtime import cache, linker
 from pommel.kernels.runtime.definition import Kernel
 
 NOTICE = "Pommel is compiling kernels, which takes a few seconds. They are kept for later runs."
 
-_lock = threading.RLock()
 _found: dict[tuple[Kernel, str], Callable[..., Any]] = {}
 announced = False
 """Whether this process has had its notice."""
 
 
 def form_for(kernel: Kernel, arguments: tuple[Any, ...]) -> Callable[..., Any]:
-    """The compiled function. The time that this takes does not count against a run's limit."""
+    """The compiled function. The caller holds `forks.lock`."""
     signature = _describe(arguments)
-    with work.clock_stopped(), _lock:
-        if (kernel, signature) not in _found:
-            code = cache.load(kernel, signature)
-            form = linker.link(code) if code else None
-            _found[kernel, signature] = form or _compile(kernel, signature, arguments)
-        return _found[kernel, signature]
+    if (kernel, signature) not in _found:
+        code = cache.load(kernel, signature)
+        form = linker.link(code) if code else None
+        _found[kernel, signature] = form or _compile(kernel, signature, arguments)
+    return _found[kernel, signature]
 
 
 def _compile(kernel: Kernel, signature: str, arguments: tuple[Any, ...]) -> Callable[..., Any]:
@@ -65,12 +59,3 @@ def _describe(value: Any) -> str:
     if value is None:
         return "None"
     raise TypeError(f"a kernel takes arrays, numbers, None and tuples, not {type(value).__name__}")
-
-
-# A fork waits for the kernel in hand, or the child would inherit the locks of LLVM, Numba and the
-# import system with no thread to release them. Hooks run in reverse, so `logging` was imported
-# first: its hook takes a lock that the compiler needs.
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(
-        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
-    )

@@ -12,6 +12,7 @@ from numbers import Real
 from typing import TYPE_CHECKING
 
 from pommel._base import work
+from pommel.kernels.runtime import forks
 
 if TYPE_CHECKING:
     from pommel.kernels.runtime.definition import Kernel
@@ -72,9 +73,10 @@ def spares(kernel: "Kernel", entries: int, passes: int) -> bool:
     if hurry is None or entries > _LARGEST:
         return False
     if kernel not in hurry:
-        from pommel.kernels.runtime import cache
+        with work.clock_stopped(), forks.lock:
+            from pommel.kernels.runtime import cache
 
-        hurry[kernel] = cache.folder_of(kernel) is None
+            hurry[kernel] = cache.folder_of(kernel) is None
     if hurry[kernel]:
         work.advise(_ADVICE, unless_advised=True)
     return hurry[kernel]

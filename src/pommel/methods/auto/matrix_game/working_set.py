@@ -74,7 +74,7 @@ class WorkingSet:
         else:
             self._spare = max(0.7 * self._spare, self._least_spare)
         wanted = self._promising(profile, losses)
-        wanted = np.union1d(wanted, held) if missed else wanted
+        wanted = np.flatnonzero(np.bincount(np.r_[wanted, held])) if missed else wanted
 
         # A long epoch resolves small singular values, which the rounding to bytes would swamp.
         self._rounded &= last_epoch * self.block.error < _DRIFT * self.norm
