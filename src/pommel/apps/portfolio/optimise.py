@@ -143,8 +143,8 @@ def max_sharpe(
         )
     # Against the variance of an uneven portfolio of the same size, which is never zero by luck.
     typical = risk.variance(np.abs(weights).max() * np.cos(np.arange(risk.size)))
-    endless = result.x[-1] <= _NOTHING * np.abs(result.x).max()
-    if result.converged and (endless or variance <= _NOTHING**2 * typical):
+    endless = result.converged and result.x[-1] <= _NOTHING * np.abs(result.x).max()
+    if endless or (excess > 0 and variance <= _NOTHING**2 * typical):
         raise InputError(
             "the Sharpe ratio has no highest value: a portfolio without risk beats risk_free, or "
             "ever larger shorts do ever better; shrink the covariance, or limit the weights"
