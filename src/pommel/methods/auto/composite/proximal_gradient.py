@@ -26,6 +26,10 @@ from pommel.problems.structure import Structure
 NAME = "accelerated proximal gradient"
 
 TYPICAL_STEPS = 200
+# A norm whose prox costs this many multiply-adds an entry is cheaper while its answer is simple.
+_COSTLY_PROX = 1000.0
+# Its weight then falls by this factor a step, about as fast as the misfit does.
+_EASING = 0.7
 
 
 def estimate(structure: Structure) -> Estimate | None:
@@ -50,9 +54,23 @@ def descend_scaled(form: CompositeForm, x: Array) -> Iterator[Array]:
     """The points of `descend`, which works in variables of even scale."""
     scales = column_scales(form.smooth)
     if scales is None:
-        return descend(form, x)
+        penalty = form.simple.function
+        costly = penalty.homogeneous and penalty.prox_cost > _COSTLY_PROX * x.size
+        return _descend_eased(form, x) if costly and not x.any() else descend(form, x)
     smooth = stretched(form.smooth, scales)
     return (scales * z for z in descend(CompositeForm(smooth, smooth.domain), x / scales))
+
+
+def _descend_eased(form: CompositeForm, x: Array) -> Iterator[Array]:
+    """`descend` from 0, with a weight that falls to the norm's own from where 0 is the answer."""
+    boost = _EASING / (form.simple.function.dual_scale(-form.smooth.gradient(x)) or 1.0)
+
+    def prox(base: Array, target: Array, step: float) -> Array:
+        return form.simple.prox(target, step * max(boost, 1.0))
+
+    for point in descend(form, x, prox):
+        boost *= _EASING
+        yield point
 
 
 def descend(
