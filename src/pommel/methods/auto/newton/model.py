@@ -75,8 +75,8 @@ class LocalModel:
         first = _FIRST_SIZE * len(used) // place.x.size
         if objective.constant and norms is None:
             # Columns are paid for once, so many spare ones are worth a gradient that they save.
-            # The Gram matrix of 4√n of them costs about as much as one gradient.
-            first = max(first, min(int(4 * len(used) ** 0.5), _LARGEST_FIRST))
+            # The Gram matrix of 2.5√n of them costs about as much as one gradient.
+            first = max(first, min(int(2.5 * len(used) ** 0.5), _LARGEST_FIRST))
             room = max(first - held, 2 * busy - held, free, first // 2)
             room = len(used) if held + room >= _WHOLE_FROM * len(used) else room
         else:
