@@ -5,9 +5,11 @@ import pytest
 import scipy.sparse as sp
 
 import pommel as pm
+from pommel.methods.auto import newton
 from pommel.methods.auto.newton import choice, hessians, objective
 from pommel.methods.auto.newton.columns import Columns
 from pommel.methods.auto.newton.curvature import Weighted
+from tests.methods.auto.engines import Only, planned
 from tests.methods.auto.newton.test_steps import correlated, free_last, solve
 
 RNG = np.random.default_rng(0)
@@ -43,7 +45,7 @@ def iterative(products):
     ("form", "error"),
     [
         (choice.dense, 1e-9),
-        (choice.orthogonal, 1e-9),
+        (lambda *parts: choice.orthogonal(*parts, np.inf), 1e-9),
         (choice.wide, 1e-6),
         (iterative(1), 1e-9),
         (iterative(1000), 3e-2),
@@ -102,3 +104,18 @@ def test_a_large_sparse_ridge_takes_conjugate_gradients():
     result = solve(pm.LeastSquares(matrix, b) + pm.SquaredL2())
     assert np.abs(matrix.T @ (matrix @ result.x - b) + result.x).max() < 1e-4
     assert 0 < result.counts.inner_iterations <= 120
+
+
+@pytest.mark.filterwarnings("ignore::pommel.ConvergenceWarning")
+def test_a_group_too_large_to_factor_is_left_to_first_order_steps():
+    v = np.linspace(1, 2, 30_000)
+    cost = pm.Huber(1.0).of(pm.operators.Diagonal(v), v) + pm.L2()
+    assert newton not in planned(pm.Minimize(cost))[:1]
+    assert pm.minimize(cost, method=Only(newton), time_limit=60, max_iter=1).x.max() == 0
+
+
+def test_nothing_is_factored_that_would_overrun_the_time_limit():
+    shares = [Weighted(Columns(np.ones((2000, 3000)), False), np.arange(3000), 1.0, False)]
+    assert choice.orthogonal(shares, np.ones(3000), 2e8) is None
+    with pytest.raises(np.linalg.LinAlgError):
+        choice.dense_within(shares, np.ones(3000), 1e8)

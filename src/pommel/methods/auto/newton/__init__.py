@@ -30,6 +30,8 @@ _TYPICAL_SIZE = 400
 _MOST_GRADIENTS = 12
 # The calls of one step, in those of a first-order step.
 _CALLS = 5
+# The bytes for each entry of a dense Hessian, with its copies and factors.
+_BYTES = 40.0
 # The constant points that are tried where the start lies outside a loss's domain.
 _SIZES = 10.0 ** np.arange(-12, 13, 2)
 
@@ -40,10 +42,11 @@ def estimate(structure: Structure) -> Estimate | None:
     parts = None if cost is None else parts_of(cost)
     if cost is None or parts is None or not parts.smooth:
         return None
-    sparse = parts.entries.knotted or parts.entries.boxed or parts.groups is not None
-    size = min(cost.size, _TYPICAL_SIZE) if sparse else cost.size
+    size = _expected_size(cost, parts)
     gradient = 20 * costs.ENTRY * cost.size
     hessian, memory, iterative = costs.FACTORING * size**3 / 3, 0.0, parts.groups is None
+    if parts.groups is not None:  # each of their rounds factors an array
+        hessian, memory = 3 * hessian, _BYTES * size**2
     for term in parts.smooth:
         operator = operator_of(term)
         products = 0.0 if operator is None else 2 * operator.cost
@@ -51,10 +54,10 @@ def estimate(structure: Structure) -> Estimate | None:
         gradient += own
         if _is_opaque(term, cost):
             hessian += cost.size * (own + costs.STEP / 4)
-            memory, iterative = 40.0 * cost.size**2, False
+            memory, iterative = _BYTES * cost.size**2, False
         elif operator is not None and operator.storage is Storage.DISTRIBUTED:
             hessian += costs.FACTORING * math.prod(operator.shape) * cost.size / 2
-            memory, iterative = 40.0 * cost.size**2, False
+            memory, iterative = _BYTES * cost.size**2, False
         elif term.operator is not None:
             hessian += costs.FACTORING * products / cost.size * size**2 / 4
     if iterative:
@@ -81,6 +84,17 @@ def iterate(structure: Structure, start: Iterate, state: RunState) -> Iterator[I
     assert parts is not None
     objective = Objective(cost, parts)
     yield from descend(objective, _first_point(objective, parts, start.x.ravel()), state)
+
+
+def _expected_size(cost: Cost, parts: Parts) -> int:
+    """That of the last working set. Groups come whole, and many may be in use."""
+    if parts.groups is None:
+        sparse = parts.entries.knotted or parts.entries.boxed
+        return min(cost.size, _TYPICAL_SIZE) if sparse else cost.size
+    members, starts = parts.groups.members, parts.groups.starts
+    least = cost.size - len(members) + int(np.diff(starts, append=len(members)).max(initial=0))
+    height = sum(term.function.size for term in parts.smooth)
+    return min(cost.size, max(_TYPICAL_SIZE, least, min(cost.size // 4, 2 * height)))
 
 
 def _may_factor_better(cost: Cost, parts: Parts, time: float) -> bool:

@@ -20,10 +20,17 @@ _SMALL = 256
 _FEWEST_PRODUCTS = 80
 # The bytes for each entry of a dense Hessian: itself, a block, LAPACK's copy and the factor.
 _BYTES = 5 * 8
+# The most nanoseconds for a factorisation that was not weighed against conjugate gradients.
+_LONGEST = 5e9
 
 
-def quickest(shares: Sequence[Block], extra: Array, free: int) -> Dense | Wide | Iterative:
-    """Σ shares + diag(extra), in the form that is quickest if about `free` entries are free."""
+def quickest(
+    shares: Sequence[Block], extra: Array, free: int, longest: float
+) -> Dense | Wide | Iterative:
+    """Σ shares + diag(extra), in the form that is quickest if about `free` entries are free.
+
+    Nothing is factored that would take over `longest` nanoseconds.
+    """
     size, height = len(extra), _height(shares)
     if size < _SMALL:
         return dense(shares, extra)
@@ -35,7 +42,7 @@ def quickest(shares: Sequence[Block], extra: Array, free: int) -> Dense | Wide |
         factored = partial(dense, shares, extra)
         time, memory = cholesky_time(size) + sum(s.dense_time for s in shares), _BYTES * size**2
     products = time / (costs.STEP + sum(share.product_time for share in shares))
-    if memory > costs.memory_budget():
+    if not _fits(time, memory, longest):
         products = math.inf
     return (
         factored() if products < _FEWEST_PRODUCTS else Iterative(shares, extra, factored, products)
@@ -55,11 +62,31 @@ def dense(shares: Sequence[Block], extra: Array) -> Dense:
     return Dense(sum((share.dense() for share in shares), np.diag(extra)), error)
 
 
-def orthogonal(shares: Sequence[Block], extra: Array) -> Orthogonal | None:
-    """Σ shares + diag(extra) in the most accurate form, if they have roots that fit the memory."""
+def dense_within(shares: Sequence[Block], extra: Array, longest: float) -> Dense:
+    """As `dense`, for a caller that has no other way.
+
+    Raises:
+        LinAlgError: If it would not fit the memory, or take too long to factor.
+    """
     size = len(extra)
-    fits = _BYTES * size * (size + _height(shares)) <= costs.memory_budget()
-    return Orthogonal(_stacked(shares, size), extra) if shares and fits else None
+    if not _fits(cholesky_time(size), _BYTES * size**2, min(longest, _LONGEST)):
+        raise np.linalg.LinAlgError("the working set is too large to factor")
+    return dense(shares, extra)
+
+
+def orthogonal(shares: Sequence[Block], extra: Array, longest: float) -> Orthogonal | None:
+    """Σ shares + diag(extra) in the most accurate form, if they have roots that are affordable."""
+    size = len(extra)
+    entries = size * (size + _height(shares))
+    if shares and _fits(
+        4 * costs.FACTORING * entries * size, _BYTES * entries, min(longest, _LONGEST)
+    ):
+        return Orthogonal(_stacked(shares, size), extra)
+    return None
+
+
+def _fits(time: float, memory: float, longest: float) -> bool:
+    return time <= max(longest, costs.LONGEST_SILENCE) and memory <= costs.memory_budget()
 
 
 def _height(shares: Sequence[Block]) -> float:

@@ -14,6 +14,8 @@ from pommel.problems.terms import Term
 _REACH = 1e-7
 # Two probes of a sum over entries agree to this share, even if some entries cross a kink.
 _AGREEMENT = 0.02
+# With more entries than this, a Hessian takes as many gradients as a whole first-order run.
+_MOST_ENTRIES = 2000
 
 
 def differenced_diagonal(term: Term, at: tuple[Array, ...]) -> Array | None:
@@ -36,6 +38,8 @@ def differenced_block(term: Term, at: tuple[Array, ...], columns: Any, working: 
 
     `columns` are those of the term's operator, or None if it has none.
     """
+    if len(working) > _MOST_ENTRIES:
+        raise np.linalg.LinAlgError("the working set is too large for differences")
     image, block = at[0], np.zeros((len(working),) * 2)
     for j, entry in enumerate(working):
         if columns is None:

@@ -60,8 +60,11 @@ class LocalModel:
         excess = self._wish(place)[1][cornered].max(initial=0.0)
         return float(excess * np.abs(place.x - corners.knot)[cornered].sum())
 
-    def renew(self, place: Place, caution: float) -> bool:
-        """Choose a set and form its Hessian. Say whether all that want to move are in it."""
+    def renew(self, place: Place, caution: float, longest: float) -> bool:
+        """Choose a set and form its Hessian. Say whether all that want to move are in it.
+
+        `longest` is the most nanoseconds that a factorisation may take.
+        """
         objective, norms = self._objective, self._objective.norms
         used, urge = self._wish(place)
         free = int(np.count_nonzero(used))
@@ -87,10 +90,12 @@ class LocalModel:
         self.hessian = None  # frees the old one before the new is made
         shares = objective.shares(place, self.working, caution, self._grade is Grade.SINGLE)
         if norms is not None:
-            self.hessian = choice.dense(*shares)
+            self.hessian = choice.dense_within(*shares, longest)
         else:
-            finest = choice.orthogonal(*shares) if self._grade is Grade.ORTHOGONAL else None
-            self.hessian = finest or choice.quickest(*shares, free)
+            finest = (
+                choice.orthogonal(*shares, longest) if self._grade is Grade.ORTHOGONAL else None
+            )
+            self.hessian = finest or choice.quickest(*shares, free, longest)
         if isinstance(self.hessian, hessians.Dense):
             self.hessian.compiled = objective.compiled
         return eager <= room

@@ -11,6 +11,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from pommel._base import work
 from pommel._base.arrays import EPS, Array, all_finite, dot
 from pommel.kernels.runtime import quiet_blas
 from pommel.methods.auto.newton.hessians import Dense
@@ -41,7 +42,7 @@ def descend(objective: Objective, x: Array, state: RunState) -> Iterator[Iterate
         for _ in range(_MOST_STEPS):
             if not math.isfinite(steps.place.value) or not all_finite(steps.place.gradient):
                 break
-            fall = steps.take()
+            fall = steps.take(1e9 * (state.deadline - work.clock()))
             if steps.idle >= _MOST_IDLE and not steps.model.refine():
                 break
             due = steps.idle > 0 or steps.is_near(fall, state.allowed_at(steps.place.value))
@@ -71,12 +72,12 @@ class _Steps:
         x = self.place.x.reshape(objective.cost.shape)
         return Iterate(x, objective.multipliers(self.place, self.model.multipliers), due=due)
 
-    def take(self) -> float:
-        """Take a step. Return the fall that its slope predicted."""
+    def take(self, time_left: float) -> float:
+        """Take a step, with `time_left` in nanoseconds. Return the fall that its slope predicted."""
         objective, model, search, place = self._objective, self.model, self._search, self.place
         before, settled = model.working, True
         if model.hessian is None or not search.foretold or model.misses(place):
-            settled = model.renew(place, search.caution)
+            settled = model.renew(place, search.caution, time_left)
         # A search needs a step that keeps to the rows.
         exact = settled or (objective.rows is not None and not objective.constant)
         # Short of its target a step leaves many entries off the corners where they belong.
