@@ -12,6 +12,7 @@ from pommel.kernels.vectors import add_rows, flat, read_only, task_count
 # The entries of one task, and the rows of one tile, which is no power of two so as to spread over
 # the cache.
 _TASK, _TILE = 1 << 15, 224
+_THREADED_FROM = 1 << 19
 
 
 def solve_cholesky(lower: Array, rhs: Array) -> Array:
@@ -32,7 +33,8 @@ def narrow_gram(matrix: Array, weights: Array) -> Array:
     flipped, width = not matrix.flags.c_contiguous, -(-columns // 4) * 4
     tasks = task_count(rows * columns // _TASK, 8)
     partial, tiles = np.zeros((tasks, width, width)), np.zeros((tasks, width, _TILE))
-    _tiled_gram(read_only(matrix.T if flipped else matrix), flipped, flat(weights), tiles, partial)
+    run = _tiled_gram if matrix.size >= _THREADED_FROM else _tiled_gram.serial
+    run(read_only(matrix.T if flipped else matrix), flipped, flat(weights), tiles, partial)
     lower = np.tril(add_rows(partial)[:columns, :columns])
     return lower + np.tril(lower, -1).T
 

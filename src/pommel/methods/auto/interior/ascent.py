@@ -16,7 +16,10 @@ from pommel.methods.auto.interior.pieces import Pieces
 _LEAST_SIZE, _LEAST_ROWS = 150, 600
 # Variables without a ridge, such as an intercept, get proximal terms that follow them.
 _MOST_FREE, _FREE_SHARE = 4, 0.02
-_ROUNDS, _MOST_SWEEPS = 10, 40
+# A round takes the work of so many passes over all rows, spent on those that are in doubt.
+_MOST_ROUNDS, _PASSES, _MOST_SWEEPS = 40, 2, 40
+# The rounds end once few more rows than lie on corners are within so many errors of one.
+_BAND, _SAFETY = 1.5, 2.0
 
 
 def suits(pieces: Pieces) -> bool:
@@ -30,8 +33,8 @@ def suits(pieces: Pieces) -> bool:
     return one_each and int((pieces.curvature[:size] == 0).sum()) <= _MOST_FREE
 
 
-def ascend(pieces: Pieces) -> Iterator[tuple[Array, Array, Array]]:
-    """Yield x, the rows' multipliers, and which of those are off their bounds, after each round."""
+def ascend(pieces: Pieces) -> Iterator[tuple[Array, Array, int]]:
+    """Yield x, the rows' multipliers, and how many rows are in doubt, after each round."""
     from pommel.kernels.ascent import sweep
 
     matrix, size = read_only(pieces.rows.dense), pieces.size
@@ -44,8 +47,8 @@ def ascend(pieces: Pieces) -> Iterator[tuple[Array, Array, Array]]:
     tilt = pieces.linear[:size] + pieces.linear[size:] @ matrix
     x, u = -gives * tilt, np.zeros(len(b))
     generator, chosen = np.random.default_rng(0), np.arange(len(b))
-    for _ in range(_ROUNDS):
-        for _ in range(min(2 * len(b) // max(len(chosen), 1), _MOST_SWEEPS)):
+    for _ in range(_MOST_ROUNDS):
+        for _ in range(min(_PASSES * len(b) // max(len(chosen), 1), _MOST_SWEEPS)):
             sweep(matrix, generator.permutation(chosen), data, gives, u, x)
             x[free] -= gives[free] * (tilt[free] + u @ beside)
             work.record("Rows", "products")
@@ -53,4 +56,8 @@ def ascend(pieces: Pieces) -> Iterator[tuple[Array, Array, Array]]:
         # How hard each multiplier presses on its bound; below zero, how much it wants to move.
         pressure = np.where(u == hi, slope, np.where(u == lo, -slope, -np.abs(slope)))
         chosen = np.flatnonzero(pressure <= -pressure.min() / 4)
-        yield x, u + pieces.linear[size:], (lo < u) & (u < hi) & (m == 0)
+        least = int(_BAND * np.count_nonzero((lo < u) & (u < hi))) + 20
+        doubtful = int(np.count_nonzero(pressure <= -_SAFETY * pressure.min()))
+        yield x, u + pieces.linear[size:], max(least, min(doubtful, len(b) // 3))
+        if doubtful <= least:
+            return

@@ -96,10 +96,9 @@ def pays(program: Program) -> bool:
 
 
 def _by_ascent(pieces: Pieces) -> Generator[tuple[Array, Array, bool], None, _Placed]:
-    for x, y, on_knot in ascent.ascend(pieces):  # noqa: B007
+    for x, y, count in ascent.ascend(pieces):  # noqa: B007
         yield x, y, False
-    count = int(on_knot.sum()) + 20
-    return _Placed(x, 1.0, 3 * count // 2, count // 2)
+    return _Placed(x, 1.0, count, count // 3)
 
 
 def _by_sample(
