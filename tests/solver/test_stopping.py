@@ -58,6 +58,19 @@ def test_a_value_far_outside_its_bounds_does_not_set_the_scale():
     assert Tolerance(GAME, 1e-6, 0, proof(100, 100)).excess(far) > 1
 
 
+def test_the_answer_to_another_problem_is_not_sharpened():
+    earlier = pm.minimize(TALL + 2 * pm.L1())
+    works = [
+        pm.minimize(TALL + pm.L1(), start=start, callback=press_ctrl_c).counts.certificate.products
+        for start in (earlier, earlier.x)
+    ]
+    assert sum(works[0].values()) < sum(works[1].values())
+
+
+def press_ctrl_c(state):
+    raise KeyboardInterrupt
+
+
 class Script(pm.methods.Method):
     """Yields the points (x, y) given, each `steps` iterations after the last."""
 

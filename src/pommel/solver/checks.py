@@ -37,6 +37,7 @@ class Checker:
         solved: Whether it meets the tolerance.
         lower: The highest lower bound of any check.
         due_at: The method's work at which the next check falls.
+        earlier_value: The value that a warm start had in its own run, if that is known.
         advice: What to tell the user if the latest residual was disproved.
         meter: The work spent on certificates.
         seconds: The time spent on them.
@@ -46,7 +47,7 @@ class Checker:
         self._model, self._deadline = model, deadline
         self.best = Proof(-math.inf, math.inf, math.nan, math.inf, math.inf, point=model.start())
         self.tolerance = Tolerance(model.problem, rtol, atol, self.best)
-        self.solved, self.advice = False, ""
+        self.solved, self.advice, self.earlier_value = False, "", math.nan
         self.meter, self.seconds, self.due_at = work.Meter(), 0.0, 0.0
         # The checks with the lowest upper and the highest lower bound on one optimum.
         self._has_optimum = isinstance(model.problem, Minimize | Saddle)
@@ -75,7 +76,9 @@ class Checker:
             return cold
         if math.isnan(first.value) and not math.isnan(cold.value):
             self.best = cold
-        self._gain = math.inf  # it may be an answer that only a sharp certificate accepts
+        # It may be an answer that only a sharp certificate accepts, unless the problem has changed.
+        changed = abs(first.value - self.earlier_value) > tolerance.allowed(first)
+        self._gain = _NEAR if changed and first.gap < math.inf else math.inf
         return first
 
     @contextmanager

@@ -78,6 +78,8 @@ def solve(
         blocks = None if start is None else from_start(model, start)
         run = Run(model, chosen, limits, began)
         run.callback = callback
+        if checkpoint is None and isinstance(earlier := getattr(start, "result", start), Result):
+            run.checker.earlier_value = earlier.value
         if isinstance(problem, Minimize | Saddle):
             run.find_ray = DivergenceWatch()
         with reserved(), np.errstate(all="ignore"), progress_bar(progress) as run.report:
