@@ -77,17 +77,16 @@ class AxisNorm(Norm):
         super().__init__(shape)
         self.axes, self._length = axes, math.prod(shape[axis] for axis in axes)
         self.dual_diameter = 2 * math.sqrt(self.size / self._length)
+        self._in_channels = len(shape) - 1 in axes and shape[-1] <= _FEW_CHANNELS
 
     def _lengths(self, x: Array) -> Array:
         every = ascii_letters[: x.ndim]
         kept = "".join(letter for axis, letter in enumerate(every) if axis not in self.axes)
-        if x.ndim - 1 in self.axes and x.shape[-1] <= _FEW_CHANNELS and kept:
-            # NumPy is slow to sum along a short last axis.
-            rule = f"{every[:-1]},{every[:-1]}->{kept}"
-            layers = (np.einsum(rule, z, z) for z in np.moveaxis(x, -1, 0))
-            squares: Array = np.expand_dims(reduce(np.add, layers), self.axes)
-        else:  # no temporary as large as x
-            squares = np.expand_dims(np.einsum(f"{every},{every}->{kept}", x, x), self.axes)
+        # NumPy is slow to sum along a short last axis, so its slices are added up instead.
+        apart = self._in_channels and len(kept) > 0
+        squares: Array = np.einsum(f"{every},{every}->{kept}{every[-1] * apart}", x, x)
+        squares = reduce(np.add, np.moveaxis(squares, -1, 0)) if apart else squares
+        squares = np.expand_dims(squares, self.axes)
         return np.sqrt(squares, out=squares)
 
     def value(self, x: Array) -> float:
@@ -100,7 +99,7 @@ class AxisNorm(Norm):
         shrink = self._lengths(v)
         np.maximum(shrink, radius, out=shrink)
         np.divide(radius, shrink, out=shrink)
-        return v * shrink
+        return v * (shrink.repeat(v.shape[-1], -1) if self._in_channels else shrink)
 
     def groups(self) -> Groups:
         index = np.arange(self.size).reshape(self.shape)

@@ -2,7 +2,11 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from pommel._base.arrays import Array
+
+_LARGE = 1 << 19
 
 
 @dataclass(slots=True)
@@ -27,4 +31,9 @@ class Iterate:
 
     def _copy(self) -> "Iterate":
         """The two blocks alone, in arrays of their own."""
-        return Iterate(self.x.copy(), None if self.y is None else self.y.copy())
+        return Iterate(_copied(self.x), None if self.y is None else _copied(self.y))
+
+
+def _copied(block: Array) -> Array:
+    """A copy. Fresh zeros take no memory until they are written, so a cold start's is free."""
+    return np.zeros(block.shape) if block.size >= _LARGE and not block.any() else block.copy()

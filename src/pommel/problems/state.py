@@ -21,6 +21,7 @@ class RunState:
         allowed_at: The gap that would count as solved if the optimum had a given value.
         best: Gives the best point that has been checked. Its arrays must not be changed.
         deadline: The time limit, on the clock of `work.clock`.
+        saved: Whether checks are saved to a checkpoint, and so are wanted often.
         engines: The names of the engines that have run, in order.
         factored: The nanoseconds of one factorisation of the whole problem, once an engine has
             afforded that. A certificate may then afford it too.
@@ -33,6 +34,7 @@ class RunState:
     allowed_at: Callable[[float], float] = lambda value: math.inf
     best: Callable[[], Iterate | None] = lambda: None
     deadline: float = math.inf
+    saved: bool = False
     engines: list[str] = field(default_factory=list)
     factored: float = 0.0
     hessian: tuple[NDArray[np.intp], Array] | None = None

@@ -150,7 +150,7 @@ def _go_saving(
         if checkpoint.due():
             checkpoint.save(run.result(Status.INTERRUPTED))
 
-    run.save = save_if_due
+    run.save, run.state.saved = save_if_due, True
     result = run.go(start)
     if not math.isnan(result.value):
         checkpoint.save(result)

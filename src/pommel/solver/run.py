@@ -103,7 +103,7 @@ class Run:
         if (status := self._check(first)) is not None:
             return status
         assert first.point is not None
-        steps = self.method.iterate(self.model, first.point)
+        steps = self.method.iterate(self.model, first.point if start else first.point._copy())
         del first, start  # they may be as large as an image
         most, ended = self.limits.iterations, False
         watched = self.callback is not None or self.report is not None

@@ -22,7 +22,7 @@ from pommel.problems.variation import Variation, variation_of
 _STEPS, _RELAXATION = 160, 1.8
 # The steps are spent only on a bound that is nearly useful. They are taken in float32 unless the
 # excess is near its rounding.
-_NEARLY, _FINE = 0.99, 1 - 1e-5
+_NEARLY, _FINE = 0.95, 1 - 1e-5
 
 
 def nearer_domain(term: Term, dual: Array, change: Array) -> Array:

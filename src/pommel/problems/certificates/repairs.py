@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from pommel._base.arrays import dot, norm
+from pommel.functions.describe import counts_of
 from pommel.problems.certificates.absorption import absolute_norm
 from pommel.problems.certificates.aims import Attempt
 from pommel.problems.certificates.balancing import Balanced, Balancer
@@ -183,7 +184,9 @@ class Repairs:
         if side.takes_any_slope and not self._cost.simple.function.separable:
             alone = len(side.minorants) < len(self._cost.terms)  # with no other player's link
             return alone and self._small(side) and not self._cost.constrained
-        return self._cost.constrained or bound.value == -math.inf or self._small(side)
+        # A likelihood's domain makes no program of a cost.
+        rows = any(counts_of(term.function) is None for term in self._cost.rows)
+        return rows or bound.value == -math.inf or self._small(side)
 
     def _small(self, side: Side) -> bool:
         return int(np.count_nonzero(side.point)) <= _MOST_OPTIONAL

@@ -37,6 +37,8 @@ _DECAY = 3.5
 _FIRST_STEPS, _TYPICAL_STEPS = 32, 200
 # Pixels × steps between two certificates at most: about a tenth of a second.
 _PATIENCE = 1 << 28
+# The run keeps a copy of a point whose check fails. Unless it is saved, so many steps go unchecked.
+_UNSAVED_STEPS = 2048
 
 
 def estimate(structure: Structure) -> Estimate | None:
@@ -120,7 +122,7 @@ def _in_stages(state: RunState, solver: Fused, size: float) -> Iterator[Iterate]
     # What rounding each pixel to float32 adds to the variation and to the fit.
     grain = SINGLE_EPS * size
     noise = pixels * grain * (0.1 * solver.variation.weight + solver.fit.curvature * grain)
-    patience = max(2 * _FIRST_STEPS, _PATIENCE // pixels)
+    patience = max(2 * _FIRST_STEPS if state.saved else _UNSAVED_STEPS, _PATIENCE // pixels)
     wanted, last_gap, checked_at, shown_at = _FIRST_STEPS, math.inf, 0, 0
     while True:
         unshown = solver.taken - shown_at

@@ -13,7 +13,7 @@ _ENDLESS = 1e40
 
 def first_image(form: Restoration, losses: list[Term], shape: Shape) -> Array | None:
     """The data pulled back through the losses, or else each pixel's own best value."""
-    if (guess := _back_projection(losses, shape)) is not None or form.fit is None:
+    if (guess := _back_projection([*form.smooth, *losses], shape)) is not None or form.fit is None:
         return guess
     best = form.fit.reply(np.zeros(shape))
     known = np.isfinite(best) & ~form.fit.indifferent
@@ -29,6 +29,8 @@ def _back_projection(losses: list[Term], shape: Shape) -> Array | None:
     direction = zeros = np.zeros(shape)
     for term in losses:
         image = term.image(zeros)
+        if not term.function.proximable:
+            continue
         target = term.function.prox(image, _ENDLESS) - image
         if peak(target) < _ENDLESS**0.5:
             direction = direction + term.pull_back(target)

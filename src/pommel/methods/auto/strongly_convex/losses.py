@@ -1,15 +1,56 @@
-"""The terms that the stencil meets through a multiplier of their own."""
+"""The terms that the stencil meets through a dual point of their own."""
 
 import numpy as np
 
 from pommel._base import work
-from pommel._base.arrays import EPS, Array, dot
+from pommel._base.arrays import EPS, Array, dot, norm
 from pommel.functions.data import peak
 from pommel.kernels import pointwise
 from pommel.kernels.vectors import combine
 from pommel.operators.norms import estimate_norm
+from pommel.problems.parts import SmoothPart
 from pommel.problems.restoration import pointwise_of
 from pommel.problems.terms import Term
+
+# An operator smooths if it passes at most this share of a rough image, beside a flat one.
+_ROUGH_GAIN = 0.2
+
+
+def smooths(term: Term) -> bool:
+    """Whether the term's operator all but ignores the finest detail, as blurs and projections do."""
+    if term.operator is None:
+        return False
+    rough = np.random.default_rng(0).standard_normal(term.operator.input_shape)
+    for axis in range(min(rough.ndim, 2)):
+        rough = rough - np.roll(rough, 1, axis)
+    flat = np.ones(rough.shape)
+    work.record(term.label, "products", 2)
+    gains = [norm(term.operator.apply(each)) / (norm(each) or 1.0) for each in (rough, flat)]
+    return gains[0] < _ROUGH_GAIN * gains[1]
+
+
+class Squares:
+    """Quadratic terms. Their dual point is held as the image `point` at which it is the gradient.
+
+    That is a running mean of the iterates, and the answer whose certificate is best.
+    """
+
+    def __init__(self, smooth: SmoothPart, x: Array) -> None:
+        self._smooth, self.point = smooth, x
+
+    def slope(self) -> Array:
+        """The gradient at `point`."""
+        return self._smooth.gradient(self.point)
+
+    def ascend(self, ahead: Array, step: float, relaxation: float) -> None:
+        """Take a dual step at the extrapolated image. `step` is for an operator of norm 1."""
+        share = relaxation * step / (self._smooth.lipschitz + step)
+        self.point = combine(1 - share, self.point, share, ahead)
+
+    def slack(self, x: Array) -> tuple[float, float]:
+        """The terms' value at x, and by how much that exceeds their tangent at `point`."""
+        (below, slope), value = self._smooth.value_and_gradient(self.point), self._smooth.value(x)
+        return value, value - below - dot(slope, x - self.point)
 
 
 class Loss:

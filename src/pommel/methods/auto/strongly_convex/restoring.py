@@ -1,11 +1,15 @@
 """The engine for total variation with no strongly convex fit: over-relaxed primal-dual steps.
 
 The stencil takes the variation and whatever treats each pixel on its own. Every other term has a
-multiplier, whose slope drives the stencil. The steps are those of Chambolle and Pock (2011),
+dual point, whose slope drives the stencil. The steps are those of Chambolle and Pock (2011),
 Algorithm 1, over-relaxed, with τ·Σσᵢ‖Kᵢ‖² ≤ 1 shared evenly among the terms.
 
 A gap has two parts. The slack of the dual points against x grows with τ. The drift, which is what
 their slopes fail to cancel, falls with it. So τ is moved until the two are in balance.
+
+A step of the stencil costs far less than a product with a blur. Its fast waves are fine detail,
+which a blur does not see. So it takes several steps for each product, which to the blur are one
+long step. No theorem covers that, so the stride is halved, down to 1, whenever the errors lag.
 """
 
 import math
@@ -21,9 +25,11 @@ from pommel.functions.describe import counts_of
 from pommel.kernels.variation import spared
 from pommel.methods.auto.engine import Estimate
 from pommel.methods.auto.strongly_convex.first_image import first_image
-from pommel.methods.auto.strongly_convex.losses import Loss
+from pommel.methods.auto.strongly_convex.losses import Loss, Squares, smooths
 from pommel.methods.auto.strongly_convex.stencil import SINGLE_RANGE, Stencil, left_readable
+from pommel.operators.base import Storage
 from pommel.problems.iterate import Iterate
+from pommel.problems.parts import SmoothPart
 from pommel.problems.restoration import RESTORED_FROM, restoration_of, variation_in
 from pommel.problems.state import RunState
 from pommel.problems.structure import Structure
@@ -44,6 +50,13 @@ _SHORTEST_STAGE, _MOST_CHANGE = 32, 1.4
 # Behind operators the drift's price must be measured: first at this many times the gap aimed at.
 _FIRST_CHECK = 30.0
 _PATIENCE = 1000
+# The stencil's steps for each product with an operator that smooths. They then cost about as
+# much as the product. The waves that a stride stirs up add to the drift, as its square.
+_STRIDE = 8
+# Sound steps at least halve the errors while their count doubles, once it is this high.
+_SETTLED = 64
+# Sliding takes fewer gradients, which pays from so many multiply-adds a pixel on.
+_COSTLY = 200
 
 
 def estimate(structure: Structure) -> Estimate | None:
@@ -57,11 +70,11 @@ def estimate(structure: Structure) -> Estimate | None:
     if (cost.size < fewest and not cost.constrained) or variation_in(cost) is None:
         return None
     form, simple = restoration_of(cost), cost.simple.function
-    if form is None or form.smooth or not (form.fit or simple.dual_diameter < math.inf):
+    if form is None or not (form.fit or simple.dual_diameter < math.inf):
         return None
-    if spared(cost.size):
+    if not all(map(_suits_as_square, form.smooth)) or spared(cost.size):
         return None
-    products = sum(term.operator.cost for term in form.losses if term.operator)
+    products = sum(term.operator.cost for term in (*form.smooth, *form.losses) if term.operator)
     step = costs.ENTRY * cost.size + 2 * costs.PRODUCT * products
     step += costs.STEP * (len(form.losses) + 0.5)
     return Estimate(step, _TYPICAL_STEPS, decisive=cost.size >= _DECISIVE_FROM)
@@ -74,6 +87,15 @@ def _suits(term: Term) -> bool:
     return function.has_conjugate and within_reach
 
 
+def _suits_as_square(term: Term) -> bool:
+    """Whether this is least squares behind a large, cheap operator that smooths."""
+    operator = term.operator
+    if operator is None or not term.function.quadratic or operator.storage > Storage.TRANSFORM:
+        return False
+    pixels = operator.shape[1]
+    return pixels >= _DECISIVE_FROM and operator.cost <= _COSTLY * pixels and smooths(term)
+
+
 def iterate(structure: Structure, start: Iterate, state: RunState) -> Iterator[Iterate]:
     """Step in stages, and ask for a check once the estimate of the gap says that it will pass."""
     reuse_freed_memory()
@@ -83,14 +105,21 @@ def iterate(structure: Structure, start: Iterate, state: RunState) -> Iterator[I
 
 def _in_stages(steps: "_Steps", state: RunState) -> Iterator[Iterate]:
     price, taken, checked_at = 1.0, 0, 0
+    review_at, reviewed = _SETTLED, math.inf
     while True:
-        count = work.batch(max(_SHORTEST_STAGE, taken // 10))
+        count = work.batch(max(_SHORTEST_STAGE // min(steps.stride, 4), taken // 10))
         steps.advance(count)
         taken += count
         value, slack, drift, noise = steps.errors()
         goal = min(state.accuracy, state.allowed_at(value))
-        aim = goal * (_FIRST_CHECK if steps.losses and not checked_at else 1.0)
+        aim = goal * (_FIRST_CHECK if steps.others and not checked_at else 1.0)
         due = slack + price * drift <= aim or taken >= 2 * checked_at + _PATIENCE
+        # The price falls as the run goes on, so an old one is not waited for.
+        due |= slack + drift <= 2 * goal and taken >= 1.25 * checked_at
+        if taken >= review_at:
+            if not slack + drift <= reviewed / 2:
+                steps.stride = max(1, steps.stride // 2)
+            review_at, reviewed = 2 * taken, slack + drift
         yield steps.shown(count, due)
         if due:
             checked_at = taken
@@ -100,7 +129,7 @@ def _in_stages(steps: "_Steps", state: RunState) -> Iterator[Iterate]:
             steps.stencil.promote()
         if slack > 0 and drift > 2 * noise:
             # The true price counts at its root only, since a few pixels set it, erratically.
-            change = (math.sqrt(price) * drift / (_BALANCE * slack)) ** 0.25
+            change = (math.sqrt(price) * drift / (_BALANCE * steps.stride**2 * slack)) ** 0.25
             steps.step *= min(max(change, 1 / _MOST_CHANGE), _MOST_CHANGE)
 
 
@@ -114,7 +143,7 @@ class _Errors(NamedTuple):
 
 
 class _Steps:
-    """The iteration. `step` is τ."""
+    """The iteration. `step` is τ, and `others` get one step for `stride` of the stencil."""
 
     def __init__(self, structure: Structure, start: Iterate) -> None:
         cost, second = structure.objective, structure.second
@@ -128,7 +157,11 @@ class _Steps:
         guess = first_image(form, terms, cost.shape)
         if guess is not None and not duals[id(form.term)].any():
             x = np.where(x == cost.simple.function.start(), cost.simple.function.nearest(guess), x)
-        self.losses = [Loss(term, duals.get(id(term), np.zeros(x.shape)), x) for term in terms]
+        self._losses = [Loss(term, duals.get(id(term), np.zeros(x.shape)), x) for term in terms]
+        smooth = SmoothPart(form.smooth, structure.first.simple)
+        self._squares = Squares(smooth, x) if smooth else None
+        self.others: list[Loss | Squares] = [*self._losses, *filter(None, [self._squares])]
+        self.stride = _STRIDE if self.others and all(map(smooths, terms)) else 1
         spread, variation = float(x.std()) or peak(x) or 1.0, form.variation
         self.step = _FIRST_STEP * spread / variation.weight
         numbers = spread, peak(x) or spread, variation.radius, variation.weight, self.step
@@ -139,21 +172,25 @@ class _Steps:
     def advance(self, count: int) -> None:
         """Take `count` steps. The last is not relaxed, so that it ends at a feasible pair."""
         variation, step = self.stencil.variation, self.step
-        rise = 1 / (step * (1 + len(self.losses)))
-        dual_step, driven = variation.factor * rise / variation.norm**2, bool(self.losses)
+        stencil, rise = self.stencil, 1 / (step * (1 + len(self.others)))
+        dual_step, driven = variation.factor * rise / variation.norm**2, bool(self.others)
         row = dual_step, -step * driven, 0, variation.factor * step, step, 1, _RELAXATION - 1
-        table = np.tile(row, (count, 1))
+        table = np.tile(row, (count * self.stride, 1))
         table[-1, -1] = 0.0
         if not driven:
-            self.stencil.advance(table, self._record)
+            stencil.advance(table, self._record)
             return
-        for one in table:
-            ahead = self.stencil.extrapolation()
-            for loss in self.losses:
-                loss.ascend(ahead, rise, 1 + one[-1])
-            first, *others = (loss.slope() for loss in self.losses)
-            self.stencil.drive(sum(others, first))
-            self.stencil.advance(one[None], self._record)
+        for stride in table.reshape(count, self.stride, -1):
+            first, *rest = (each.slope() for each in self.others)
+            stencil.drive(sum(rest, first))
+            old = stencil.x.copy()
+            stencil.advance(stride, self._record)
+            relaxation = 1 + float(stride[:, -1].mean())
+            ahead = stencil.x - old
+            ahead *= 2 / relaxation
+            ahead += old
+            for each in self.others:
+                each.ascend(stencil.widened(ahead), rise / self.stride, relaxation)
 
     def errors(self) -> _Errors:
         """What the last step says of the gap."""
@@ -161,8 +198,8 @@ class _Steps:
         sums, x = stencil.sums(), stencil.image()
         value = variation.weight * sums.variation
         slack = value - variation.factor * sums.pairing
-        for loss in self.losses:
-            own, excess = loss.slack(x)
+        for each in self.others:
+            own, excess = each.slack(x)
             value, slack = value + own, slack + excess
         if fit := self._form.fit:
             value += fit.function.value(self._cost.simple.function.nearest(x))
@@ -174,7 +211,8 @@ class _Steps:
     def shown(self, count: int, due: bool) -> Iterate:
         """The iterate after a stage of `count` steps."""
         x, duals = self.stencil.image(), {id(self._form.term): self.stencil.dual()}
-        for loss in self.losses:
+        x = self._squares.point if self._squares else x
+        for loss in self._losses:
             duals[id(loss.term)], x = loss.multiplier, loss.admitted(x)
         y: Array = self._layout.join([duals[id(term)] for term in self._cost.composed])
         return Iterate(x, y, count, due)

@@ -30,6 +30,8 @@ NAME = "gradient sliding"
 _STENCIL_STEPS, _INNER_STEPS, _STEPS_WITH_CONSTRAINTS = 24, 64, 1600
 _MOST_INNER_STEPS = 1024
 _MOST_UNCHECKED = 60
+# A large image's certificate costs as much as five outer steps or so, and seldom passes early.
+_LARGE, _FEWEST_UNCHECKED = 1 << 16, 40
 # The stencil works in float32 until an outer step is as short as this many of its roundings.
 _ROUNDINGS = 4.0
 
@@ -64,12 +66,13 @@ def _slide(form: SaddleForm, solver: Solver, start: Array, state: RunState) -> I
     prox = _Prox(solver, _fewest_steps(form))
     steps = descend(CompositeForm(form.x_smooth, form.x_simple), start, prox)
     ratio, checked_at = math.inf, 0
+    shortest = _FEWEST_UNCHECKED if start.size >= _LARGE and isinstance(solver, Fused) else 0
     for count, x in enumerate(steps, start=1):
         waited = count - checked_at
         may_pass = ratio * prox.residual <= state.accuracy and waited > count / 32
         # With no gap to go by, checks take a share of the run that falls as 1/√count.
         longest = 6 + (checked_at if ratio < math.inf else math.sqrt(checked_at))
-        due = may_pass or waited >= min(longest, _MOST_UNCHECKED)
+        due = may_pass or waited >= min(max(longest, shortest), _MOST_UNCHECKED)
         yield Iterate(x, solver.y, due=due)
         if due:
             checked_at = count

@@ -97,10 +97,10 @@ class Stencil:
         """x in float64 and in the user's shape. Later steps may overwrite it."""
         return self.variation.from_stencil(self._wide_image()).reshape(self._shapes[0])
 
-    def extrapolation(self) -> Array:
-        """The image at which the next dual step is taken, likewise."""
-        ahead = np.asarray(self.variation.from_stencil(self.ahead), np.float64, order="C")
-        return ahead.reshape(self._shapes[0])
+    def widened(self, array: Pixels) -> Array:
+        """An image of the stencil's, such as `ahead`, in float64 and in the user's shape."""
+        wide = np.asarray(self.variation.from_stencil(array), np.float64, order="C")
+        return wide.reshape(self._shapes[0])
 
     def dual(self) -> Array:
         """p, likewise. While steps follow it holds nonsense: see `left_readable`."""

@@ -1,0 +1,1 @@
+"""Full-size image restoration, beside PyProximal and SigPy with tuned steps."""
