@@ -96,7 +96,7 @@ def with_pyproximal(problem: Problem, relative: float) -> Iterator[Any]:
         primal = pyproximal.Box(0.0, np.inf) if problem.positive else pyproximal.Quadratic()
         dual = pyproximal.VStack([fit, dual], nn=[data.size, 2 * start.size])
         operator = pylops.VStack([measure, operator])
-        # A blur and a projection are large where differences are small. Sampled frequencies are not.
+        # Unlike sampled frequencies, blurs and projections are large where differences are small.
         squared_norm *= 2 if np.iscomplexobj(start) else 1.02
     solver = PrimalDual()
     state = solver.setup(primal, dual, operator, start.ravel(), step, 1 / (step * squared_norm))

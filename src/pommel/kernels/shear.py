@@ -15,6 +15,7 @@ from pommel.kernels.runtime import kernel, prange
 from pommel.kernels.vectors import flat
 
 _THREADED_FROM = 1 << 18
+_TILE = 8  # a cache line
 
 
 def project(image: Array, shears: Array, length: int) -> Array:
@@ -33,6 +34,24 @@ def spread(lines: Array, shears: Array, shape: tuple[int, ...]) -> Array:
     run = _spread if image.size * len(shears) >= _THREADED_FROM else _spread.serial
     run(flat(lines), lines.shape[1], shears, image)
     return image
+
+
+def transposed(image: Array) -> Array:
+    """The transpose in C order. NumPy's copy thrashes the cache if the width is a power of 2."""
+    out = np.empty(image.shape[::-1])
+    run = _transpose if image.size >= _THREADED_FROM // 4 else _transpose.serial
+    run(flat(image), out)
+    return out
+
+
+@kernel(parallel=True)
+def _transpose(image: Array, out: Array) -> None:
+    width, rows = out.shape
+    for band in prange((width + _TILE - 1) // _TILE):
+        for top in range(0, rows, _TILE):
+            for j in range(band * _TILE, min((band + 1) * _TILE, width)):
+                for i in range(top, min(top + _TILE, rows)):
+                    out[uint64(j), uint64(i)] = image[uint64(i * width + j)]
 
 
 @kernel
@@ -67,4 +86,4 @@ def _spread(lines: Array, length: int, shears: Array, image: Array) -> None:
 def examples() -> None:
     """Call each kernel once."""
     shears = np.ones((1, 2))
-    spread(project(np.ones((1, 1)), shears, 4), shears, (1, 1))
+    spread(project(transposed(np.ones((1, 1))), shears, 4), shears, (1, 1))

@@ -50,14 +50,14 @@ class RadonMap(LinearMap):
     def apply(self, x: Array) -> Array:
         out = np.empty(self.output_shape)
         for chosen, turned, strips in self._views:
-            out[chosen] = strips.apply(x.T if turned else x)
+            out[chosen] = strips.apply(shear.transposed(x) if turned else x)
         return out
 
     def adjoint(self, y: Array) -> Array:
         out = np.zeros(self.input_shape)
         for chosen, turned, strips in self._views:
             image = strips.adjoint(y[chosen])
-            out += image.T if turned else image
+            out += shear.transposed(image) if turned else image
         return out
 
     def absolute(self, x: Array) -> Array:

@@ -69,3 +69,22 @@ def test_a_run_that_is_broken_off_keeps_its_progress(monkeypatch):
     result = pm.minimize(POINTWISE[1], rtol=1e-9)
     assert result.status == "interrupted"
     assert result.gap < 1e-2 * result.value
+
+
+def test_squares_behind_a_large_blur_take_strides_and_agree_with_sliding(monkeypatch):
+    blur = Convolution(np.outer([1, 4, 6, 4, 1], [1, 4, 6, 4, 1]) / 256, SHAPE, "reflect")
+    objective = pm.LeastSquares(blur, random.normal(blur @ IMAGE, 0.01)) + 0.002 * TV
+    slid = pm.minimize(objective, rtol=1e-4)
+    monkeypatch.setattr(restoring, "_DECISIVE_FROM", 0)
+    strode = pm.minimize(objective, rtol=1e-6)
+    assert (slid.engine, strode.engine) == ("gradient sliding", restoring.NAME)
+    assert strode.converged
+    assert slid.lower <= strode.value <= slid.upper
+    assert strode.iterations <= 1500
+
+
+def test_an_unstable_stride_is_given_up(monkeypatch):
+    monkeypatch.setattr(restoring, "smooths", lambda term: True)
+    sharpen = Convolution([[0, -0.2, 0], [-0.2, 1, -0.2], [0, -0.2, 0]], SHAPE)
+    objective = pm.L1().of(sharpen, sharpen @ SPOILT) + 0.7 * TV + pm.Box(0, 1)
+    assert pm.minimize(objective, rtol=1e-3, max_iter=3000).converged

@@ -17,7 +17,7 @@ _ROUGH_GAIN = 0.2
 
 
 def smooths(term: Term) -> bool:
-    """Whether the term's operator all but ignores the finest detail, as blurs and projections do."""
+    """Whether the operator all but ignores the finest detail, as blurs and projections do."""
     if term.operator is None:
         return False
     rough = np.random.default_rng(0).standard_normal(term.operator.input_shape)

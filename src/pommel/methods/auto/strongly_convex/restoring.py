@@ -46,9 +46,11 @@ _RELAXATION = 1.8
 _FIRST_STEP = 0.05
 # The drift is priced as if each pixel were half the image's range off, about twice too much.
 _BALANCE = 2.0
+# Less slack than this share of the gap aimed at gains nothing.
+_SLACK_SHARE = 0.2
 _SHORTEST_STAGE, _MOST_CHANGE = 32, 1.4
 # Behind operators the drift's price must be measured: first at this many times the gap aimed at.
-_FIRST_CHECK = 30.0
+_FIRST_CHECK, _PRICE_FALL = 30.0, 4.0
 _PATIENCE = 1000
 # The stencil's steps for each product with an operator that smooths. They then cost about as
 # much as the product. The waves that a stride stirs up add to the drift, as its square.
@@ -115,7 +117,8 @@ def _in_stages(steps: "_Steps", state: RunState) -> Iterator[Iterate]:
         aim = goal * (_FIRST_CHECK if steps.others and not checked_at else 1.0)
         due = slack + price * drift <= aim or taken >= 2 * checked_at + _PATIENCE
         # The price falls as the run goes on, so an old one is not waited for.
-        due |= slack + drift <= 2 * goal and taken >= 1.25 * checked_at
+        hoped = slack + price * drift / _PRICE_FALL
+        due |= bool(steps.others) and hoped <= goal and taken >= 1.2 * checked_at
         if taken >= review_at:
             if not slack + drift <= reviewed / 2:
                 steps.stride = max(1, steps.stride // 2)
@@ -127,10 +130,11 @@ def _in_stages(steps: "_Steps", state: RunState) -> Iterator[Iterate]:
                 price = max((state.last_gap - slack) / drift, 0.1)
         if steps.stencil.single and not (drift > 3 * noise or price * noise < goal / 4):
             steps.stencil.promote()
-        if slack > 0 and drift > 2 * noise:
+        if slack > 0:
             # The true price counts at its root only, since a few pixels set it, erratically.
-            change = (math.sqrt(price) * drift / (_BALANCE * steps.stride**2 * slack)) ** 0.25
-            steps.step *= min(max(change, 1 / _MOST_CHANGE), _MOST_CHANGE)
+            wanted = math.sqrt(price) * drift / (_BALANCE * steps.stride**2)
+            wanted = max(wanted if drift > 2 * noise else slack, _SLACK_SHARE * goal)
+            steps.step *= min(max((wanted / slack) ** 0.25, 1 / _MOST_CHANGE), _MOST_CHANGE)
 
 
 class _Errors(NamedTuple):
@@ -163,7 +167,7 @@ class _Steps:
         self.others: list[Loss | Squares] = [*self._losses, *filter(None, [self._squares])]
         self.stride = _STRIDE if self.others and all(map(smooths, terms)) else 1
         spread, variation = float(x.std()) or peak(x) or 1.0, form.variation
-        self.step = _FIRST_STEP * spread / variation.weight
+        self.step = _FIRST_STEP * spread / (self.stride * variation.weight)
         numbers = spread, peak(x) or spread, variation.radius, variation.weight, self.step
         single = all(1 / SINGLE_RANGE < number < SINGLE_RANGE for number in numbers)
         fit = form.fit or (-math.inf, math.inf)
