@@ -120,6 +120,18 @@ JOINS = {
     "L1 on a box": 2 * pm.L1() + pm.Box(0, 1),
     "cut simplex": pm.Simplex() + pm.Box(0, 0.5) + pm.Halfspace(c, 1),
     "shift": pm.L2().of(op.Identity(SQUARE), M),
+    "two boxes": pm.Box(0, 2) + pm.Box(-1, 1),
+    "cut box": pm.Box(0, 1) + pm.Halfspace(c, 1),
+    "simplex in a wide box": pm.Simplex() + pm.Box(-1, 2),
+    "capped simplex": pm.Box(0, 0.5) + pm.Simplex() + pm.Linear(c),
+    "two norms": pm.L1() + 2 * pm.L1(),
+    "sparse groups": pm.L1() + 2 * pm.GroupL2([[0, 1, 2], [4, 5]]) + pm.L1(),
+    "two squares": pm.SquaredL2(c) + 3 * pm.SquaredL2() + pm.Ball(),
+    "square and line": 2 * (pm.SquaredL2() + pm.Linear(c)),
+    "shifted box": pm.Box(0, 1).of(op.Diagonal(M + 9), M),
+    "shifted square": 2 * pm.SquaredL2().of(op.Identity(SQUARE), M),
+    "weighted entries": 2 * pm.L1().of(op.Diagonal(M + 9)) + pm.SquaredL2(),
+    "shifted sum": (pm.L1() + pm.SquaredL2(c)).of(op.Identity(SQUARE), M),
 }
 
 
@@ -145,6 +157,8 @@ def makers():
         yield f"(block {name})*", lambda f=f: pm.Minimize(as_block(f).objective.conjugate())
     for name, f in JOINS.items():
         yield f"joined {name}*", lambda f=f: pm.Minimize(f.conjugate(), SQUARE)
+    for name, f in (JOINS | SUMS).items():
+        yield f"block of a conjugate of {name}", lambda f=f: as_block(f.conjugate())
     for name, K in OPERATORS.items():
         yield f"L1 of {name}", lambda K=K: pm.Minimize(pm.L1().of(K), SQUARE)
         yield f"block L1 of {name}", lambda K=K: as_block(pm.L1().of(K, 1))

@@ -14,7 +14,6 @@ from pommel.functions import (
     Function,
     GroupL2,
     Halfspace,
-    Linear,
     Quadratic,
     TotalVariation,
 )
@@ -22,6 +21,7 @@ from pommel.functions.data import broadcast, fitted
 from pommel.functions.public.function import Composed, Conjugate, Scaled, Sum, Zero
 from pommel.functions.public.user import UserFunction
 from pommel.operators.select import Select
+from pommel.solver.joined_records import joined_record
 
 _FITTED = ("a", "c", "center", "labels")
 
@@ -37,7 +37,7 @@ def block_record(f: Function, shape: Shape) -> Function:
     if isinstance(f, Sum):
         return f._with(terms=tuple(block_record(term, shape) for term in f.terms))
     if isinstance(f, Conjugate):
-        return _as_atoms(block_record(f.function, shape)).conjugate()
+        return joined_record(block_record(f.function, shape), shape).conjugate()
     if isinstance(f, TotalVariation):
         return block_record(f._spelled_out(shape), shape)
     if isinstance(f, Composed):
@@ -58,15 +58,3 @@ def block_record(f: Function, shape: Shape) -> Function:
         f = f._with(operator=f._matrix(shape))
     arrays = {name: a for name in _FITTED if isinstance(a := vars(f).get(name), np.ndarray)}
     return f._with(**{name: fitted(array, shape, name) for name, array in arrays.items()})
-
-
-def _as_atoms(f: Function) -> Function:
-    """A function under a conjugate, whose weight has gone to its parts."""
-    weight, core = (f.weight, f.function) if isinstance(f, Scaled) else (1.0, f)
-    if isinstance(core, Zero):
-        return Zero()
-    if isinstance(core, Composed):
-        return core._with(_outer=weight * core.outer)
-    if isinstance(core, Quadratic) and core.c is not None:
-        return Sum([weight * Linear(core.c), weight * core._with(c=None)])
-    return f
