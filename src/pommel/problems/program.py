@@ -59,7 +59,7 @@ class Program:
 
     def to_blocks(self, x: Array, y: Array) -> tuple[Array, Array]:
         """The cost's variable, and the composed terms' multipliers end to end."""
-        multipliers = np.zeros(sum(map(math.prod, self.cost.multiplier_shapes)))
+        multipliers = np.zeros(sum(term.function.size for term in self.cost.composed))
         for rows, place, matrix in self.slots:
             multipliers[place] += y[rows] if matrix is None else y[rows] @ matrix
         return x[: self.cost.size].reshape(self.cost.shape), multipliers

@@ -83,8 +83,8 @@ class Pieces:
         entries, spread = self._entries, self._spread(z)
         slopes = entries.linear + entries.curvature * (spread - entries.center)
         slopes += np.bincount(self._owner, u, entries.size)
-        if (empty := np.flatnonzero(self._site < 0)).size:
-            slopes[empty] = entries.take(empty).gradient(np.zeros(empty.size))
+        empty, at_zero = self._empty
+        slopes[empty] = at_zero
         multipliers: Array = (slopes / self._factor)[self.size :]
         multipliers[self._kept] = y[self.size :]
         return multipliers
@@ -92,6 +92,12 @@ class Pieces:
     def kept(self, y: Array) -> Array:
         """Of the multipliers of all the program's rows, those of the rows that are left."""
         return y if self._kept is None else y[self._kept]
+
+    @cached_property
+    def _empty(self) -> tuple[Any, Any]:
+        """The rows that are left out, and a slope of each one's function at zero."""
+        empty = np.flatnonzero(self._site < 0)
+        return empty, self._entries.take(empty).gradient(np.zeros(empty.size)) if empty.size else 0
 
     @cached_property
     def _unbounded(self) -> Entrywise:

@@ -1,8 +1,7 @@
 """When an interior point is worth a certificate, and when the steps have stopped gaining."""
 
 import math
-
-import numpy as np
+from operator import truediv
 
 from pommel.methods.auto.interior.path import Path
 from pommel.problems.state import RunState
@@ -17,7 +16,7 @@ _NEAR, _SMALL = 1e-3, 1e-10
 # No other path would end with a relative error much below this.
 _ARRIVED = 1e-13
 # The primal error, the dual error and the gap gain nothing below these.
-_ROUNDING = np.array([1e-15, 1e-15, 1e-22])
+_ROUNDING = 1e-15, 1e-15, 1e-22
 # A certificate guesses the active set, so it is asked for once this share of the tolerance is met.
 _MARGIN = 0.1
 # After it has refused a point, the next must have this share of that one's doubt.
@@ -40,23 +39,24 @@ class Progress:
         self._state, self.ended, self.arrived = state, False, False
         self._steps = self._idle = 0
         self._allowed = self._refused = math.inf
-        self._least = np.full(3, math.inf)
-        self._first = self._largest = np.zeros(2)
+        self._least = [math.inf] * 3
+        self._first = self._largest = [math.inf] * 2
 
     def due(self, path: Path) -> bool:
         """Take in a step, and say whether its point is to be certified."""
-        sizes = np.array(path.sizes)
+        sizes = path.sizes
         if not self._steps:
-            self._first = self._largest = np.where(sizes > 0, sizes, math.inf)
-        if grown := bool((sizes > 10 * self._largest).any()):  # the errors were those of elsewhere
-            self._largest, self._least = np.maximum(sizes, self._largest), np.full(3, math.inf)
-            self._refused = math.inf
-        errors = np.maximum([path.primal_error, path.dual_error, path.gap_error], _ROUNDING)
-        gained = errors < _GAIN * self._least
-        self._least[gained] = errors[gained]
-        self._steps, self._idle = self._steps + 1, 0 if gained.any() else self._idle + 1
-        growth, worst = (sizes / self._first).max(), errors.max()
-        patience = _LAST_PATIENCE if self._least.max() < _SMALL else _PATIENCE
+            self._first = self._largest = [size or math.inf for size in sizes]
+        if grown := max(map(truediv, sizes, self._largest)) > 10:  # earlier errors were elsewhere
+            self._largest = list(map(max, sizes, self._largest))
+            self._least, self._refused = [math.inf] * 3, math.inf
+        errors = list(map(max, (path.primal_error, path.dual_error, path.gap_error), _ROUNDING))
+        self._steps, self._idle = self._steps + 1, self._idle + 1
+        for kind, error in enumerate(errors):
+            if error < _GAIN * self._least[kind]:
+                self._least[kind], self._idle = error, 0
+        growth, worst = max(map(truediv, sizes, self._first)), max(errors)
+        patience = _LAST_PATIENCE if max(self._least) < _SMALL else _PATIENCE
         self.ended = self._idle >= patience or self._steps >= _MOST_STEPS or growth > _GONE
         if self.ended or (grown and growth > _RUNNING_AWAY) or self._idle == _PATIENCE // 2:
             return True
