@@ -10,7 +10,7 @@ from pommel._base.arrays import Array
 from pommel.problems.certificates.columns import Columns, is_opaque
 from pommel.problems.certificates.gauges import Gauges, mobility, yielding
 from pommel.problems.certificates.minorants import Minorant
-from pommel.problems.certificates.profiles import Mask, Profile
+from pommel.problems.certificates.profiles import Mask, Profile, on_corner
 from pommel.problems.certificates.settling import Entries
 from pommel.problems.certificates.side import Side
 from pommel.problems.terms import Cost
@@ -53,13 +53,21 @@ class Aims:
         own = np.clip(-side.slope.ravel(), lower, upper)
         scale = np.where(lower == upper, 0.0, math.inf)
         if attempt.caution < math.inf and (chosen & (lower < upper)).any():
-            gauge = self._gauges.at(side)
-            steps = attempt.caution * gauge.steps(0)
-            landed, cornered = profile.guess(side.given.point.ravel(), own, steps)
+            # Without rows the point is on its corners already, and says more than its slopes.
+            landed, cornered, watched = x, on_corner(profile.entries, x), chosen & profile.strict
+            if self._cost.constrained or attempt.loose:
+                steps = attempt.caution * self._gauges.at(side).steps(0)
+                landed, cornered = profile.guess(side.given.point.ravel(), own, steps)
+                watched = chosen
             off = profile.plain & ~cornered
             own = np.where(off, np.clip(profile.entries.gradient(landed), lower, upper), own)
-            scale = yielding(own, lower, upper, gauge.slopes[0]) / math.sqrt(gauge.energy)
+            if (watched & ~off & (lower < upper)).any():
+                gauge = self._gauges.at(side)
+                room = yielding(own, lower, upper, gauge.slopes[0]) / math.sqrt(gauge.energy)
+                scale = np.where(watched, room, scale)
             scale = np.where(off, profile.bend(landed), scale)
+            seen = watched | off
+            lower, upper = np.where(seen, lower, -math.inf), np.where(seen, upper, math.inf)
         joint = chosen & (profile.tied | (profile.joint & (x != 0)))
         if joint.any():
             own = np.where(joint, side.support.slope.ravel(), own)

@@ -24,6 +24,7 @@ class LowerBound:
         minorants: The minorants behind it.
         point: The best guess at where the minimum is reached.
         size: The sum of the magnitudes of the numbers that were added up.
+        charge: What has been taken off already for the rounding of the slopes.
         final: Whether sharpening could do no more.
     """
 
@@ -31,6 +32,7 @@ class LowerBound:
     minorants: list[Minorant]
     point: Array
     size: float = 0.0
+    charge: float = 0.0
     final: bool = True
 
     def multipliers(self, cost: Cost) -> list[Array]:

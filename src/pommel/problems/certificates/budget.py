@@ -28,8 +28,8 @@ class Budget:
 
     @property
     def ample(self) -> bool:
-        """Whether a product with the matrices takes less than the calls around it."""
-        return self._product_time < costs.STEP / 4
+        """Whether the problem is so small that a proof's calls take longer than its arithmetic."""
+        return self._product_time + 10 * costs.ENTRY * self._cost.size < costs.STEP / 4
 
     @property
     def exceeded(self) -> bool:

@@ -41,7 +41,7 @@ class Proof(Certificate):
 
     Attributes:
         level: The value.
-        rounding: The allowance by which each bound was moved outwards.
+        rounding: The allowance by which the bounds were moved outwards, on average.
         magnitude: The size of the terms behind that allowance.
         constant_rounding: The further allowance for adding the constant.
         difference: The gap, or an estimate of it if it is infinite.

@@ -173,6 +173,7 @@ class Certifier:
         noise = sum(map(operator_noise, sides))
         rounding = self._unit * magnitude + noise
         lower, upper = float(min(lower, upper) - rounding), float(max(lower, upper) + rounding)
+        rounding += sum(b.charge + s.surcharge for b, s in zip(bounds, sides, strict=True)) / 2
         if isinstance(self._problem, VariationalInequality):
             lower, upper = 0.0, upper - lower
         gap = upper - lower

@@ -21,7 +21,8 @@ _SHIFT = 1e-13
 # one in which the equations are independent by less than about 1e-12.
 _FAINTEST = 1e-12
 # Krylov steps end at this share of the first residual, or after so many without halving it.
-_ENOUGH, _PATIENCE, _MOST_STEPS = 1e-9, 5, 60
+_ENOUGH, _MOST_STEPS = 1e-9, 60
+_PATIENCE, _LONG_PATIENCE = 5, 25
 
 # From a residual to a change of the unknowns, and the change in the residual that it brings.
 Proposal = Callable[[Array], tuple[Array, Array]]
@@ -62,7 +63,11 @@ class RowEquations:
     def solver(self, scales: Array, gives: Array) -> "LeastChange":
         """Least changes in units of `scales`, where each image may yield in units of `gives`."""
         kept, moving = np.flatnonzero(gives < math.inf), np.flatnonzero(scales)
-        rows, weights, soft = self.rows.take(kept, moving), scales[moving] ** 2, gives[kept] ** 2
+        rows, weights, soft = (
+            self.rows.take(_unless_all(kept, gives), _unless_all(moving, scales)),
+            scales[moving] ** 2,
+            gives[kept] ** 2,
+        )
         diagonal = _squares(rows, weights, down=False) + soft
         shifted = soft + _SHIFT * diagonal + (diagonal == 0)
         solve = _factored(None, rows, np.concatenate([1 / weights, shifted]), self.longest)
@@ -117,8 +122,10 @@ class ColumnEquations:
     def _solver(self, scales: Array, gives: Array) -> "LeastChange":
         height = self.rows.shape[0]
         kept, moving = np.flatnonzero(gives < math.inf), np.flatnonzero(scales[:height])
+        if self.hint is not None and self._known(kept) is not None and not gives[kept].any():
+            moving = np.arange(height)  # only products are needed, which cost less than a copy
         whole = kept.size == gives.size
-        rows = self.rows.take(None if moving.size == height else moving, None if whole else kept)
+        rows = self.rows.take(_unless_all(moving, scales[:height]), _unless_all(kept, gives))
         form = self.form if self.form is None or whole else self.form[kept][:, kept]
         weights, soft = scales[moving] ** 2, gives[kept] ** 2
         known = None if soft.any() else self._known(kept)
@@ -181,7 +188,7 @@ class LeastChange:
         """The norm over the kept equations in which something moves, each in its own units."""
         return norm(self._units * residual[self._kept])
 
-    def __call__(self, residual: Array, within: Array) -> Array:
+    def __call__(self, residual: Array, within: Array, *, patient: bool = False) -> Array:
         """The change that moves the kept equations by `residual`, if possible to `within`."""
         first = self._units * residual[self._kept]
         length = norm(first)
@@ -204,7 +211,8 @@ class LeastChange:
             changes.append(change)
             amounts, error = _best_amounts(hessenberg[: step + 1, :step])
             errors.append(error)
-            stuck = step > _PATIENCE and error > 0.5 * errors[-1 - _PATIENCE]
+            patience = _LONG_PATIENCE if patient else _PATIENCE
+            stuck = step > patience and error > 0.5 * errors[-1 - patience]
             if error <= aim or column[step] <= 0.01 * _FAINTEST or stuck:
                 break
             basis = np.vstack([basis, effect / column[step]])
@@ -230,6 +238,10 @@ def _factored(
     work.expect(1e-9 * system.factor_time)
     system.factor(diagonal, shift=0.0)
     return system.solve_shifted
+
+
+def _unless_all(places: Any, among: Array) -> Any:
+    return None if places.size == among.size else places
 
 
 def _squares(rows: Rows, weights: Array, down: bool) -> Array:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pommel._base.arrays import EPS, Array, dot, norm
-from pommel.functions.describe import domain_of
+from pommel.functions.describe import domain_of, entrywise_of, quadratic_of
 from pommel.functions.entrywise import Entrywise
 from pommel.problems.certificates.corners import Corners
 from pommel.problems.certificates.equations import RowEquations
@@ -47,7 +47,11 @@ class Projector:
     def curved(self) -> list[Term]:
         """The terms whose domains are not given by linear rows. Points are only tested on them."""
         terms = (self._cost.simple, *self._cost.rows)
-        return [term for term in terms if not term.function.finite and _linear(term) is None]
+        return [
+            term
+            for term in terms
+            if not (term.function.finite or term.function.separable or _linear(term))
+        ]
 
     @cached_property
     def program(self) -> Program | None:
@@ -137,6 +141,15 @@ class Projector:
 
 def domain_program(cost: Cost) -> Program | None:
     """The linear part of a cost's domain as a program, or None if its rows are not stored."""
+    only_forms = all(quadratic_of(term.function) and term.operator is None for term in cost.smooth)
+    only_boxes = all(term.function.separable and term.function.indicator for term in cost.composed)
+    if (
+        only_forms
+        and only_boxes
+        and entrywise_of(cost.simple.function)
+        and (whole := program_of(cost))
+    ):
+        return whole  # it has no other rows, and an engine may have built it already
     rows = tuple(filter(None, map(_linear, cost.rows)))
     simple = _linear(cost.simple) or replace(cost.simple, function=Entrywise(cost.shape))
     return program_of(replace(cost, smooth=(), simple=simple, composed=rows))
@@ -155,7 +168,7 @@ def _junk(program: Program, typical: list[Array], gauge: Gauge) -> float:
 
 def _linear(term: Term) -> Term | None:
     """The indicator of the term's domain, if linear rows describe that."""
-    domain = domain_of(term.function)
+    domain = term.function if term.function.indicator else domain_of(term.function)
     if domain is None or domain.piecewise() is None:
         return None
     return replace(term, function=domain)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -28,6 +29,11 @@ def _own_domain(cost: Cost) -> Bound:
     return domain_of(cost.simple.function) or constant(cost.shape)
 
 
+def _polar_part(function: Bound, v: Array) -> Array:
+    """`nearest_dual` of a set, but without a cone's push inwards, which would spoil zeros."""
+    return function.conjugate_prox(v, 1.0) if function.homogeneous else function.nearest_dual(v)
+
+
 def infeasibility_ray(cost: Cost, direction: Array) -> Array | None:
     """Multipliers u near `direction` with Σ σᵢ(uᵢ) + ⟨uᵢ, bᵢ⟩ + σ(−ΣKᵢᵀuᵢ) < 0, or None.
 
@@ -38,14 +44,16 @@ def infeasibility_ray(cost: Cost, direction: Array) -> Array | None:
     sets = [domain_of(term.function) for term in cost.composed]
     own = _own_domain(cost)
 
-    def admitted(multipliers: Array) -> list[Array]:
+    def admitted(
+        multipliers: Array, part: Callable[[Bound, Array], Array] = lambda f, u: f.nearest_dual(u)
+    ) -> list[Array]:
         pairs = zip(sets, layout.split(multipliers.reshape(layout.shape)), strict=True)
-        return [np.zeros_like(u) if each is None else each.nearest_dual(u) for each, u in pairs]
+        return [np.zeros_like(u) if each is None else part(each, u) for each, u in pairs]
 
     stack = -Stacked([term.operator_on(cost.shape) for term in cost.composed]).T
     cones = [
-        Cone(stack, lambda v: v - own.nearest_dual(v)),
-        Cone(IdentityMap(layout.shape), lambda u: u - layout.join(admitted(u))),
+        Cone(stack, lambda v: v - _polar_part(own, v)),
+        Cone(IdentityMap(layout.shape), lambda u: u - layout.join(admitted(u, _polar_part))),
     ]
 
     def proves(ray: Array) -> bool:
@@ -88,7 +96,7 @@ def descent_ray(
         if (form := matrix_of(function)) is not None:
             cones.append(Cone(Chain(form[1], operator), np.copy))
         elif function.indicator and function.has_conjugate:
-            cones.append(Cone(operator, function.nearest_dual))  # the polar cone's share
+            cones.append(Cone(operator, partial(_polar_part, function)))
         elif function.homogeneous and function.finite:
             slopes.append(_norm_slope(function, operator))
         elif function.finite and function.has_conjugate and function.dual_diameter < math.inf:

@@ -35,6 +35,7 @@ _SHARE_OF_GAP = 1e-7
 # How readily variables are put on corners, and how clearly they must be off them to be called so.
 _TRIES, _TRIES_WITH_ROWS = (1.0, 1e-4), (1e-2, 1e-7)
 _BOLD, _CAUTIOUS = 1e4, 1e9
+_PRECISE = Attempt(1.0, thorough=True), Attempt(1.0, loose=True, thorough=True)
 _QUICK = Attempt(strict_only=True)
 _THOROUGH = Attempt(_BOLD, thorough=True), Attempt(_CAUTIOUS, loose=True, thorough=True)
 
@@ -100,7 +101,8 @@ class Repairs:
             return side.total - bound.value <= enough
 
         if bound.value > -math.inf:
-            bound = replace(bound, value=bound.value - self._drift(side, bound))
+            drift = self._drift(side, bound)
+            bound = replace(bound, value=bound.value - drift, charge=min(drift, enough / 4))
         elif (sharp or side.point.any()) and self._few_columns and not side.loose:
             bound = higher(bound, self._bound(side, _QUICK, needed=True))
         if (tight() and not self.always_finishes()) or not self._may_gain(side, bound):
@@ -130,7 +132,7 @@ class Repairs:
     def precise(self, side: Side) -> Bracket | None:
         """The side's value and a bound, with no allowance for what cancels inside the products."""
         needed = self._cost.constrained or self._small(side) or self._all_strict
-        for attempt in _THOROUGH:
+        for attempt in _THOROUGH if self._cost.constrained else _PRECISE:
             found = self._balanced(side, attempt, needed)
             if found and (bracket := precise_bracket(side, *found)):
                 share = _SHARE_OF_GAP * abs(bracket.value - bracket.lower)
@@ -174,7 +176,7 @@ class Repairs:
             return LowerBound(-math.inf, side.minorants, side.point)
         bound = add_up(side, found.minorants, side.point)[0]
         charge = found.charge + _SHARE_OF_GAP * abs(side.total - bound.value)
-        return replace(bound, value=bound.value - charge)
+        return replace(bound, value=bound.value - charge, charge=found.charge)
 
     def _may_gain(self, side: Side, bound: LowerBound) -> bool:
         if not self._any_moves or (self._opaque and bound.value > -math.inf):

@@ -96,7 +96,7 @@ def _feasibility(
     if not (coarse and targets.any()):
         size = max(size, _SHARE * size_of(operator.absolute(np.abs(x) + _SHARE * peak(x))))
     conditions = [(size_of(violation), size)]
-    if sharp:
+    if sharp and (term.function.separable or not coarse):  # a cone's entries share one scale
         asked = (violation != 0) & (targets > 0)
         if cold.violation is not None:
             asked |= cold.violation != 0

@@ -26,6 +26,8 @@ _MOST_FACTORISATIONS, _MOST_PASSES = (3, 8), 24
 _NOISE = 1e-9
 # A move by this share of the point shows that small misses can stand for long moves.
 _FAR = 1e-4
+# A miss that falls to this share in one step was mostly that of the solve, and is worth another.
+_GAIN = 1e-3
 
 
 class Entries(NamedTuple):
@@ -74,13 +76,15 @@ def settle(
     moving = _Point(point)
     targets, gives = images.value.copy(), images.scale.copy()
     solver, factorisations, before = None, 0, math.inf
-    first = None
+    first, aiming = None, True
     for passes in range(_MOST_PASSES):
         sums = equations.evaluate(moving.value, moving.tail)
         inside, missed = np.clip(sums.high, images.lower, images.upper), misses(sums, *images[1:3])
         fine = (8 * PRECISION if thorough else _ROUNDING) * sums.sizes
-        # An image that may yield is aimed at once. After that it only has to stay within bounds.
-        free = gives > 0 if passes else gives == math.inf
+        # An image that may yield is aimed at while that gains much. Then it may stay where it is.
+        if aiming and passes:
+            aiming = solver is not None and solver.size(targets - sums.high) < _GAIN * before
+        free = gives == math.inf if aiming else gives > 0
         targets = np.where(free, inside, targets)
         if (crossed := free & (missed > fine)).any():
             gives[crossed], solver = 0.0, None
@@ -107,7 +111,7 @@ def settle(
             gives[released], solver = math.inf, None
             continue
         before = error
-        if moving.advance(solver.moving, solver(residual, 0.1 * fine)):
+        if moving.advance(solver.moving, solver(residual, 0.1 * fine, patient=patient)):
             solver = None
         thorough = thorough or norm(moving.value - point.value) > _FAR * norm(point.value)
     else:
@@ -116,8 +120,11 @@ def settle(
     if not (missed <= allowed + floor).all():
         return None
     met = np.where(np.abs(residual) <= allowed, targets, inside)
-    leftover = np.abs((met - sums.high) - sums.low) + PRECISION * sums.sizes
-    return Settled(moving.value, met, leftover, missed + PRECISION * sums.sizes)
+    leftover = np.abs((met - sums.high) - sums.low)
+    unsure = PRECISION * sums.sizes
+    return Settled(
+        moving.value, met, leftover + unsure * (leftover > 0), missed + unsure * (missed > 0)
+    )
 
 
 def misses(sums: Sums, lower: Array, upper: Array) -> Array:
