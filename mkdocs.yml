@@ -44,6 +44,7 @@ nav:
       - formats.md
   - Measurements:
       - performance.md
+      - real-data.md
       - papers/index.md
       - papers/he-monteiro-2016.md
       - papers/he-monteiro-2015.md

@@ -9,6 +9,7 @@ import traceback
 from pathlib import Path
 
 import psutil
+from threadpoolctl import threadpool_limits
 
 from benchmarks.solvers import catalogue
 
@@ -24,8 +25,11 @@ class Worker:
         self.cpu_clock = cpu_clock
         self.process = None
 
-    def solve(self, data, setting, limit):
-        """The answer and the figures of one solve. The answer is None after a cut-off or crash."""
+    def solve(self, data, setting, limit, threads=None):
+        """The answer and the figures of one solve. The answer is None after a cut-off or crash.
+
+        `threads`, if given, limits those of BLAS and OpenMP.
+        """
         if self.process is None:
             context = multiprocessing.get_context("spawn")
             self.pipe, theirs = context.Pipe()
@@ -33,7 +37,7 @@ class Worker:
             self.process.start()
             theirs.close()
         try:
-            self.pipe.send((data, setting))
+            self.pipe.send((data, setting, threads))
             self.pipe.recv()
             began = self._now()
             while not self.pipe.poll(0.1):
@@ -76,7 +80,8 @@ def peak_memory():
 def _serve(pipe, solver, kind, cpu_clock, solve):
     clock = time.process_time if cpu_clock else time.perf_counter
     while True:
-        data, setting = pipe.recv()
+        data, setting, threads = pipe.recv()
+        limits = threads and threadpool_limits(threads)
         gc.collect()
         reset_peak_memory()
         pipe.send("started")
@@ -87,6 +92,8 @@ def _serve(pipe, solver, kind, cpu_clock, solve):
             traceback.print_exc()
             return
         figures = {"seconds": clock() - began, "megabytes": round(peak_memory() / 1e6)}
+        if limits:
+            limits.restore_original_limits()
         if result is not None:
             figures["status"], figures["iterations"] = result.status.value, int(result.iterations)
             figures["certificate_seconds"] = result.certificate_seconds

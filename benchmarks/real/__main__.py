@@ -7,6 +7,8 @@ $POMMEL_BENCHMARK_CACHE, by default ~/.cache/pommel-benchmarks.
 import argparse
 from contextlib import closing
 
+from threadpoolctl import threadpool_limits
+
 from benchmarks import records
 from benchmarks.real import report
 from benchmarks.real.models import MODELS
@@ -25,7 +27,8 @@ def main():
     mode("--record", action="store_true", help="update the results and docs/real-data.md")
     given = parser.parse_args()
 
-    with closing(Workers()) as workers:
+    # The check's own BLAS threads would go on spinning beside the next solve.
+    with closing(Workers()) as workers, threadpool_limits(1):
         for name in given.models:
             _run(Trial(MODELS[name], workers), given)
     if given.record:

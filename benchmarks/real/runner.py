@@ -2,7 +2,6 @@
 
 import math
 import statistics
-import time
 
 from benchmarks import records
 from benchmarks.real import checks, solvers
@@ -13,7 +12,7 @@ from benchmarks.worker import Worker
 # A peer is cut off at PATIENCE times the fastest peer's time, within these bounds in seconds.
 PATIENCE, SHORTEST_LIMIT, LONGEST_LIMIT = 3, 1.0, 60.0
 # A quick solve is repeated up to REPEATS times, until the repeats have taken ENOUGH seconds.
-REPEATS, ENOUGH = 7, 0.3
+REPEATS, ENOUGH = 5, 0.3
 # A reference run has this tolerance, or else the last of its solver's settings.
 TIGHT = 1e-10
 # A run that is over its limit may still end within this time, which spares a new process.
@@ -59,8 +58,7 @@ class Trial:
         """The run at a peer's loosest setting that passes, in processor time."""
         known = records.read(self._path).get("peers", {})
         if again or name not in known:
-            passed = [run["seconds"] for run in known.values() if run["outcome"] == "passed"]
-            limit = PATIENCE * min(passed, default=math.inf)
+            limit = PATIENCE * self._fastest()
             known[name] = self._search(name, min(max(limit, SHORTEST_LIMIT), LONGEST_LIMIT))
             records.update(self._path, ["peers", name], known[name])
         return known[name]
@@ -73,9 +71,22 @@ class Trial:
         found = {"setting": ACCURACY} if name == "pommel" else self.calibration(name)
         if found.get("outcome", "passed") != "passed":
             return found
-        worker, runs = self._warm(name, cpu_clock=False), []
+        worker = self._warm(name, cpu_clock=False)
+        runs = [self._median(worker, found["setting"], None)]
+        if name != "pommel" and found["seconds"] <= PATIENCE * self._fastest():
+            runs.append(self._median(worker, found["setting"], 1))  # threads can slow small jobs
+        return min(runs, key=lambda run: run["seconds"] if run["outcome"] == "passed" else math.inf)
+
+    def _fastest(self):
+        known = records.read(self._path).get("peers", {}).values()
+        return min(
+            (run["seconds"] for run in known if run["outcome"] == "passed"), default=math.inf
+        )
+
+    def _median(self, worker, setting, threads):
+        runs = []
         while len(runs) < REPEATS and sum(run["seconds"] for run in runs) < ENOUGH:
-            runs.append(self._attempt(worker, found["setting"], LONGEST_LIMIT))
+            runs.append(self._attempt(worker, setting, LONGEST_LIMIT, threads))
             if runs[-1]["outcome"] != "passed":
                 return runs[-1]
         middle = statistics.median_low(run["seconds"] for run in runs)
@@ -108,10 +119,9 @@ class Trial:
                 working, best = rung, run
         return best or run
 
-    def _attempt(self, worker, setting, limit):
+    def _attempt(self, worker, setting, limit, threads=None):
         optimum = self.optimum()
-        time.sleep(0 if worker.cpu_clock else 0.12)  # BLAS threads spin for a moment after a check.
-        answer, run = worker.solve(self.data, setting, limit)
+        answer, run = worker.solve(self.data, setting, limit, threads)
         if answer is not None:
             error = checks.error(self.model, self.data, answer, optimum)
             if error < -ACCURACY:

@@ -73,7 +73,7 @@ class _Steps:
         return Iterate(x, objective.multipliers(self.place, self.model.multipliers), due=due)
 
     def take(self, time_left: float) -> float:
-        """Take a step, with `time_left` in nanoseconds. Return the fall that its slope predicted."""
+        """Take a step within `time_left` nanoseconds. Return the fall that its slope predicted."""
         objective, model, search, place = self._objective, self.model, self._search, self.place
         before, settled = model.working, True
         if model.hessian is None or not search.foretold or model.misses(place):
