@@ -13,6 +13,9 @@ from pommel.functions.losses import LogisticSum
 from pommel.functions.simplex import sum_rounding
 from pommel.functions.tilted import multiple
 
+# The search for intercepts takes at most so many steps, each about this long at most.
+_MOST_STEPS, _LONGEST_STEP = 100, 30.0
+
 
 def logistic_sum(labels: Array, weights: Array) -> Bound:
     """Σ weightᵢ·log(1 + exp(−labelᵢ·zᵢ)), for labels of ±1 and positive weights."""
@@ -64,14 +67,17 @@ class WeightedLogistic(BoxedDual):
 
 
 class SoftMaxima(Bound):
-    """Σᵢ weightᵢ·log Σₖ exp(zᵢₖ), over the rows of a matrix, for positive weights."""
+    """Σᵢ weightᵢ·(log Σₖ exp(zₖᵢ) − Σₖ hitₖᵢ·zₖᵢ), over the columns i, for positive weights.
+
+    With a one in each column of `hits` it is the multinomial loss of those classes.
+    """
 
     label = "LogSumExp"
     smooth = has_conjugate = True
 
-    def __init__(self, shape: Shape, weights: Array) -> None:
-        super().__init__(shape, gradient_work=20.0)
-        self._weights, self.lipschitz = weights, float(weights.max()) / 2
+    def __init__(self, hits: Array, weights: Array) -> None:
+        super().__init__(hits.shape, gradient_work=20.0)
+        self._hits, self._weights, self.lipschitz = hits, weights, float(weights.max()) / 2
         self.dual_diameter = math.sqrt(2) * float(np.linalg.norm(weights))
 
     def value(self, x: Array) -> float:
@@ -81,17 +87,77 @@ class SoftMaxima(Bound):
         return self.value_and_gradient(x)[1]
 
     def value_and_gradient(self, x: Array) -> tuple[float, Array]:
-        top = x.max(axis=1)
-        shares = np.exp(x - top[:, None])
-        totals = shares.sum(axis=1)
-        shares *= (self._weights / totals)[:, None]
-        return dot(self._weights, top + np.log(totals)), shares
+        value, shares = self.value_and_shares(x)
+        return value, (shares - self._hits) * self._weights
+
+    def value_and_shares(self, x: Array) -> tuple[float, Array]:
+        """The value, and each column's probabilities."""
+        top = x.max(axis=0)
+        shares = np.exp(x - top)
+        totals = shares.sum(axis=0)
+        shares /= totals
+        missed = top - np.einsum("ki,ki->i", self._hits, x)
+        return dot(self._weights, missed + np.log(totals)), shares
+
+    def magnitude(self, x: Array) -> float:
+        return dot(self._weights, 1 + np.abs(x).max(axis=0))
 
     def conjugate_value(self, v: Array) -> float:
-        shares = v / self._weights[:, None]
-        if shares.min() < 0 or np.abs(shares.sum(axis=1) - 1).max() > sum_rounding(self.shape[1]):
+        shares, room = v / self._weights + self._hits, sum_rounding(self.shape[0])
+        if not (shares >= -room * self._hits).all() or np.abs(shares.sum(axis=0) - 1).max() > room:
             return math.inf
-        return dot(self._weights, _entropies(shares).sum(axis=1))
+        return dot(self._weights, _entropies(shares).sum(axis=0))
 
     def dual_scale(self, v: Array) -> float:
         return float(self.conjugate_value(v) < math.inf)
+
+
+class WithIntercepts(SoftMaxima):
+    """The multinomial loss at its best intercepts: the least over a number added to each row.
+
+    The rows of its gradients sum to zero, which is what a free intercept asks of a dual point.
+    """
+
+    def __init__(self, hits: Array, weights: Array) -> None:
+        super().__init__(hits, weights)
+        self.gradient_cost *= 3
+        self._counts, self._total = hits @ weights, float(weights.sum())
+        self._room = sum_rounding(len(weights)) * self._total
+        self._last = np.zeros(len(hits))  # only a first guess, which saves steps
+
+    def intercepts(self, x: Array) -> tuple[Array, float, Array]:
+        """The intercepts, which sum to zero, with the value and the shares. By Newton's method."""
+        evaluate, damping = super().value_and_shares, 0.0
+        best = self._last
+        value, shares = evaluate(x + best[:, None])
+        if not value < self._total * math.log(len(best)):  # a poor guess, so try a neutral one
+            best = x @ self._weights / -self._total
+            value, shares = evaluate(x + best[:, None])
+        for _ in range(_MOST_STEPS):
+            weighted = shares * self._weights
+            expected = weighted.sum(axis=1)
+            miss = expected - self._counts
+            if not np.abs(miss).max() > self._room / 4:
+                break
+            # The first term fixes the sum. The damping keeps the step short where the loss is flat.
+            curvature = self._total / len(best) - weighted @ shares.T
+            curvature += np.diag(expected + damping + np.abs(miss).max() / _LONGEST_STEP)
+            trial = best - np.linalg.solve(curvature, miss)
+            found = evaluate(x + trial[:, None])
+            if found[0] <= value + self._room * (1 + np.abs(trial).max()):
+                best, (value, shares), damping = trial, found, damping / 4
+            else:
+                damping = 4 * damping + np.abs(miss).max()
+        self._last = best
+        return best - best.mean(), value, shares
+
+    def value_and_shares(self, x: Array) -> tuple[float, Array]:
+        return self.intercepts(x)[1:]
+
+    def magnitude(self, x: Array) -> float:
+        # A row's sum may miss zero by `_room`, which counts at the intercept.
+        return super().magnitude(x) + 8 * self._total * float(np.abs(self.intercepts(x)[0]).sum())
+
+    def conjugate_value(self, v: Array) -> float:
+        balanced = np.abs(v.sum(axis=1)).max() <= self._room
+        return super().conjugate_value(v) if balanced else math.inf

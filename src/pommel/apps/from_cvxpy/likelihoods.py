@@ -30,8 +30,8 @@ def logistic(terms: Terms, atom: Any, weights: Array) -> bool:
 def log_sum_exp(terms: Terms, atom: Any, weights: Array) -> bool:
     if atom.size == 1:
         return terms.plain(LogSumExp(), unordered(atom.args[0]), weights)
-    if len(lines := lines_of(atom)[weights.ravel() != 0]):
-        function = SoftMaxima(lines.shape, weights[weights != 0])
+    if (lines := lines_of(atom)[weights.ravel() != 0].T).size:
+        function = SoftMaxima(np.zeros(lines.shape), weights[weights != 0])
         terms.pieces.append(Piece(function, terms.reader.affine(atom.args[0]).take(lines)))
     return True
 
