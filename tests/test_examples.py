@@ -18,6 +18,7 @@ SMALL = {
     "poker": 8,
     "robust_logistic": 60,
     "sparse_low_rank": 12,
+    "structured_regression": 12,
 }
 
 
@@ -27,6 +28,6 @@ def test_example(script, tmp_path, capsys):
     result, figure = runpy.run_path(str(script))["main"](SMALL[script.stem])
     figure.savefig(tmp_path / "figure.png", dpi=30)
     plt.close(figure)
-    assert result.converged
+    assert all(model.gap_ < 1e-6 for model in result) if type(result) is list else result.converged
     assert capsys.readouterr().out
     assert any(axes.has_data() for axes in figure.axes)

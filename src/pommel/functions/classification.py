@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pommel._base.arrays import Array, Shape, dot
+from pommel._base.arrays import Array, dot
 from pommel.functions.base import Bound
 from pommel.functions.data import compact, in_box
 from pommel.functions.kinds import BoxedDual

@@ -6,10 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from pommel._base.arrays import Array, Shape
+from pommel._base.errors import InputError
 from pommel.functions import Function, SeparableSum
 from pommel.functions.base import Bound
 from pommel.functions.calculus import Composition
-from pommel.functions.public.function import AlreadyBound, Zero
+from pommel.functions.public.function import AlreadyBound, Zero, bind
 from pommel.operators.base import LinearMap, Storage
 from pommel.operators.blocks import BlockOperator
 from pommel.operators.convert import as_map
@@ -45,7 +46,9 @@ class Design:
                 grid = [[self.operator, EachRow(as_map(ones, "ones"), rows)]]
                 self.operator = BlockOperator(grid, [self.shape, (rows, 1)], [(rows, count)])
         elif free:
-            joined = sparse.hstack([X, ones], X.format) if sparse.issparse(X) else np.hstack([X, ones])
+            joined = (
+                sparse.hstack([X, ones], X.format) if sparse.issparse(X) else np.hstack([X, ones])
+            )
             self.operator = as_map(joined, "X")
         else:
             self.operator = as_map(X, "X")
@@ -53,6 +56,12 @@ class Design:
     def problem(self, loss: Bound, targets: Array | None, penalty: Function) -> Minimize:
         """The least of loss(scores − targets) + penalty(coefficients)."""
         fit = AlreadyBound(Composition(loss, self.operator.reshaped(loss.shape), targets))
+        try:
+            bind(penalty, self.shape)
+        except InputError as error:
+            raise InputError(
+                f"regularizer does not fit coefficients of shape {self.shape}: {error}"
+            ) from None
         if self._free:
             penalty = SeparableSum([penalty, Zero()], [self.shape, self._rows])
         return Minimize(fit + penalty, self.operator.input_shape)

@@ -121,7 +121,12 @@ class ElasticNet(linear_model.ElasticNet):  # type: ignore[misc]
         regularizer: Function | None = None,
     ) -> None:
         self.alpha, self.l1_ratio, self.fit_intercept = alpha, l1_ratio, fit_intercept
-        self.max_iter, self.tol, self.warm_start, self.positive = max_iter, tol, warm_start, positive
+        self.max_iter, self.tol, self.warm_start, self.positive = (
+            max_iter,
+            tol,
+            warm_start,
+            positive,
+        )
         self.precompute, self.copy_X, self.selection = precompute, copy_X, selection
         self.random_state, self.regularizer = random_state, regularizer
 

@@ -74,11 +74,15 @@ class LogisticRegression(linear_model.LogisticRegression):  # type: ignore[misc]
         check_classification_targets(y)
         kind, (classes, codes) = X.dtype, np.unique(y, return_inverse=True)
         given = _check_sample_weight(sample_weight, X, dtype=np.float64, ensure_non_negative=True)
-        by_class = compute_class_weight(self.class_weight, classes=classes, y=y, sample_weight=given)
+        by_class = compute_class_weight(
+            self.class_weight, classes=classes, y=y, sample_weight=given
+        )
         given = given * np.nan_to_num(by_class[codes], posinf=0.0)
         X, codes, weights = weighted(X, codes, given)
         if codes.min() == codes.max():
-            raise InputError(f"The fit needs 2 classes, but has only one class: {classes[codes[0]]}")
+            raise InputError(
+                f"The fit needs 2 classes, but has only one class: {classes[codes[0]]}"
+            )
         loss: Bound
         if (rows := len(classes)) == 2:
             rows, loss = 1, logistic_sum(2.0 * codes - 1, weights)
