@@ -185,8 +185,8 @@ def test_data_with_columns_give_a_matrix_variable():
     data = generator.standard_normal((300, 10))
     result = pm.minimize(pm.LeastSquares(square, data))
     assert result.x == pytest.approx(np.linalg.solve(square, data), abs=1e-4)
-    with pytest.raises(pm.InputError, match="complex"):
-        pm.LeastSquares(square, data * 1j)
+    turned = pm.minimize(pm.LeastSquares(square, data * 1j))
+    assert turned.x == pytest.approx(1j * result.x, abs=1e-4)
 
 
 @pytest.mark.parametrize(("name", "method"), PAIRS)
@@ -214,3 +214,11 @@ def test_runs_repeat_bit_for_bit(name, method):
     runs = [pm.solve(PROBLEMS[name], method, max_iter=20, callback=each) for each in slow]
     assert len({(run.x.tobytes(), run.gap, run.iterations) for run in runs}) == 1
     assert (np.random.get_state()[1] == random_state).all()  # noqa: NPY002
+
+
+def test_an_unbounded_complex_problem_has_a_complex_ray():
+    c = np.array([3 + 4j, 0.5j])
+    with pytest.warns(pm.ConvergenceWarning):
+        result = pm.minimize(pm.Linear(c) + pm.L1())
+    assert result.status == "unbounded"
+    assert np.vdot(c, result.ray).real + np.abs(result.ray).sum() < 0

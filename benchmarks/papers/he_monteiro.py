@@ -14,7 +14,7 @@ from benchmarks.papers.harness import Row, run_auto, run_until
 from pommel.solver.result import counts_of
 
 # No method gets more CPU seconds than this on one instance.
-PATIENCE = 120
+PATIENCE = 20
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,8 @@ Array: TypeAlias = NDArray[np.float64]
 Shape: TypeAlias = tuple[int, ...]
 
 EPS = float(np.finfo(np.float64).eps)
+# Files of programs write 1e20 for a bound that is absent.
+HUGE_BOUND = 9e19
 
 
 def as_array(data: object, name: str, *, copy: bool = False, infinite: bool = False) -> Array:

@@ -19,6 +19,7 @@ from pommel._base.errors import InputError
 from pommel._base.pairs import as_numbers, is_complex
 from pommel.functions import L1, L21, Box, Function, LeastSquares, Poisson, SquaredL2
 from pommel.functions.data import same_entries
+from pommel.functions.public.function import holds_complex
 from pommel.operators import Difference, Identity
 from pommel.operators.base import LinearMap
 from pommel.operators.convert import as_any_map
@@ -161,7 +162,7 @@ def _within(objective: Function, bounds: Bounds | None) -> Function:
         raise InputError(f"bounds must be a pair (lower, upper), not {bounds!r}")
     if all(end is None for end in bounds):
         return objective
-    if objective._complex:
+    if holds_complex(objective):
         raise InputError("bounds need a real image, but the data or the operator are complex")
     return objective + Box(*bounds)
 

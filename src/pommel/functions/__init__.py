@@ -4,6 +4,7 @@
 shape gives a `base.Bound`, made of the classes in the other files, on which the solvers work.
 """
 
+from pommel.functions.public import complex as _  # noqa: F401  (it registers its rules)
 from pommel.functions.public.cones import ExponentialCone, PowerCone, SecondOrderCone
 from pommel.functions.public.function import Function
 from pommel.functions.public.groups import L21, GroupL2, TotalVariation

@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 from pommel._base.arrays import Array, Shape, as_number, as_shape
 from pommel._base.errors import InputError
 from pommel.functions import Function
-from pommel.functions.public.complex import on_pairs
-from pommel.functions.public.function import implied_shape
+from pommel.functions.public.function import Zero, implied_shape
+from pommel.functions.public.pairing import on_pairs
 from pommel.operators.base import LinearMap
 from pommel.operators.convert import as_map
 from pommel.problems.coupling import Coupling
@@ -148,6 +148,18 @@ def with_costs(problem: Problem, costs: Sequence[Cost]) -> Problem:
     if isinstance(restated, Saddle | Nash):
         restated._y = costs[1]
     return restated
+
+
+def minimum_of(cost: Cost) -> Minimize:
+    """The problem of minimising a cost that is bound already."""
+    problem = Minimize(Zero(), cost.shape)
+    problem._x = cost
+    return problem
+
+
+def real_objective(problem: Minimize) -> Function:
+    """The objective itself or, if x is complex, its restatement on pairs of real numbers."""
+    return problem._real
 
 
 def links_of(problem: Problem) -> list[Link]:

@@ -29,9 +29,10 @@ class Iterate:
     alternative: "Iterate | None" = None
     details: object = None
 
-    def _copy(self) -> "Iterate":
-        """The two blocks alone, in arrays of their own."""
-        return Iterate(_copied(self.x), None if self.y is None else _copied(self.y))
+
+def copy_of(iterate: Iterate) -> Iterate:
+    """The two blocks alone, in arrays of their own."""
+    return Iterate(_copied(iterate.x), None if iterate.y is None else _copied(iterate.y))
 
 
 def _copied(block: Array) -> Array:

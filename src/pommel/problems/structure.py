@@ -79,10 +79,13 @@ class Structure:
         y = iterate.y
         if self.second is not None and self.second.own is not None and y is not None:
             y = self.second.variable(y)
-        x = self.first.variable(iterate.x)
+        return self.as_given(self.first.variable(iterate.x)), y
+
+    def as_given(self, x: Array) -> Array:
+        """A point or a direction of the first player, in the user's shape and kind of number."""
         x = as_complex(x) if self.complex else x
         # A scalar is solved for as a vector of one entry.
-        return x.reshape(self.problem.shape) if isinstance(self.problem, Minimize) else x, y
+        return x.reshape(self.problem.shape) if isinstance(self.problem, Minimize) else x
 
     def answer(self, iterate: Iterate) -> tuple[Array, Array | None]:
         """The same, with a multiplier for each composed term that the user wrote."""

@@ -14,8 +14,8 @@ from pommel._base import work
 from pommel._base.arrays import norm
 from pommel.problems.certificates.certificate import Proof, unknown
 from pommel.problems.certificates.refutation import found_gain
-from pommel.problems.classes import Minimize, Saddle
-from pommel.problems.iterate import Iterate
+from pommel.problems.classes import Minimize, Saddle, costs_of
+from pommel.problems.iterate import Iterate, copy_of
 from pommel.problems.model import Model
 from pommel.solver.tolerance import Tolerance, ratio
 
@@ -192,12 +192,13 @@ class Checker:
     def _challenged(self, proof: Proof) -> Proof:
         """The certificate, its estimated gap raised if a passing residual hides a better point."""
         tolerance, problem = self.tolerance, self._model.problem
-        if not isinstance(problem, Minimize) or problem._x.composed or proof.point is None:
+        cost = costs_of(problem)[0]
+        if not isinstance(problem, Minimize) or cost.composed or proof.point is None:
             return proof
         if proof.gap < math.inf or not tolerance.met(proof, tolerance.excess(proof)):
             return proof
         enough = tolerance.allowed(proof) + 2 * proof.rounding
-        gain, self.advice = found_gain(problem._x, proof.point.x, enough), ""
+        gain, self.advice = found_gain(cost, proof.point.x, enough), ""
         if gain <= enough:
             return proof
         self.advice = (
@@ -212,7 +213,7 @@ class Checker:
         lowest = self._has_optimum and proof.upper < self._lowest.upper
         highest = self._has_optimum and proof.lower > self._highest.lower
         if proof.point is not None and (best or lowest or highest):
-            kept = replace(proof, point=proof.point._copy())
+            kept = replace(proof, point=copy_of(proof.point))
             self.best = kept if best else self.best
             self._lowest = kept if lowest else self._lowest
             self._highest = kept if highest else self._highest

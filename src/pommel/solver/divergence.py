@@ -15,8 +15,8 @@ from pommel.operators.base import LinearMap
 from pommel.problems.certificates.certificate import Proof
 from pommel.problems.certificates.conflicts import LeastViolation, conflict_in_words
 from pommel.problems.certificates.rays import descent_ray, infeasibility_ray
-from pommel.problems.classes import Minimize, Problem, Saddle
-from pommel.problems.iterate import Iterate
+from pommel.problems.classes import Minimize, Problem, Saddle, costs_of, links_of
+from pommel.problems.iterate import Iterate, copy_of
 from pommel.problems.model import Model, structure_of
 from pommel.problems.terms import Cost
 from pommel.solver.result import Result, Status
@@ -50,24 +50,25 @@ class DivergenceWatch:
         leapt = earlier is not None and _size(point) > 10 * _size(earlier)
         if not (run.checker.solved or leapt) and run.iterations <= 1.5 * self._looked_at:
             return None
-        self._looked_at, self._earlier = run.iterations, point._copy()
+        self._looked_at, self._earlier = run.iterations, copy_of(point)
         if earlier is None:
             return None
         y = None if point.y is None or earlier.y is None else point.y - earlier.y
-        x, y = structure_of(run.model).points(Iterate(point.x - earlier.x, y))
+        structure, drift = structure_of(run.model), Iterate(point.x - earlier.x, y)
+        x, y = structure.first.variable(drift.x), structure.points(drift)[1]
         problem = run.model.problem
         with suppress(work.OutOfTime), run.checker.working(optional=True):
             saddle = isinstance(problem, Saddle) and certificate.upper == math.inf
             if y is not None and (saddle or self._may_be_infeasible):
                 run.ray = _ray_in_y(problem, y)
                 if isinstance(problem, Minimize):
-                    self._narrow(run, problem._x)
+                    self._narrow(run, costs_of(problem)[0])
                 if run.ray is not None:
                     return Status.INFEASIBLE
             if certificate.lower == -math.inf and self._may_be_unbounded:
                 ray = _ray_in_x(problem, x)
                 if ray is not None:
-                    return self._if_feasible(run, problem._x, ray)
+                    return self._if_feasible(run, costs_of(problem)[0], structure.as_given(ray))
         return None
 
     def _narrow(self, run: Run, cost: Cost) -> None:
@@ -109,23 +110,22 @@ def _size(point: Iterate) -> float:
 
 
 def _ray_in_x(problem: Problem, drift: Array) -> Array | None:
-    cost, opponent = problem._x, None
+    cost, opponent = costs_of(problem)[0], None
     if isinstance(problem, Saddle):
-        link = problem._links[0]
+        link = links_of(problem)[0]
         if not isinstance(link, LinearMap):
             return None
-        opponent = link, problem._y
-    ray = descent_ray(cost, drift.reshape(cost.shape), opponent)
-    return None if ray is None else ray.reshape(drift.shape)
+        opponent = link, costs_of(problem)[1]
+    return descent_ray(cost, drift, opponent)
 
 
 def _ray_in_y(problem: Problem, drift: Array) -> Array | None:
     if not isinstance(problem, Saddle):
-        return infeasibility_ray(problem._x, drift)
-    link = problem._links[0]
-    if not isinstance(link, LinearMap) or problem._y.constrained:
+        return infeasibility_ray(costs_of(problem)[0], drift)
+    link = links_of(problem)[0]
+    if not isinstance(link, LinearMap) or costs_of(problem)[1].constrained:
         return None
-    return descent_ray(problem._y, drift, (-link.T, problem._x))
+    return descent_ray(costs_of(problem)[1], drift, (-link.T, costs_of(problem)[0]))
 
 
 def _feasibility(run: Run, cost: Cost) -> Result | None:

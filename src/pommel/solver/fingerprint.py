@@ -23,7 +23,14 @@ from pommel.operators.base import LinearMap
 from pommel.operators.convert import as_map
 from pommel.operators.matrices import StoredMatrix
 from pommel.operators.stored import is_sparse
-from pommel.problems.classes import Minimize, Problem, VariationalInequality
+from pommel.problems.classes import (
+    Minimize,
+    Problem,
+    VariationalInequality,
+    costs_of,
+    links_of,
+    real_objective,
+)
 from pommel.problems.coupling import Coupling, call_user
 from pommel.problems.splitting import Cost
 from pommel.solver.block_records import block_record
@@ -89,16 +96,16 @@ def fingerprint(problem: Problem) -> Fingerprint:
     reader.read(type(problem).__name__)
     with work.metered(work.Meter()), np.errstate(all="ignore"):
         if isinstance(problem, Minimize):
-            reader.read([problem.shape, problem._real])
-            reader.probe_cost(problem._x)
+            reader.read([problem.shape, real_objective(problem)])
+            reader.probe_cost(costs_of(problem)[0])
         elif isinstance(problem, VariationalInequality):
             reader.read([problem.shape, problem.g])
-            for z in reader.probe_cost(problem._x):
+            for z in reader.probe_cost(costs_of(problem)[0]):
                 reader.probe(partial(call_user, problem.F, "F", z.shape, z))
         else:
-            reader.read([problem.shapes, problem.x_cost, problem.y_cost, problem._links])
-            pairs = zip(reader.probe_cost(problem._x), reader.probe_cost(problem._y), strict=True)
-            couplings = [link for link in problem._links if isinstance(link, Coupling)]
+            reader.read([problem.shapes, problem.x_cost, problem.y_cost, links_of(problem)])
+            pairs = zip(*map(reader.probe_cost, costs_of(problem)), strict=True)
+            couplings = [link for link in links_of(problem) if isinstance(link, Coupling)]
             for x, y in pairs if couplings else ():
                 for link in couplings:
                     for oracle in (link._value, link._grad_x, link._grad_y):

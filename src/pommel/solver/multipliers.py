@@ -6,12 +6,11 @@ import numpy as np
 
 from pommel._base import work
 from pommel._base.arrays import Array
-from pommel.functions.public.function import Zero
 from pommel.methods.auto.plan import Auto
 from pommel.problems.block import VariableBlock, tilted
 from pommel.problems.certificates.links import sides_at
-from pommel.problems.classes import Minimize, costs_of
-from pommel.problems.iterate import Iterate
+from pommel.problems.classes import costs_of, minimum_of
+from pommel.problems.iterate import Iterate, copy_of
 from pommel.problems.layout import Layout
 from pommel.problems.model import Model, structure_of
 from pommel.problems.terms import Cost
@@ -23,7 +22,7 @@ _SEARCH = Limits(rtol=1e-9, atol=0.0, max_iter=3000)
 
 def from_best_replies(model: Model, blocks: Iterate) -> Iterate:
     """The same points, with the multipliers of each player's best reply to the other's point."""
-    found, costs = blocks._copy(), costs_of(model.problem)
+    found, costs = copy_of(blocks), costs_of(model.problem)
     first, second = structure_of(model).blocks
     x, y_multipliers = first.split(found.x)
     y, x_multipliers = second.split(found.y)
@@ -49,9 +48,7 @@ def _of_minimum(cost: Cost, slope: Array, start: Array) -> list[Array]:
     """The multipliers at the minimum of cost + ⟨slope, ·⟩."""
     function = cost.simple.function
     simple = replace(cost.simple, function=tilted(function, slope) if slope.any() else function)
-    problem, layout = Minimize(Zero(), cost.shape), Layout(cost.multiplier_shapes)
-    problem._x = replace(cost, simple=simple)
-    model = Model(problem)
+    model, layout = Model(minimum_of(replace(cost, simple=simple))), Layout(cost.multiplier_shapes)
     multipliers = _searched(model, Iterate(start, model.start().y)).y
     assert multipliers is not None
     return layout.split(multipliers)

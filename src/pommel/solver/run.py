@@ -9,7 +9,7 @@ from pommel._base.arrays import Array
 from pommel._base.errors import BreakdownError
 from pommel.methods.base import Method
 from pommel.problems.certificates.certificate import Proof
-from pommel.problems.iterate import Iterate
+from pommel.problems.iterate import Iterate, copy_of
 from pommel.problems.model import Model, state_of, structure_of
 from pommel.solver.checks import Checker
 from pommel.solver.progress import Report
@@ -103,7 +103,7 @@ class Run:
         if (status := self._check(first)) is not None:
             return status
         assert first.point is not None
-        steps = self.method.iterate(self.model, first.point if start else first.point._copy())
+        steps = self.method.iterate(self.model, first.point if start else copy_of(first.point))
         del first, start  # they may be as large as an image
         most, ended = self.limits.iterations, False
         watched = self.callback is not None or self.report is not None

@@ -7,7 +7,7 @@ from pommel._base.arrays import Array, Shape, as_array
 from pommel._base.errors import InputError
 from pommel._base.pairs import as_numbers, as_pairs
 from pommel.problems.folding import kept_multipliers
-from pommel.problems.iterate import Iterate
+from pommel.problems.iterate import Iterate, copy_of
 from pommel.problems.layout import Layout
 from pommel.problems.model import Model, structure_of
 from pommel.solver.result import Result
@@ -20,7 +20,7 @@ def from_start(model: Model, start: object) -> Iterate:
     if isinstance(start, Result):
         blocks = start._blocks
         if blocks is not None and _shapes(blocks) == _shapes(cold):
-            return blocks._copy()
+            return copy_of(blocks)
         # Multipliers of other terms than this problem's are of no use.
         cost = structure_of(model).costs[0]
         shapes = (cost.written or cost).multiplier_shapes

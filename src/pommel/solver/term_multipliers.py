@@ -14,11 +14,11 @@ from pommel._base.errors import InputError
 from pommel.functions import Function, SquaredL2
 from pommel.functions.base import Bound
 from pommel.functions.calculus import Composition, usable_atoms
-from pommel.functions.public.function import Composed, Zero, bind, summands
+from pommel.functions.public.function import Composed, bind, holds_complex, summands
 from pommel.methods.auto.plan import Auto
 from pommel.operators.convert import as_map
 from pommel.operators.resources import reserved
-from pommel.problems.classes import Minimize
+from pommel.problems.classes import Minimize, costs_of, minimum_of
 from pommel.problems.layout import Layout
 from pommel.problems.model import Model, structure_of
 from pommel.problems.terms import Cost, Term
@@ -37,7 +37,7 @@ def term_multipliers(problem: object, x: Array, y: Array | None) -> dict[Functio
         problem = Minimize(problem, x.shape or None)
     if not isinstance(problem, Minimize):
         raise InputError(f"multipliers needs the objective or Minimize, not {problem!r:.80}")
-    cost, model = problem._x, Model(problem)
+    cost, model = costs_of(problem)[0], Model(problem)
     if cost.composed and y is None:
         raise InputError("this result has no multipliers, so it is of another problem")
     blocks = from_points(model, x, y if cost.composed else None, "the result")
@@ -67,11 +67,11 @@ def term_multipliers(problem: object, x: Array, y: Array | None) -> dict[Functio
 
 def _atoms(problem: Minimize) -> list[tuple[Function, Term]]:
     """Each piece of each of the user's terms, labelled as `split` labels it."""
-    if problem._complex:
+    if holds_complex(problem.objective):
         raise InputError("multipliers takes real problems only; result.y holds a complex one's")
     found, seen = [], Counter[str]()
     for owner in summands(problem.objective):
-        bound = bind(owner, problem._x.shape)
+        bound = bind(owner, costs_of(problem)[0].shape)
         seen[bound.label] += 1
         label = bound.label + f" {seen[bound.label]}" * (seen[bound.label] > 1)
         for atom in usable_atoms(bound):
@@ -92,8 +92,7 @@ def _shares(terms: list[Term], x: Array, slope: Array) -> list[Array]:
     if len(terms) < 2:
         return [(moved - term.function.prox(moved, step)) / step for term in terms]
     distance = Term(bind(SquaredL2(moved) / step, x.shape), None, None, "distance")
-    problem = Minimize(Zero(), x.shape)
-    problem._x = Cost(x.shape, (), distance, tuple(terms), 0.0)
+    problem = minimum_of(Cost(x.shape, (), distance, tuple(terms), 0.0))
     with np.errstate(all="ignore"):
         shares = Run(Model(problem), Auto(), _SHARING, work.clock()).go(None).y
     assert shares is not None

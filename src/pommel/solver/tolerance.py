@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from pommel.problems.certificates.certificate import Proof
-from pommel.problems.classes import Minimize, Problem, VariationalInequality
+from pommel.problems.classes import Minimize, Problem, VariationalInequality, costs_of
 
 DEFAULT_RTOL = 1e-6
 # Both bounds are moved outwards for rounding, so no gap is under twice that allowance.
@@ -52,7 +52,8 @@ class Tolerance:
         size = _size(proof)
         least = min(_ROUNDINGS * proof.rounding, self.rtol * size)
         if self.rtol >= DEFAULT_RTOL or size <= proof.difference:
-            least = max(least, _ROUNDINGS * min(proof.rounding, self.cold.rounding))
+            excused = self.cold.rounding if proof.magnitude else math.inf
+            least = max(least, _ROUNDINGS * min(proof.rounding, excused))
             least = max(least, min(_NOISES * proof.noise, _MOST_NOISE * size))
         return self.atol + max(self.rtol * self.scale(proof), least)
 
@@ -78,7 +79,7 @@ class Tolerance:
             return False
         if proof.gap < math.inf or not proof.gap_expected:
             return True
-        constrained = isinstance(self.problem, Minimize) and self.problem._x.constrained
+        constrained = isinstance(self.problem, Minimize) and costs_of(self.problem)[0].constrained
         return constrained and (excess <= _STRICTER or residuals_are_rounding(proof))
 
     def aim(self, proof: Proof) -> float:
@@ -90,7 +91,10 @@ class Tolerance:
 
     def allowed_at(self, level: float) -> float:
         """`allowed`, if the optimum without the constant were about `level`."""
-        value, rounding = level + (self.cold.value - self.cold.level), self.cold.rounding
+        cold = self.cold
+        value = level + (cold.value - cold.level)
+        # The allowance for a sum of squares falls like its square root.
+        rounding = cold.rounding * math.sqrt(min(ratio(abs(level), abs(cold.level)), 1.0))
         return self.allowed(Proof(value, value, value, 0.0, 0.0, level, rounding, difference=0.0))
 
     def _range(self, proof: Proof) -> float:

@@ -168,12 +168,7 @@ def compare(make, minimised):
     return ours[2], theirs[2]
 
 
-ZERO_ENTRY = pytest.mark.xfail(reason="a constant zero in a cone fails the residual's row test")
-
-
-@pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=[ZERO_ENTRY] * (n == "tr_inv")) for n in ATOMS]
-)
+@pytest.mark.parametrize("name", ATOMS)
 def test_an_atom_gives_clarabels_answer(name):
     compare(ATOMS[name], minimised=True)
 

@@ -8,9 +8,8 @@ import pommel.cvxpy  # noqa: F401
 # These ask another solver's interface for its data, or need arithmetic beyond float64.
 NOT_APPLICABLE = {"test_lp_7", "test_lp_bound_attr", "test_qp_bound_attr"}
 SUITES = [suite for name, suite in vars(helpers).items() if name.startswith("StandardTest")]
-ZERO_ENTRY = pytest.mark.xfail(reason="a semidefinite ray with a zero on its diagonal is refused")
 CASES = [
-    pytest.param(getattr(suite, name), id=name, marks=[ZERO_ENTRY] * (name == "test_psd_cone"))
+    pytest.param(getattr(suite, name), id=name)
     for suite in SUITES
     for name in vars(suite)
     if name.startswith("test_") and "_mi_" not in name and name not in NOT_APPLICABLE

@@ -66,7 +66,7 @@ def enet_path(
     if alphas[-1] < 0:
         raise InputError("alphas holds a negative penalty; each must be at least 0")
     if not sparse.issparse(X) and count >= _TALL * X.shape[1]:
-        triangle = np.linalg.qr(np.column_stack([X, y]), "r")  # it keeps every ‖Xw − y‖
+        triangle: Any = np.linalg.qr(np.column_stack([X, y]), "r")  # it keeps every ‖Xw − y‖
         X, y = triangle[:, :-1], triangle[:, -1].copy()
     design = Design(X, np.ones(len(y)), 1, centred=False, free=False)
     loss = Entrywise(y.shape, curvature=1 / count, label="LeastSquares")

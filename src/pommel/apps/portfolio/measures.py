@@ -104,7 +104,7 @@ class Scaled:
     def at(self, weights: Array) -> Array:
         """The variables of some weights."""
         scale = self._unit / max(dot(self._excess, weights), 1e-3 * self._unit)
-        return scale * np.append(self._variables.at(weights), 1.0)
+        return np.append(scale * self._variables.at(weights), scale)
 
     def weights(self, point: Array) -> Array:
         """The weights of some variables."""

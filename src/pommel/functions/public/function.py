@@ -19,6 +19,7 @@ from pommel.functions.data import fitted, owned_numbers
 from pommel.functions.entrywise import constant
 from pommel.functions.inner import any_prox
 from pommel.functions.joint import simplified
+from pommel.functions.public.pairing import on_pairs
 from pommel.operators import Operator
 from pommel.operators.base import LinearMap
 from pommel.operators.complex import ComplexMap
@@ -39,7 +40,7 @@ class Function:
     _label = "Function"
     _indicator = False  # a set, which ignores its weight
     _homogeneous = False  # its conjugate is a set
-    _complex = False  # it holds complex data or operators, so `complex.on_pairs` must restate it
+    _complex = False  # it holds complex data or operators, so `on_pairs` must restate it
 
     __array_ufunc__ = None  # makes `np.float64(2) * f` come to `__rmul__`
 
@@ -143,8 +144,6 @@ class Function:
         """The function and x on pairs of real numbers, if either is complex."""
         if not (self._complex or is_complex(x)):
             return None
-        from pommel.functions.public.complex import on_pairs
-
         point = np.atleast_1d(as_numbers(x, "x"))
         return on_pairs(self, point.shape), as_pairs(point)
 
@@ -182,6 +181,11 @@ def bind(function: Function, shape: Shape) -> Bound:
 def implied_shape(function: Function) -> Shape | None:
     """The shape of the variable, if the function's data fix it."""
     return function._shape
+
+
+def holds_complex(function: Function) -> bool:
+    """Whether it has complex data or operators."""
+    return function._complex
 
 
 def summands(function: Function) -> Sequence[Function]:

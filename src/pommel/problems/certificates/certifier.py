@@ -166,9 +166,8 @@ class Certifier:
         maybe_zero = self._structure.objective and abs(value) <= min(
             upper - lower, 1e-4 * magnitude
         )
-        if maybe_zero or self._unit * magnitude > max(
-            0.01 * (upper - lower), 1e-6 * self._state.accuracy
-        ):
+        negligible = 1e-6 * min(self._state.accuracy, abs(value))
+        if maybe_zero or self._unit * magnitude > max(0.01 * (upper - lower), negligible):
             magnitude = self._magnitude(sides, bounds, exact=True)
         noise = sum(map(operator_noise, sides))
         rounding = self._unit * magnitude + noise

@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from pommel._base.arrays import Array
+from pommel._base.arrays import HUGE_BOUND, Array
 from pommel.functions.data import peak
 from pommel.problems.certificates.profiles import Profile
 from pommel.problems.certificates.side import Side
@@ -19,6 +19,8 @@ _BALANCING_PASSES = 3
 _POWER = 0.25
 # An image with more room than this share of its typical size is left out of the equations.
 _AMPLE = 1e-5
+# Bounds that are over so many times the point's size were only set to be out of the way.
+_WIDEST = 1e4
 
 
 class Gauge(NamedTuple):
@@ -78,7 +80,7 @@ class Gauges:
         return Gauge(
             [typical_value * unit for unit in units],
             [typical_slope / unit for unit in units],
-            float(max(peak(value), self.extent) / typical_value),
+            float(max(peak(value) / typical_value, min(self.extent / typical_value, _WIDEST))),
             float(peak(slope) / typical_slope),
         )
 
@@ -92,7 +94,7 @@ class Gauges:
             ends = profile.entries.lower, profile.entries.upper, 0.0
             sizes += [np.abs(end + offset) / unit for end in ends]
         every = np.concatenate(sizes)
-        every = every[(every > 0) & (every < math.inf)]
+        every = every[(every > 0) & (every < HUGE_BOUND)]
         return float(np.median(every)) if every.size else 0.0
 
     @cached_property

@@ -56,10 +56,10 @@ class Profile:
     @cached_property
     def strict(self) -> Mask:
         """The entries whose slope, if it is out of range, cannot be mended by shrinking."""
+        strict: Mask = (self.lower == 0) | (self.upper == 0)
         if self.tied.any() or (self.lower > 0).any() or (self.upper < 0).any():
-            ended = np.isfinite(self.lower) | np.isfinite(self.upper)
-            return np.logical_or(ended, self.tied | self.normed)
-        return np.logical_or(self.lower == 0, self.upper == 0)
+            strict = np.isfinite(self.lower) | np.isfinite(self.upper) | self.tied | self.normed
+        return strict
 
     def guess(self, point: Array, slope: Array, steps: Array) -> tuple[Array, Mask]:
         """Where each entry is heading, and whether that is a bound or a kink.

@@ -14,6 +14,7 @@ import numpy as np
 from pommel._base.arrays import EPS, Array, dot, norm
 from pommel.functions.describe import domain_of, entrywise_of, quadratic_of
 from pommel.functions.entrywise import Entrywise
+from pommel.kernels.compensated import two_sum
 from pommel.problems.certificates.corners import Corners
 from pommel.problems.certificates.equations import RowEquations
 from pommel.problems.certificates.gauges import Gauge, Gauges, mobility, yielding
@@ -62,7 +63,7 @@ class Projector:
         """Whether a point that seems to meet the rows does so when more digits are taken."""
         program = self.program
         if program is None:
-            return True
+            return all(_holds_shifted(term, x) for term in self._cost.rows)
         width, entries = program.rows.shape[1], program.entries
         point, bounds = _with_extras(program, x), bounds_of(entries)[:, width:]
         sums = RowEquations(program.rows, 0.0).evaluate(point, np.zeros(width))
@@ -153,6 +154,15 @@ def domain_program(cost: Cost) -> Program | None:
     rows = tuple(filter(None, map(_linear, cost.rows)))
     simple = _linear(cost.simple) or replace(cost.simple, function=Entrywise(cost.shape))
     return program_of(replace(cost, smooth=(), simple=simple, composed=rows))
+
+
+def _holds_shifted(term: Term, x: Array) -> bool:
+    """Whether Kx − b lies in the term's domain when the subtraction is rounded away from it."""
+    if term.offset is None:
+        return True
+    image, lost = two_sum(term.operator_on(x.shape).apply(x), -term.offset)
+    image = np.where(lost == 0, image, np.nextafter(image, np.copysign(math.inf, lost)))
+    return np.array_equal(term.function.nearest(image), image)
 
 
 def _junk(program: Program, typical: list[Array], gauge: Gauge) -> float:

@@ -10,6 +10,7 @@ import numpy as np
 
 from pommel._base.arrays import Array, dot
 from pommel._base.work import record
+from pommel.functions.describe import counts_of
 from pommel.methods.auto.interior.pieces import Pieces
 from pommel.problems.program import Loss
 
@@ -26,7 +27,7 @@ def first_model(pieces: Pieces) -> tuple[Array, Array]:
         inside = _inside(pieces, inside, 1.0 * np.isfinite(hi), 1.0 * np.isfinite(lo))
     for loss in pieces.losses:
         function, start = loss.term.function, loss.term.function.start()
-        if (start > 0).any():  # as for counts, which tell the size of their means
+        if counts_of(function) is not None and (start > 0).any():  # they tell their means' size
             start = function.nearest(np.where(start > 0, start, start[start > 0].min()))
             inside[loss.span] = (start + loss.offset).ravel()
     return _model(pieces, inside)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from pommel._base.arrays import Array
+from pommel._base.arrays import HUGE_BOUND, Array
 from pommel.functions.entrywise import Entrywise
 from pommel.operators.factor import System, cheapest_system
 from pommel.problems.program import Program
@@ -16,9 +16,6 @@ if TYPE_CHECKING:
     from pommel.methods.auto.interior.lifted import Lifted
 
 Newton: TypeAlias = "System | Lifted"
-
-# Bounds beyond this stand for none, as in most solvers. The certificate still holds to them.
-_HUGE = 9e19
 
 
 class Pieces:
@@ -151,8 +148,8 @@ def _pieces(entries: Entrywise, wanted: Any) -> tuple[Any, Array]:
     fixed, loose = np.equal(lower, upper), np.not_equal(lower, upper)
     kinds: list[tuple[Any, ...]] = [
         (entries.left < entries.right, entries.knot, entries.softness, entries.left, entries.right),
-        (loose & (lower > -_HUGE), lower, 0.0, -inf, 0.0),
-        (loose & (upper < _HUGE), upper, 0.0, 0.0, inf),
+        (loose & (lower > -HUGE_BOUND), lower, 0.0, -inf, 0.0),
+        (loose & (upper < HUGE_BOUND), upper, 0.0, 0.0, inf),
         (fixed, lower, 0.0, -inf, inf),
     ]
     places = [np.flatnonzero(kind[0] & wanted) for kind in kinds]
