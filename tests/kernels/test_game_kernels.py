@@ -33,9 +33,9 @@ def test_byte_products_match_numpy(shape, random):
         size = matrix.shape[1]
         for x in np.ones(size), 1e-100 * random.normal(size=size), np.eye(1, size)[0]:
             exact = 0.5 * matrix @ x
-            error = coarse.multiply(padded, len(matrix), 0.5, x) - exact
+            error = coarse.product(padded, len(matrix), 0.5)(x) - exact
             assert np.linalg.norm(error) <= 2e-3 * np.linalg.norm(exact)
-        assert not coarse.multiply(padded, len(matrix), 1.0, np.zeros(size)).any()
+        assert not coarse.product(padded, len(matrix), 1.0)(np.zeros(size)).any()
 
 
 def test_blocks_match_indexing(matrices, random):

@@ -5,6 +5,7 @@ its entries. Integer sums are exact, so the bits do not depend on the processor 
 """
 
 import sys
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 
 from pommel._base.arrays import Array
 from pommel.kernels.runtime import Intrinsic, kernel, prange
+from pommel.kernels.vectors import flat
 
 Bytes: TypeAlias = NDArray[np.int8]
 
@@ -39,11 +41,18 @@ def transposed(matrix: Bytes) -> Bytes:
     return out
 
 
-def multiply(matrix: Bytes, rows: int, factor: float, x: Array) -> Array:
-    """The first `rows` entries of factor·matrix·x, with x rounded to 16 bits."""
-    out = np.empty(len(matrix))
-    (_multiply if matrix.size >= _THREADED_FROM else _multiply.serial)(matrix, factor, x, out)
-    return out[:rows]
+def product(matrix: Bytes, rows: int, factor: float) -> Callable[[Array], Array]:
+    """x ↦ the first `rows` entries of factor·matrix·x, with x rounded to 16 bits."""
+    run: Callable[..., None] = _multiply
+    if matrix.size < _THREADED_FROM:
+        run = _multiply.like(matrix, 1.0, np.empty(2), np.empty(2))
+
+    def multiply(x: Array) -> Array:
+        out = np.empty(len(matrix))
+        run(matrix, float(factor), flat(x), out)
+        return out[:rows]
+
+    return multiply
 
 
 @Intrinsic
@@ -148,4 +157,4 @@ def _swap(upper: int, lower: int, shift: int, mask: int) -> tuple[int, int]:
 
 def examples() -> None:
     """Call each kernel once."""
-    multiply(transposed(blank(1, 1)), 1, 1.0, np.ones(1))
+    product(transposed(blank(1, 1)), 1, 1.0)(np.ones(1))

@@ -4,14 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from pommel._base import work
+from pommel._base import costs, work
 from pommel._base.arrays import Array
-from pommel.kernels.dense import COMPILED_FROM
+from pommel.kernels import lapack
 from pommel.kernels.runtime import kernel, prange
-from pommel.kernels.vectors import add_rows, flat, read_only
+from pommel.kernels.runtime.native import call
+from pommel.kernels.vectors import add_rows, flat, read_only, task_count
 
-# The rows of one band: enough that adding its product to the total costs little beside making it.
-_BAND = 2000
+# A band has so many entries, which stay in the cache, or else so many rows that adding its product
+# to the total costs little beside making it.
+_BAND, _LEAST_HEIGHT = 1 << 16, 512
+# The multiply-adds of one task.
+_TASK = 1 << 21
+_LETTERS = np.frombuffer(b"UNT", np.uint8)
 
 
 def dense_gram(
@@ -19,24 +24,37 @@ def dense_gram(
 ) -> Array:
     """The `leading` rows of Bᵀ·diag(weights)·B, for B = matrix[:, columns] and weights ≥ 0.
 
-    The products are taken in the type `kind`. Rows of weight zero are skipped.
+    The products are taken in the type `kind`. Rows of weight zero are skipped. BLAS is held to one
+    thread beside the kernels, so each of their threads calls it on rows of its own.
     """
-    rows, flipped = np.flatnonzero(weights), not matrix.flags.c_contiguous
-    stored, count = read_only(matrix.T if flipped else matrix), len(columns)
-    buffer, total = np.empty(min(len(rows), _BAND) * count, kind), np.zeros((leading, count))
-    for first in range(0, len(rows), _BAND):
-        part = rows[first : first + _BAND]
-        roots, lines = np.sqrt(weights[part]), buffer[: len(part) * count]
-        lines = lines.reshape((count, len(part)) if flipped else (len(part), count))
-        band = lines.T if flipped else lines
-        if compiled and not _gather.spared(band.size, 10):
-            gather = _gather if band.size >= COMPILED_FROM else _gather.serial
-            gather(stored, flipped, part, columns, roots, lines)
-        else:
-            span = matrix[part[0] : part[-1] + 1][:, columns]
-            band[...] = roots[:, None] * (span if len(span) == len(part) else span[part - part[0]])
-        total += band[:, :leading].T @ band
+    rows, count = np.flatnonzero(weights), len(columns)
+    roots, total = np.sqrt(weights[rows]), np.zeros((leading, count))
+    height = max(_BAND // max(count, 1), _LEAST_HEIGHT)
+    if not (compiled and total.size) or _products.spared(len(rows) * count, 10):
+        whole = count == matrix.shape[1] and np.array_equal(columns, np.arange(count))
+        for first in range(0, len(rows), 4 * height):
+            span = slice(first, first + 4 * height)
+            band = matrix[rows[span]] if whole else matrix[np.ix_(rows[span], columns)]
+            band = np.multiply(band, roots[span, None], dtype=kind)
+            total += band[:, :leading].T @ band
+            work.poll()
+        return total
+    tasks = task_count(min(len(rows) * total.size // _TASK, max(len(rows) // (4 * count), 2)), 8)
+    height = min(height, len(rows) // tasks + 1)
+    bands, partial = np.empty((tasks, height * count), kind), np.zeros((tasks, *total.shape), kind)
+    sizes = np.zeros((tasks, 32), lapack.integer())  # a cache line apart
+    sizes[:, :2] = count, leading
+    name = ("d" if bands.itemsize == 8 else "s") + ("syrk" if leading == count else "gemm")
+    blas = lapack.address("blas", name), _LETTERS, np.ones(1, kind), sizes
+    flipped = not matrix.flags.c_contiguous
+    source = read_only(matrix.T if flipped else matrix), flipped, np.array(columns, np.uint64)
+    stride = max(int(costs.LONGEST_SILENCE / (costs.FACTORING * total.size)), tasks * height)
+    run = _products if tasks > 1 else _products.serial
+    for first in range(0, len(rows), stride):
+        span = slice(first, first + stride)
+        run(source, rows[span].view(np.uint64), roots[span], blas, bands, partial)
         work.poll()
+    _add_up(partial, total)
     return total
 
 
@@ -71,18 +89,59 @@ def examples() -> None:
 
 
 @kernel(parallel=True)
-def _gather(stored: Array, flipped: bool, rows: Any, columns: Any, roots: Array, band: Any) -> None:
-    for task in prange(8):
-        for line in range(task * len(band) // 8, (task + 1) * len(band) // 8):
-            out = band[line]
-            if flipped:
-                column = stored[columns[line]]
-                for i in range(out.size):
-                    out[i] = roots[i] * column[np.uint64(rows[i])]
+def _products(source: Any, rows: Any, roots: Array, blas: Any, bands: Any, partial: Any) -> None:
+    tasks, leading, count = partial.shape
+    for task in prange(tasks):
+        routine, letters, unit, sizes = blas
+        upper, one, word = _at(letters), _at(unit), sizes.itemsize
+        wide, band, out = _at(sizes[task]), _at(bands[task]), _at(partial[task])
+        lead, tall, plain, turned = wide + word, wide + 2 * word, upper + 1, upper + 2
+        left, right, step = (turned, plain, tall) if source[1] else (plain, turned, wide)
+        stop, height = (task + 1) * rows.size // tasks, bands.shape[1] // count
+        for first in range(task * rows.size // tasks, stop, height):
+            last = min(first + height, stop)
+            sizes[task, 2] = last - first
+            _gather(source, rows[first:last], roots[first:last], bands[task])
+            if leading == count:
+                call(routine, (upper, left, wide, tall, one, band, step, one, out, wide))
             else:
-                row, root = stored[rows[line]], roots[line]
-                for j in range(out.size):
-                    out[j] = root * row[np.uint64(columns[j])]
+                call(routine, (
+                    left, right, wide, lead, tall, one, band, step, band, step, one, out, wide,
+                ))  # fmt: skip
+
+
+@kernel
+def _at(array: Any) -> Any:
+    return np.int64(array.ctypes.data)
+
+
+@kernel
+def _gather(source: Any, rows: Any, roots: Array, band: Any) -> None:
+    """Fill the band with the scaled entries, in the order in which the matrix stores them."""
+    stored, flipped, columns = source
+    height, count = np.uint64(rows.size), np.uint64(columns.size)
+    if flipped:
+        for j in range(count):
+            for i in range(height):
+                band[j * height + i] = roots[i] * stored[columns[j], rows[i]]
+    else:
+        for i in range(height):
+            for j in range(count):
+                band[i * count + j] = roots[i] * stored[rows[i], columns[j]]
+
+
+@kernel
+def _add_up(partial: Any, total: Array) -> None:
+    """Add the tasks' products. Square ones have only their lower triangles."""
+    leading, count = total.shape
+    for i in range(leading):
+        for task in range(len(partial)):
+            for j in range(i + 1 if leading == count else count):
+                total[i, j] += partial[task, i, j]
+    for left in range(0, count if leading == count else 0, 8):
+        for i in range(left, count):
+            for j in range(left, min(left + 8, i)):
+                total[j, i] = total[i, j]
 
 
 @kernel(parallel=True)

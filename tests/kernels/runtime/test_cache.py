@@ -177,7 +177,7 @@ def test_kernels_compile_though_the_user_has_disabled_numba(tmp_path):
         from pommel.kernels import coarse
         matrix = coarse.blank(1, 2)
         matrix[0, :2] = 3
-        print(coarse.multiply(matrix, 1, 1.0, np.ones(2)).round(2))
+        print(coarse.product(matrix, 1, 1.0)(np.ones(2)).round(2))
         import numba
         print(numba.config.DISABLE_JIT)
     """

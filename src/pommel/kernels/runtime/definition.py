@@ -43,6 +43,11 @@ class Kernel:
         form = self.forms.get(_types(arguments)) or self._find(arguments)
         return form(0, *arguments) if self.threaded else form(*arguments)
 
+    def like(self, *arguments: Any) -> Callable[..., Any]:
+        """`serial` without its look at the types, for a loop of calls with arguments like these."""
+        form = self.forms.get(_types(arguments)) or self._find(arguments)
+        return functools.partial(form, 0) if self.threaded else form
+
     def spared(self, entries: int, passes: int = 1) -> bool:
         """Whether the caller should use NumPy this time, as compiling or loading would not pay.
 
@@ -87,11 +92,13 @@ def _types(values: tuple[Any, ...]) -> tuple[Any, ...]:
     """A key that is quick to make, and differs wherever the compiled code must."""
     return tuple(
         [
-            (value.dtype, value.ndim, value.flags.num)
+            kind
+            if (kind := type(value)) is float or kind is int
+            else (value.dtype, value.ndim, value.flags.num)
             if isinstance(value, ndarray)
-            else (type(value), _types(value))
+            else (kind, _types(value))
             if isinstance(value, tuple)
-            else type(value)
+            else kind
             for value in values
         ]
     )

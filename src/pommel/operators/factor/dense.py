@@ -8,10 +8,11 @@ from pommel._base import costs, work
 from pommel._base.arrays import EPS, Array
 from pommel.kernels import lapack
 from pommel.kernels.factoring import add_sparse_gram, narrow_gram, solve_cholesky
+from pommel.kernels.selected import dense_gram
 from pommel.operators.factor.rows import tidy
 
-# The entries of one weighted band of rows, which then stays in the cache for its product.
-_BAND = 1 << 16
+# From this many multiply-adds, a second thread is worth loading a kernel for.
+_COMPILED_FROM = 1 << 24
 # Up to this many columns, and from this many entries, a kernel is quicker than BLAS.
 _NARROW, _LONG = 40, 100_000
 # A relative change in a weight that is no more than the shifts that refinement takes out.
@@ -100,15 +101,8 @@ def add_gram(matrix: Any, weights: Array, total: Array) -> None:
     if columns <= _NARROW and matrix.size >= _LONG and matrix.flags.forc:
         total += narrow_gram(matrix, weights)
         return
-    # A band is at least as tall as wide, or adding its product would cost more than making it.
-    height = max(_BAND // max(columns, 1), min(4 * columns, 4096))
-    kept = np.flatnonzero(weights) if 4 * np.count_nonzero(weights) < 3 * rows else None
-    roots = np.sqrt(weights if kept is None else weights[kept])[:, None]
-    for first in range(0, len(roots), height):
-        span = slice(first, first + height)
-        band = matrix[span if kept is None else kept[span]] * roots[span]
-        total += band.T @ band
-        work.poll()
+    compiled = rows * columns**2 >= _COMPILED_FROM and matrix.flags.forc
+    total += dense_gram(matrix, np.arange(columns), weights, columns, np.float64, compiled)
 
 
 def gram_time(matrix: Any) -> float:

@@ -106,8 +106,8 @@ def _in_bytes(payoffs: Payoffs, scaling: Scaling, strategies: Indices) -> Submat
     return Submatrix(
         strategies,
         (rows.size, columns.size),
-        partial(coarse.multiply, block, rows.size, quantum),
-        partial(coarse.multiply, coarse.transposed(block), columns.size, quantum),
+        coarse.product(block, rows.size, quantum),
+        coarse.product(coarse.transposed(block), columns.size, quantum),
         BYTE_PRODUCT * block.size,
         quantum * math.sqrt(density / 12) * (math.sqrt(rows.size) + math.sqrt(columns.size)),
     )

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pommel._base.arrays import EPS, Array, norm
+from pommel._base.arrays import EPS, Array, dot, norm
 from pommel.kernels.game_step import (
     ANCHOR,
     CAP,
@@ -19,6 +19,7 @@ from pommel.kernels.game_step import (
     half_step,
     half_step_in_numpy,
 )
+from pommel.kernels.vectors import flat
 from pommel.methods.auto.matrix_game.blocks import Submatrix
 from pommel.methods.auto.matrix_game.payoffs import Payoffs, Profile
 from pommel.methods.auto.matrix_game.scaling import Scaling
@@ -58,15 +59,16 @@ class Epoch:
     def advance(self, count: int, x_step: float, y_step: float) -> None:
         """Take `count` steps, with τ = `x_step` and σ = `y_step`."""
         apply, adjoint = self._block.apply, self._block.adjoint
-        spared = half_step.spared(sum(self._block.shape), 20 * count)
-        step: Callable[..., None] = half_step_in_numpy if spared else half_step
         (x, y), (x_edges, y_edges), (x_out, y_out) = self._states, self._edges, self._reflected
         x_simplices, y_simplices = self._simplices
+        step: Callable[..., None] = half_step_in_numpy
+        if not half_step.spared(sum(self._block.shape), 20 * count):
+            step = half_step.like(x, x_edges, x_simplices, x_out, 0.0, 0.0, 0.0, x_out)
         for k in range(self.steps + 1, self.steps + count + 1):
             keep = k / (k + 1)
-            pull = adjoint(y_out) if k > 1 else np.zeros(x_out.size)
+            pull = flat(adjoint(y_out)) if k > 1 else np.zeros(x_out.size)
             step(x, x_edges, x_simplices, pull, (k - 1) / k, x_step, keep, x_out)
-            step(y, y_edges, y_simplices, apply(x_out), -1.0, y_step, keep, y_out)
+            step(y, y_edges, y_simplices, flat(apply(x_out)), -1.0, y_step, keep, y_out)
         self.steps += count
 
     def error(self, weight: float) -> float:
@@ -107,6 +109,8 @@ def simplex_edges(payoffs: Payoffs, block: Submatrix) -> list[Indices]:
 
 def tangent(direction: Array, normal: Array, edges: Indices) -> Array:
     """`direction` projected along the simplices, whose normals lie between the `edges`."""
+    if edges.size == 2 and edges[1] == normal.size:
+        return direction - normal * (dot(normal, direction) / (dot(normal, normal) or 1.0))
     squares = _sums(normal * normal, edges)
     shares = _sums(normal * direction, edges) / (squares + (squares == 0))
     along = direction.copy()
@@ -116,5 +120,7 @@ def tangent(direction: Array, normal: Array, edges: Indices) -> Array:
 
 def _sums(entries: Array, edges: Indices) -> Array:
     """The sums between the edges, which may coincide."""
+    if edges.size == 2:
+        return entries[: edges[1]].sum(keepdims=True)
     sums: Array = np.add.reduceat(np.append(entries, 0.0), edges)[:-1]
     return sums * (edges[1:] > edges[:-1])

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pommel._base.arrays import EPS, Array, dot
+from pommel.functions.describe import simplex_of
 from pommel.problems.parts import SimplePart
 
 Indices: TypeAlias = NDArray[np.intp]
@@ -109,6 +110,8 @@ class StrategySet:
 
 def strategy_set(part: SimplePart) -> StrategySet | None:
     """The part as such a set, if it is one."""
+    if (simplex := simplex_of(part.function)) and simplex.plain and simplex.total > 0:
+        return StrategySet(np.array([0, part.function.size]), np.array([simplex.total]))
     pieces = part.function.piecewise()
     if pieces is None or pieces.extra or pieces.matrix is None:
         return None

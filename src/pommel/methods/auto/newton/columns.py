@@ -9,7 +9,7 @@ from pommel._base import costs
 from pommel._base.arrays import Array, all_finite
 from pommel.kernels import selected
 from pommel.methods.parts.working_set import Indices
-from pommel.operators.factor import gram, gram_time
+from pommel.operators.factor import gram
 
 # Squares below this have lost digits in float32.
 _LEAST_SINGLE = 1e-30
@@ -86,6 +86,4 @@ class Columns:
         if leading < matrix.shape[1]:
             kind = np.float64
             return selected.dense_gram(matrix, columns, weights, leading, kind, self._compiled)
-        if (weights == 1).all() and gram_time(matrix) < costs.LONGEST_SILENCE:
-            return np.asarray(matrix.T @ matrix)
         return gram(matrix, weights)
