@@ -12,7 +12,7 @@ from tests.properties.problems import NoReferenceError, inequality, large, minim
 from tests.properties.trial import LARGE_EVERY, judge, trial
 
 # Seeds that once gave a false ray, a false bound, a false `solved` or a crash.
-ONCE_FALSE = [123, 1623, 3558, 12294, 22962, 701346, 20812, 10075, 20020, 20477, 20927]
+ONCE_FALSE = [123, 1623, 3558, 12294, 22962, 701346, 20812, 10075, 20020, 20477, 20927, 104302]
 # The draws of each large family, and the engines that they must reach between them.
 DRAWS = {
     families.regression: range(16),

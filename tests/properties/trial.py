@@ -118,6 +118,8 @@ def judge(case, result):
     if case.optimum is None:
         yield from _judge_equilibrium(case, result, points, 1 + sum(map(abs, costs)))
         return
+    if case.kind == "Minimize" and not case.exact and violation == 0 and costs[0] < case.optimum:
+        case.optimum = costs[0]  # the reference stopped short, as it may where no minimum exists
     yield from _judge_optimum(case, result)
     if case.kind == "Minimize" and violation < 1e-12:
         value = result.value / case.scale - case.constant

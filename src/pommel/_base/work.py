@@ -80,6 +80,12 @@ def record(term: str, kind: Kind, times: int = 1) -> None:
             raise OutOfTime
 
 
+def calls() -> int:
+    """All the work that has been counted in this run so far."""
+    meter = _current.get()
+    return 0 if meter is None else meter.calls
+
+
 def inner_step(times: int = 1) -> None:
     """Count inner iterations."""
     record("", "inner", times)

@@ -144,6 +144,9 @@ def _sweep(
             rise, share, hold, push = steps[t, 0], steps[t, 1], steps[t, 2], steps[t, 3]
             step, momentum, beyond = steps[t, 4], steps[t, 5], steps[t, 6]
             rise_down, rise_across = rise * scale_down, rise * scale_across
+            push_down, push_across = push * scale_down, push * scale_across
+            reach = r + beyond * r
+            push_middle = push * scale_middle
 
             for row in range(rows if first <= slab < end else 0):
                 if not (isotropic and axes * channels == 2):
@@ -161,19 +164,20 @@ def _sweep(
                     old_u, old_v = p[here + j], p[across + j]
                     u = old_u + rise_down * (ahead[below + j] - centre)
                     v = old_v + rise_across * ((right if j < last else centre) - centre)
-                    shrink = r / np.sqrt(max(u * u + v * v, r * r))
-                    u, v = u * shrink, v * shrink
-                    p[here + j], p[across + j] = u + beyond * (u - old_u), v + beyond * (v - old_v)
+                    shrink = reach / np.sqrt(max(u * u + v * v, r * r))
+                    u, v = u * shrink - beyond * old_u, v * shrink - beyond * old_v
+                    p[here + j], p[across + j] = u, v
 
             for channel in range(channels if first_primal <= slab < end_primal else 0):
                 here, above, middle, across = places(shape, channel, slab)
                 for j in range(size):
-                    pull = scale_down * (p[here + j] - p[above + j])
-                    pull += scale_across * (p[across + j] - p[across + j - one])
-                    if axes == 3:
-                        pull += scale_middle * (p[middle + j] - p[middle + j - uint64(width)])
                     old = x[here + j]
-                    new = old + (share * (f[here + j] - hold * old) + push * pull)
+                    move = share * (f[here + j] - hold * old)
+                    move += push_down * (p[here + j] - p[above + j])
+                    move += push_across * (p[across + j] - p[across + j - one])
+                    if axes == 3:
+                        move += push_middle * (p[middle + j] - p[middle + j - uint64(width)])
+                    new = old + move
                     if plain:
                         new = min(max(new, lower), upper)
                         x[here + j] = new + beyond * (new - old)

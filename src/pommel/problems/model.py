@@ -1,5 +1,7 @@
 """A problem as a method sees it during one run."""
 
+from dataclasses import replace
+
 from pommel._base.errors import InputError, UnsupportedError
 from pommel.functions.describe import is_own_smooth
 from pommel.problems.certificates import denoising
@@ -12,6 +14,8 @@ from pommel.problems.classes import (
     Saddle,
     VariationalInequality,
     constants_of,
+    costs_of,
+    with_costs,
 )
 from pommel.problems.coupling import Coupling
 from pommel.problems.folding import folded
@@ -43,6 +47,8 @@ class Model:
                 f"{type(problem).__name__}; to minimise a function, call minimize"
             )
         self._written = problem
+        # Costs keep what is worked out from their matrices, which may change between two runs.
+        problem = with_costs(problem, [replace(cost) for cost in costs_of(problem)])
         self.problem = problem = in_like_units(problem)
         self._structure, self._state = Structure(problem), RunState()
         self._constants = constants_of(problem)

@@ -114,9 +114,15 @@ class Stopping:
         rounding = best.rounding + best.constant_rounding
         if best.gap <= 16 * rounding and self._checker.tolerance.allowed(best) < 2 * best.rounding:
             return True  # the allowance alone exceeds the tolerance
-        if _is_noise(best, best.rounding):
+        if _is_noise(best, self._rounding_at(best)):
             self._give_up_at = min(self._give_up_at, 2 * iterations + 100)
         return iterations > self._give_up_at
+
+    def _rounding_at(self, proof: Proof) -> float:
+        """At the origin of a homogeneous problem nothing is left to round but the slopes."""
+        cold = self._checker.tolerance.cold
+        vanished = cold.gap < math.inf and abs(cold.level) + abs(proof.level) <= proof.difference
+        return max(proof.rounding, cold.rounding / _NOISE) if vanished else proof.rounding
 
     def _no_progress(self, proof: Proof, iterations: int) -> bool:
         """Whether a whole stretch lowered no error, and took the value nowhere new."""
@@ -154,7 +160,9 @@ class Stopping:
             advice = ""
         elif best.gap_expected and tolerance.excess(best) <= 1 and not cause:
             advice = "A small residual is no proof here; centre and rescale the data."
-        elif status == Status.STALLED and _is_noise(best, best.rounding + best.constant_rounding):
+        elif status == Status.STALLED and _is_noise(
+            best, self._rounding_at(best) + best.constant_rounding
+        ):
             advice = "The tolerance is below what float64 can certify here; raise rtol or atol."
         elif cause:
             advice = _sentence(cause)

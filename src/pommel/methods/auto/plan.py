@@ -2,8 +2,10 @@
 
 import importlib
 import math
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice
 from typing import NamedTuple, cast
 
 from pommel._base import costs, work
@@ -34,6 +36,10 @@ _ENGINES = (
 )
 
 _NEVER = Estimate(math.inf, 1)
+# A finisher may take this many times its expected steps before another is considered.
+_OVERRUN = 4
+# The most counted calls for each term in a step that has no inner loop.
+_CALLS_A_TERM = 3
 
 
 @dataclass(frozen=True)
@@ -77,31 +83,50 @@ def _follow(structure: Structure, start: Iterate, state: RunState) -> Iterator[I
     """Run one engine after another, each from the best point so far, until none is left."""
     given_up: tuple[Engine, ...] = ()
     called: Offer | None = None
+    usual_calls = _CALLS_A_TERM * sum(len(cost.terms) for cost in structure.costs)
     while offers := plan(structure, given_up, state.deadline):
         current = called or offers[0]
         if current.estimate.closer is not None:
             current.estimate.closer()
             continue
-        finisher = next((offer for offer in offers if offer.estimate.finisher), current)
+        rivals: Callable[[], list[Offer]] = offers.copy
+        if current.estimate.finisher:  # once only, or two finishers could take turns for ever
+            others, first = (*given_up, current.engine), current.engine.NAME not in state.engines
+            rivals = partial(plan, structure, others, state.deadline) if first else list
         state.engines.append(current.engine.NAME)
         steps = current.engine.iterate(structure, start, state)
         del start  # it may be as large as an image
-        called = yield from _until_hand_over(steps, current, finisher, state)
+        called = yield from _until_hand_over(steps, current.estimate, rivals, usual_calls, state)
         if called is None:
             given_up = (*given_up, current.engine)
         start = state.best() or structure.start()
 
 
 def _until_hand_over(
-    steps: Iterator[Iterate], current: Offer, finisher: Offer, state: RunState
+    steps: Iterator[Iterate],
+    estimate: Estimate,
+    rivals: Callable[[], list[Offer]],
+    usual_calls: int,
+    state: RunState,
 ) -> Generator[Iterate, None, Offer | None]:
-    """Pass an engine's iterates on. Return the finisher if it is due before the engine gives up."""
-    if current.estimate.finisher or finisher is current:
-        yield from steps
-        return None
-    rule = HandOver()
+    """Pass an engine's iterates on. Return a finisher if one is due before the engine gives up.
+
+    A finisher itself gives way only once it has taken several times the steps that it expected.
+    """
+    rule, calls = HandOver(), work.calls()
+    for iterate in islice(steps, int(_OVERRUN * estimate.steps) if estimate.finisher else 0):
+        rule.spent += iterate.steps * estimate.step
+        yield iterate
+    finisher: Offer | None = None
     for iterate in steps:
-        rule.spent += iterate.steps * current.estimate.step
+        finisher = finisher or next((offer for offer in rivals() if offer.estimate.finisher), None)
+        if finisher is None:
+            yield iterate
+            yield from steps
+            return None
+        # A step with an inner loop counts by its calls.
+        worth, calls = max(iterate.steps, (work.calls() - calls) / usual_calls), work.calls()
+        rule.spent += worth * estimate.step
         while finisher.estimate.closer is not None and rule.due(finisher.estimate.total):
             finisher = Offer(finisher.engine, finisher.estimate.closer() or _NEVER)
         if rule.due(finisher.estimate.total) and _fits(finisher.estimate, state.deadline):

@@ -33,6 +33,7 @@ class Profile:
     def __init__(self, function: Bound) -> None:
         blocks = blocks_of(function) or [function]
         forms = [entrywise_of(block) for block in blocks]
+        outside = [None if form else _ungrouped(b) for form, b in zip(forms, blocks, strict=True)]
         parts = [form or Entrywise(b.shape) for form, b in zip(forms, blocks, strict=True)]
         flat = len(parts) == len(parts[0].shape) == 1
         self.entries = parts[0] if flat else end_to_end(parts)
@@ -49,6 +50,14 @@ class Profile:
         self.joint: Mask = masks[1]
         self.normed: Mask = masks[2] & ~masks[3]
         self.tied: Mask = masks[3]
+        edges = np.cumsum([0, *(block.size for block in blocks)])
+        for edge, found in zip(edges, outside, strict=False):
+            if found is not None:
+                places, form = edge + found[0], found[1]
+                self.lower[places], self.upper[places] = (
+                    _last_slope(form, end) for end in (-math.inf, math.inf)
+                )
+                self.joint[places] = self.normed[places] = False
         self.total = fixed_total(function)
         if self.total is not None:
             self.lower = np.zeros(function.size)
@@ -120,7 +129,17 @@ def _last_slope(block: Bound, end: float) -> Array:
     return block.nearest_dual(far) if _has_box(block) and not block.conjugate_finite else far
 
 
+def _ungrouped(block: Bound) -> tuple[NDArray[np.intp], Entrywise] | None:
+    """The entries that a sum of groups' norms leaves out, if any, and their own function."""
+    if (groups := block.groups()) is None or len(groups.members) == block.size:
+        return None
+    places = np.delete(np.arange(block.size), groups.members)
+    return places, groups.entries.take(places)
+
+
 def _shrinks(block: Bound) -> bool:
     """Whether short slopes are admitted both ways along a direction that nothing singles out."""
     probe = np.cos(np.arange(block.size)).reshape(block.shape)
+    if (outside := _ungrouped(block)) is not None:
+        probe.flat[outside[0]] = 0.0
     return block.has_conjugate and all(block.dual_scale(sign * probe) > 0 for sign in (1, -1))

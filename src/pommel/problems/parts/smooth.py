@@ -11,6 +11,7 @@ from pommel.operators.base import LinearMap
 from pommel.operators.norms import largest_eigenvalue
 from pommel.problems.parts.curvature import hessian_bound
 from pommel.problems.parts.simple import SimplePart
+from pommel.problems.parts.squares import TallSquares
 from pommel.problems.terms import Term, matrix_of
 
 
@@ -71,7 +72,7 @@ class SmoothPart:
                     record(term.label, "products")
                 slopes.append(term.function.gradient(x))
             else:
-                slopes.append(_through_operator(term, term.operator, x)[1])
+                slopes.append(self._through_operator(term, term.operator, x)[1])
         return self._total(slopes)
 
     def value_and_gradient(self, x: Array) -> tuple[float, Array]:
@@ -84,10 +85,21 @@ class SmoothPart:
                     record(term.label, "products")
                 value, slope = term.function.value_and_gradient(x)
             else:
-                value, slope = _through_operator(term, term.operator, x)
+                value, slope = self._through_operator(term, term.operator, x)
             total += value
             slopes.append(slope)
         return total, self._total(slopes)
+
+    def _through_operator(self, term: Term, operator: LinearMap, x: Array) -> tuple[float, Array]:
+        record(term.label, "gradients")
+        record(term.label, "products", 2)
+        if (squares := self._squares[id(term)]) is not None:
+            return squares.value_and_gradient(x)
+        return operator.gradient_through(term.function, x, term.offset)
+
+    @cached_property
+    def _squares(self) -> dict[int, TallSquares | None]:
+        return {id(term): TallSquares.of(term) for term in self.terms}
 
     def _total(self, slopes: list[Array]) -> Array:
         if not slopes:
@@ -126,9 +138,3 @@ class SmoothPart:
             term.function.gradient_cost + (0 if term.operator is None else 2 * term.operator.cost)
             for term in self.terms
         )
-
-
-def _through_operator(term: Term, operator: LinearMap, x: Array) -> tuple[float, Array]:
-    record(term.label, "gradients")
-    record(term.label, "products", 2)
-    return operator.gradient_through(term.function, x, term.offset)

@@ -121,6 +121,6 @@ def tangent(direction: Array, normal: Array, edges: Indices) -> Array:
 def _sums(entries: Array, edges: Indices) -> Array:
     """The sums between the edges, which may coincide."""
     if edges.size == 2:
-        return entries[: edges[1]].sum(keepdims=True)
+        return np.array([entries[: edges[1]].sum()])
     sums: Array = np.add.reduceat(np.append(entries, 0.0), edges)[:-1]
     return sums * (edges[1:] > edges[:-1])
