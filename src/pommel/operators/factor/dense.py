@@ -7,6 +7,7 @@ import numpy as np
 from pommel._base import costs, work
 from pommel._base.arrays import EPS, Array
 from pommel.kernels import lapack
+from pommel.kernels.cholesky import lower_factor
 from pommel.kernels.factoring import add_sparse_gram, narrow_gram, solve_cholesky
 from pommel.kernels.selected import dense_gram
 from pommel.operators.factor.rows import tidy
@@ -37,7 +38,7 @@ class Cholesky:
         diagonal, self.share = matrix.diagonal().copy(), 0.0
         while True:
             try:
-                self.lower: Array = np.asarray(np.linalg.cholesky(matrix), np.float64)
+                self.lower: Array = lower_factor(matrix)
                 return
             except np.linalg.LinAlgError:
                 if self.share > 1e-3:

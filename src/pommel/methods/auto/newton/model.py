@@ -16,6 +16,8 @@ from pommel.methods.parts.working_set import Indices, Mask, working_set
 _FIRST_SIZE, _LARGEST_FIRST = 128, 400
 # A constant Hessian is formed whole once the set would hold this share of the entries.
 _WHOLE_FROM = 0.4
+# A set of this size has so many faces to pass that a kernel is worth loading for them alone.
+_COMPILED_FROM = 128
 
 
 class Grade(IntEnum):
@@ -97,7 +99,7 @@ class LocalModel:
             )
             self.hessian = finest or choice.quickest(*shares, free, longest)
         if isinstance(self.hessian, hessians.Dense):
-            self.hessian.compiled = objective.compiled
+            self.hessian.compiled = objective.compiled or len(self.working) >= _COMPILED_FROM
         return eager <= room
 
     def minimiser(self, place: Place, precision: float, guess: Array | None) -> Array:
