@@ -65,8 +65,8 @@ def estimate(structure: Structure) -> Estimate | None:
     step = _CALLS * costs.STEP + gradient
     setup = 2 * hessian if all(term.function.quadratic for term in parts.smooth) else 0.0
     step += 0.0 if setup else hessian
-    # Each row that an entry can trade against slows the search for the right face.
-    steps = _TYPICAL_STEPS * (1 + (parts.row_count - (parts.own_rows is not None)) / 2)
+    # Each row that an entry can trade against adds faces to pass, and work on each of them.
+    steps = _TYPICAL_STEPS * (1 + (parts.row_count - (parts.own_rows is not None)) / 4) ** 2
     if not all(term.function.finite for term in parts.smooth):  # steps stop short of the edge
         steps, iterative = 3 * steps, False
     decisive = iterative and not _may_factor_better(cost, parts, setup + steps * step)

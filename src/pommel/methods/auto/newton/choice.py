@@ -25,11 +25,11 @@ _LONGEST = 5e9
 
 
 def quickest(
-    shares: Sequence[Block], extra: Array, free: int, longest: float
+    shares: Sequence[Block], extra: Array, free: int, longest: float, sides: int = 1
 ) -> Dense | Wide | Iterative:
     """Σ shares + diag(extra), in the form that is quickest if about `free` entries are free.
 
-    Nothing is factored that would take over `longest` nanoseconds.
+    Nothing is factored that would take over `longest` nanoseconds. A solve has so many `sides`.
     """
     size, height = len(extra), _height(shares)
     if size < _SMALL:
@@ -41,7 +41,7 @@ def quickest(
     else:
         factored = partial(dense, shares, extra)
         time, memory = cholesky_time(size) + sum(s.dense_time for s in shares), _BYTES * size**2
-    products = time / (costs.STEP + sum(share.product_time for share in shares))
+    products = time / sides / (costs.STEP + sum(share.product_time for share in shares))
     if not _fits(time, memory, longest):
         products = math.inf
     return (
