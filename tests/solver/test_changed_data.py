@@ -9,7 +9,10 @@ import pommel as pm
 B = np.random.default_rng(1).random((2, 30))
 PROBLEMS = {
     "program": lambda A: pm.Minimize(
-        pm.Linear(-B[0] - B[1] ** 2) + pm.NonNegative() + pm.Box(None, 1).of(A) + pm.Box(None, 1).of(B)
+        pm.Linear(-B[0] - B[1] ** 2)
+        + pm.NonNegative()
+        + pm.Box(None, 1).of(A)
+        + pm.Box(None, 1).of(B)
     ),
     "lasso": lambda A: pm.Minimize(pm.LeastSquares(A, np.arange(700) % 3) + pm.L1()),
     "median": lambda A: pm.Minimize(pm.L1().of(A, np.arange(700) % 3) + pm.L1().of(B)),

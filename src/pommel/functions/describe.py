@@ -8,6 +8,7 @@ from pommel._base.arrays import Array
 from pommel.functions.base import Bound
 from pommel.functions.blocks import Blocks, side_by_side
 from pommel.functions.callables import OwnSmooth
+from pommel.functions.cropped import CroppedNorm
 from pommel.functions.data import Numbers
 from pommel.functions.entrywise import Entrywise, box
 from pommel.functions.kinds import DualBall
@@ -119,6 +120,11 @@ def axis_norm_of(function: Bound) -> tuple[float, tuple[int, ...]] | None:
     """The weight and the axes, if the function is a sum of Euclidean norms along axes."""
     weight, core = unscaled(function)
     return (weight, core.axes) if isinstance(core, AxisNorm) else None
+
+
+def is_cropped(function: Bound) -> bool:
+    """Whether the function is the norm of a total variation without the last row and column."""
+    return isinstance(function, CroppedNorm)
 
 
 def blocks_of(function: Bound) -> list[Bound] | None:

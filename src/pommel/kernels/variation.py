@@ -55,6 +55,7 @@ def advance(
     limits: Pixels,
     isotropic: bool,
     function: Table | None = None,
+    cropped: bool = False,
 ) -> None:
     """Take one step on the arrays (f, x, ahead, p), in place, for each row of `steps`.
 
@@ -65,14 +66,15 @@ def advance(
         ahead ← x⁺ + θ·(x⁺ − x);   x ← x⁺ + ρ·(x⁺ − x)
 
     `ahead` is a `buffer`, and the function's stretch is a slab. All arrays are contiguous, and all
-    float32 or all float64.
+    float32 or all float64. A `cropped` grey picture has no p in its last row and column.
     """
     f, x, ahead, p = arrays
     bands = band_count(x)
     flat = read_only(f).reshape(-1), x.reshape(-1), ahead.reshape(-1), p.reshape(-1)
     scratch = buffer((bands, x.shape[-1]), x.dtype)
     run = _advance if bands > 1 else _advance.serial
-    run(flat, p.shape, steps, limits, isotropic, function or _nothing(x.dtype), scratch)
+    norm = isotropic, cropped
+    run(flat, p.shape, steps, limits, norm, function or _nothing(x.dtype), scratch)
 
 
 @cache
@@ -116,7 +118,7 @@ def _sweep(
     shape: Any,
     steps: Pixels,
     limits: Pixels,
-    isotropic: bool,
+    norm: Any,
     function: Any,
     sizes: Pixels,
     top: int,
@@ -126,7 +128,7 @@ def _sweep(
 
     If top is bottom, the wedge that two bands left at that seam. `sizes` is scratch space.
     """
-    f, x, ahead, p = arrays
+    (f, x, ahead, p), (isotropic, cropped) = arrays, norm
     axes, channels, slabs, rows, width = shape
     plane, depth, one = slabs * rows * width, len(steps), uint64(1)
     r, lower, upper = limits[0], limits[1], limits[2]
@@ -148,7 +150,7 @@ def _sweep(
             reach = r + beyond * r
             push_middle = push * scale_middle
 
-            for row in range(rows if first <= slab < end else 0):
+            for row in range(rows if first <= slab < min(end, slabs - cropped) else 0):
                 if not (isotropic and axes * channels == 2):
                     _ascend_row(
                         ahead, p, shape, slab, row, (rise, beyond), limits, isotropic, sizes
@@ -167,6 +169,8 @@ def _sweep(
                     shrink = reach / np.sqrt(max(u * u + v * v, r * r))
                     u, v = u * shrink - beyond * old_u, v * shrink - beyond * old_v
                     p[here + j], p[across + j] = u, v
+                if cropped:
+                    p[here + last] = 0
 
             for channel in range(channels if first_primal <= slab < end_primal else 0):
                 here, above, middle, across = places(shape, channel, slab)
@@ -239,7 +243,7 @@ def _advance(
     shape: Any,
     steps: Pixels,
     limits: Pixels,
-    isotropic: bool,
+    norm: Any,
     function: Any,
     scratch: Pixels,
 ) -> None:
@@ -249,9 +253,7 @@ def _advance(
         for seams in range(2):
             for band in prange(bands - seams):
                 top, bottom = (band + seams) * slabs // bands, (band + 1) * slabs // bands
-                _sweep(
-                    arrays, shape, block, limits, isotropic, function, scratch[band], top, bottom
-                )
+                _sweep(arrays, shape, block, limits, norm, function, scratch[band], top, bottom)
 
 
 def examples() -> None:

@@ -10,7 +10,15 @@ from numpy.typing import DTypeLike
 
 from pommel._base.arrays import Array, Shape
 from pommel.functions.base import Bound
-from pommel.functions.describe import Tilt, axis_norm_of, ball_of, entrywise_of, is_zero, tilt_of
+from pommel.functions.describe import (
+    Tilt,
+    axis_norm_of,
+    ball_of,
+    entrywise_of,
+    is_cropped,
+    is_zero,
+    tilt_of,
+)
 from pommel.kernels.variation import Pixels
 from pommel.operators.base import LinearMap, Multiple, Reshaped
 from pommel.operators.difference import DifferenceMap
@@ -28,6 +36,7 @@ class Variation:
         axes: The axes of the differences D, rising. Any other axes hold channels.
         scales: What D multiplies the differences along each of them by. The largest is 1.
         isotropic: Whether a pixel's differences share one Euclidean norm, over all channels.
+        cropped: Whether a grey picture's last row and column have no differences, as in CVXPY.
     """
 
     shape: Shape
@@ -36,6 +45,7 @@ class Variation:
     factor: float
     radius: float
     isotropic: bool
+    cropped: bool = False
 
     @property
     def weight(self) -> float:
@@ -106,8 +116,11 @@ def differences_of(operator: LinearMap) -> tuple[float, DifferenceMap] | None:
     return (factor, operator) if factor and isinstance(operator, DifferenceMap) else None
 
 
-def variation_of(operator: LinearMap, dual_cost: Bound) -> Variation | None:
-    """The total variation that is max over y of ⟨operator·x, y⟩ − dual_cost(y), if it is one."""
+def variation_of(operator: LinearMap, dual_cost: Bound, cropped: bool = False) -> Variation | None:
+    """The total variation that is max over y of ⟨operator·x, y⟩ − dual_cost(y), if it is one.
+
+    It may be a `cropped` one only if the caller says so.
+    """
     found = differences_of(operator)
     if found is None or list(found[1].axes) != sorted(found[1].axes):
         return None
@@ -123,6 +136,8 @@ def variation_of(operator: LinearMap, dual_cost: Bound) -> Variation | None:
     whole = operator.output_shape == differences.output_shape
     if ball and whole and axis_norm_of(ball[1]) == (1.0, pixel):
         return Variation(shape, axes, scales, factor, ball[0], isotropic=len(shape) > 1)
+    if ball and whole and cropped and is_cropped(ball[1]):
+        return Variation(shape, axes, scales, factor, ball[0], isotropic=True, cropped=True)
     return None
 
 

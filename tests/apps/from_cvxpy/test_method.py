@@ -206,3 +206,12 @@ def test_a_checkpoint_is_that_of_its_own_problem(tmp_path):
     solved(cp.Minimize(cp.sum_squares(A @ x - b) + cp.norm1(x)), checkpoint=path)
     with pytest.raises(pm.InputError):
         solved(cp.Minimize(cp.sum_squares(A @ x - b) + 2 * cp.norm1(x)), checkpoint=path)
+
+
+def test_a_large_image_runs_in_the_stencil_with_cvxpys_own_border():
+    image = np.random.default_rng(0).random((128, 131))
+    X = cp.Variable(image.shape)
+    problem = solved(cp.Minimize(cp.sum_squares(X - image) / 2 + 0.1 * cp.tv(X)), [])
+    result = problem.solver_stats.extra_stats
+    assert result.converged and len(result.history) <= 3 and result.iterations < 300
+    assert problem.objective.value == pytest.approx(result.lower, rel=2e-6)

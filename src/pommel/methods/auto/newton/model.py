@@ -97,7 +97,9 @@ class LocalModel:
             finest = (
                 choice.orthogonal(*shares, longest) if self._grade is Grade.ORTHOGONAL else None
             )
-            self.hessian = finest or choice.quickest(*shares, free, longest, 1 + len(self.multipliers))
+            self.hessian = finest or choice.quickest(
+                *shares, free, longest, 1 + len(self.multipliers)
+            )
         if isinstance(self.hessian, hessians.Dense):
             self.hessian.compiled = objective.compiled or len(self.working) >= _COMPILED_FROM
         return eager <= room

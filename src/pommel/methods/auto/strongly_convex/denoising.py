@@ -60,7 +60,7 @@ def iterate(structure: Structure, start: Iterate, state: RunState) -> Iterator[I
     assert form is not None
     assert start.y is not None
     solver = solver_for(form, start.y, compiled=start.x.size >= COMPILED_FROM)
-    variation = variation_of(form.coupling.operator, form.y_simple.function)
+    variation = variation_of(form.coupling.operator, form.y_simple.function, cropped=True)
     fit = fit_of(form.x_simple.function)
     relative_weight = 2.0
     if variation is not None and fit.curvature and fit.center is not None and not solver.exact:

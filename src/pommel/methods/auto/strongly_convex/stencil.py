@@ -78,20 +78,25 @@ class Stencil:
 
     def advance(self, steps: Array, record: Callable[[int], None]) -> None:
         """Take the steps of `kernels.variation.advance`, and `record` how many as they go."""
-        table = np.ascontiguousarray(steps, self.dtype)
+        table, variation = np.ascontiguousarray(steps, self.dtype), self.variation
         # Rounding may lengthen a projected dual, which must still be feasible in float64.
-        radius = self.variation.radius * (1 - 3 * float(np.finfo(self.dtype).eps))
-        limits = self.variation.numbers(radius, self._box, self.dtype)
+        radius = variation.radius * (1 - 3 * float(np.finfo(self.dtype).eps))
+        limits = variation.numbers(radius, self._box, self.dtype)
         chunk = max(8, _PIXEL_STEPS // self.x.size // 8 * 8)
         for first in range(0, len(table), chunk):
             some, arrays = table[first : first + chunk], (self.f, self.x, self.ahead, self._p())
-            advance(arrays, some, limits, self.variation.isotropic, self._function)
+            advance(arrays, some, limits, variation.isotropic, self._function, variation.cropped)
             record(len(some))
 
     def sums(self, reach: float = 0.0) -> Sums:
         """The sums of (x, p), in the working precision."""
         numbers = self.variation.numbers(reach, self._box, self.dtype)
-        return measure(self.f, self.x, self._p(), numbers, self.variation.isotropic)
+        sums = measure(self.f, self.x, self._p(), numbers, self.variation.isotropic)
+        if self.variation.cropped:
+            edges = self.x[0, -1, 0], self.x[0, :, 0, -1]
+            left_out = sum(float(np.abs(np.diff(edge)).sum(dtype=np.float64)) for edge in edges)
+            sums = sums._replace(variation=sums.variation - left_out)
+        return sums
 
     def image(self) -> Array:
         """x in float64 and in the user's shape. Later steps may overwrite it."""

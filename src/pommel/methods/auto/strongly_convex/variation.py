@@ -27,7 +27,7 @@ def solver_for(form: SaddleForm, y: Array, compiled: bool) -> Solver:
 
 def specialised(form: SaddleForm, compiled: bool) -> tuple[Variation | None, Fit]:
     """The form's total variation, if a solver other than `Plain` can take it, and its g."""
-    variation = variation_of(form.coupling.operator, form.y_simple.function)
+    variation = variation_of(form.coupling.operator, form.y_simple.function, cropped=True)
     fit = fit_of(form.x_simple.function)
     if variation is not None and variation.signal_layer is not None:
         entries = entrywise_of(fit.core)
