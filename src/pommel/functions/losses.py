@@ -1,4 +1,4 @@
-"""The losses that are not piecewise quadratic: Poisson, logistic, entropy and log-sum-exp."""
+"""The losses that are not piecewise quadratic: Poisson, logistic, entropy and exponentials."""
 
 import math
 from typing import Any
@@ -133,6 +133,35 @@ class LogisticSum(BoxedDual):
         small = np.exp(-np.abs(z))
         second: Array = small / (1 + small) ** 2
         return second
+
+
+class ExponentialSum(BoxedDual):
+    """Σ exp(xᵢ). It is smooth, but its curvature has no bound."""
+
+    smooth = True
+    label, slopes = "exp", (0.0, math.inf)
+
+    def __init__(self, shape: Shape) -> None:
+        super().__init__(shape, prox_work=100.0, gradient_work=10.0)
+
+    def value(self, x: Array) -> float:
+        return float(self.gradient(x).sum())
+
+    def gradient(self, x: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return np.exp(x)
+
+    def second_derivative(self, z: Array) -> Array:
+        return self.gradient(z)
+
+    def prox(self, x: Array, step: Any) -> Array:
+        return NegativeEntropy(self.shape).conjugate_prox(x + 1, step) - 1
+
+    def conjugate_value(self, v: Array) -> float:
+        return _entropy(v) - float(v.sum()) if v.min() >= 0 else math.inf
+
+    def conjugate_prox(self, v: Array, step: Any) -> Array:
+        return NegativeEntropy(self.shape).prox(v + step, step)
 
 
 class NegativeEntropy(Bound):

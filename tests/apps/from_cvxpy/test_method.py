@@ -208,6 +208,16 @@ def test_a_checkpoint_is_that_of_its_own_problem(tmp_path):
         solved(cp.Minimize(cp.sum_squares(A @ x - b) + 2 * cp.norm1(x)), checkpoint=path)
 
 
+def test_a_poisson_regression_takes_newton_steps():
+    random = np.random.default_rng(0)
+    X = np.column_stack([np.ones(300), random.normal(50, 20, (300, 4))])
+    counts, b = random.poisson(np.exp(X[:, 1] / 40)), cp.Variable(5)
+    loss = cp.Minimize(cp.sum(cp.exp(X @ b)) - counts @ X @ b + cp.norm1(b[1:]))
+    result = solved(loss, []).solver_stats.extra_stats
+    assert result.converged and result.gap < np.inf and result.iterations <= 12
+    assert result.value == pytest.approx(cp.Problem(loss).solve(cp.CLARABEL), rel=1e-6)
+
+
 def test_a_large_image_runs_in_the_stencil_with_cvxpys_own_border():
     image = np.random.default_rng(0).random((128, 131))
     X = cp.Variable(image.shape)

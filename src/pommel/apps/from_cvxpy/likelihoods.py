@@ -12,7 +12,7 @@ from pommel.apps.from_cvxpy.terms import Rule, Terms, lines_of, unordered
 from pommel.functions import Entropy
 from pommel.functions.classification import SoftMaxima, logistic_sum
 from pommel.functions.data import compact
-from pommel.functions.losses import PoissonLoss
+from pommel.functions.losses import ExponentialSum, PoissonLoss
 from pommel.functions.public.function import bind
 from pommel.functions.public.losses import LogSumExp
 from pommel.functions.tilted import multiple
@@ -34,6 +34,13 @@ def log_sum_exp(terms: Terms, atom: Any, weights: Array) -> bool:
         function = SoftMaxima(np.zeros(lines.shape), weights[weights != 0])
         terms.pieces.append(Piece(function, terms.reader.affine(atom.args[0]).take(lines)))
     return True
+
+
+def exp(terms: Terms, atom: Any, weights: Array) -> bool:
+    """w·exp(z) is exp(z + log w)."""
+    form, w = terms.reader.affine(atom.args[0]), weights.ravel()
+    form = Affine(form.blocks, form.constant + np.log(np.where(w > 0, w, 1.0)))
+    return terms.entrywise(form, weights, lambda shape, _: ExponentialSum(shape))
 
 
 def entr(terms: Terms, atom: Any, weights: Array) -> bool:
@@ -93,6 +100,7 @@ def _add_poisson(terms: Terms, form: Affine, counts: Array, weights: Array) -> N
 RULES: list[tuple[Any, Rule]] = [
     (cp.logistic, logistic),
     (cp.log_sum_exp, log_sum_exp),
+    (cp.exp, exp),
     (cp.entr, entr),
     ((cp.kl_div, cp.rel_entr), divergence),
     (cp.log, log),

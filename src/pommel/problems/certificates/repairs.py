@@ -17,7 +17,7 @@ from pommel.problems.certificates.budget import Budget
 from pommel.problems.certificates.columns import is_opaque, movers
 from pommel.problems.certificates.gauges import Gauges
 from pommel.problems.certificates.precise import Bracket, precise_bracket
-from pommel.problems.certificates.profiles import is_tied
+from pommel.problems.certificates.profiles import fixed_total, is_tied
 from pommel.problems.certificates.projecting import Projected, Projector
 from pommel.problems.certificates.shifting import Shifter
 from pommel.problems.certificates.side import Side, rounding_unit, value_of
@@ -219,4 +219,5 @@ class Repairs:
         if cost.constrained and self.projector.curved:
             return False
         functions = [term.function for term in cost.terms if term.function.has_conjugate]
-        return not any(map(is_tied, functions))
+        movable = [term.function for term in cost.composed if fixed_total(term.function)]
+        return not any(is_tied(f) and f not in movable for f in functions)
