@@ -50,8 +50,14 @@ def pdlp(program, tolerance):
     parameters = solvers_pb2.PrimalDualHybridGradientParams(num_threads=THREADS)
     criteria = parameters.termination_criteria.simple_optimality_criteria
     criteria.eps_optimal_absolute = criteria.eps_optimal_relative = tolerance
+    if not (costly := program.q.any()):  # any feasible point is optimal, with multipliers of zero
+        criteria = parameters.termination_criteria.detailed_optimality_criteria
+        criteria.eps_optimal_primal_residual_absolute = tolerance
+        criteria.eps_optimal_primal_residual_relative = tolerance
+        criteria.eps_optimal_dual_residual_absolute = np.inf
+        criteria.eps_optimal_objective_gap_absolute = np.inf
     solution = pdlp.primal_dual_hybrid_gradient(model, parameters)
-    return solution.primal_solution, -solution.dual_solution, None
+    return solution.primal_solution, -solution.dual_solution * costly, None
 
 
 def osqp(program, tolerance):
