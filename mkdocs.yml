@@ -1,5 +1,5 @@
 site_name: Pommel
-site_description: Fast first-order solvers with certificates
+site_description: Fast solvers with certificates
 theme:
   name: material
   font: false
@@ -26,6 +26,7 @@ nav:
   - Getting started: index.md
   - Using Pommel:
       - modelling.md
+      - recipes.md
       - operators.md
       - checking.md
       - solving.md
@@ -34,16 +35,20 @@ nav:
       - checkpoints.md
       - runtime.md
       - dask.md
+      - cvxpy.md
+      - scikit-learn.md
       - coming-from.md
   - Applications:
       - games.md
       - game-trees.md
       - portfolio.md
       - imaging.md
+      - programs.md
       - command-line.md
       - formats.md
   - Measurements:
       - performance.md
+      - real-data.md
       - real-data.md
       - papers/index.md
       - papers/he-monteiro-2016.md

@@ -1,6 +1,6 @@
 """Time Pommel beside other solvers, and update a file of results.
 
-``python -m benchmarks.targets`` measures the other performance targets, and
+``python -m benchmarks.overheads`` measures overheads and very large problems, and
 ``python -m benchmarks.report`` rewrites docs/performance.md from the results.
 """
 

@@ -51,7 +51,7 @@ def _large_program(name, title, generate, size, small):
 
 
 # fmt: off
-HEADLINE = (
+SYNTHETIC = (
     _game("sparse", "sparse game, 1000×1000", instances.random_game,
           (1000, 1000, 0.1), (60, 60, 0.3)),
     _game("dense", "dense game, 1000×1000", instances.random_game, (1000, 1000), (50, 50)),
@@ -65,8 +65,6 @@ HEADLINE = (
            instances.portfolio, (2000, 64), (60, 8)),
     Family("denoising", "TV denoising, 512×512", "denoising", 1e-4, ("pyproximal", "scikit-image"),
            instances.denoising, (512,), (32,)),
-)
-OTHERS = (
     Family("reconstruction", "TV reconstruction, 64×64", "reconstruction", 1e-4, ("pyproximal",),
            instances.reconstruction, (64,), (16,)),
     Family("low-rank", "sparse plus low-rank, 100×100", "sparse_low_rank", 1e-6,
@@ -89,4 +87,4 @@ LARGE_PROGRAMS = (
     _large_program("pagerank", "PageRank, 200,000 nodes", instances.pagerank, 200_000, 60),
 )
 # fmt: on
-FAMILIES = {family.name: family for family in HEADLINE + OTHERS + LARGE_PROGRAMS}
+FAMILIES = {family.name: family for family in SYNTHETIC + LARGE_PROGRAMS}

@@ -7,7 +7,7 @@ import statistics
 from pathlib import Path
 
 from benchmarks import records
-from benchmarks.families import FAMILIES, HEADLINE
+from benchmarks.families import FAMILIES, LARGE_PROGRAMS
 from benchmarks.solvers.catalogue import SOLVERS
 
 PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
@@ -16,9 +16,11 @@ PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
 def rewrite(page, results):
     """Fill in the tables of `page`, and draw the plot beside it."""
     families = {name: results["families"][name] for name in FAMILIES if name in results["families"]}
+    large = {each.name: families.pop(each.name) for each in LARGE_PROGRAMS if each.name in families}
     sections = {
         "comparison": _comparison(families),
-        "targets": _targets(results.get("targets", {}), families),
+        "large": _comparison(large),
+        "overheads": _overheads(results.get("overheads", {}), families),
         "machine": machine(results),
     }
     fill(page, sections)
@@ -55,12 +57,11 @@ def _comparison(families):
             [family.title, accuracy, pommel, *(cells[:1] or [""]), ratio, "; ".join(cells[1:])]
         )
     text = table(["Family", "Accuracy", "Pommel", "Fastest peer", "Ratio", "Other peers"], rows)
-    ratios = [speedup(families.get(family.name, {})) for family in HEADLINE]
-    if all(ratios):
+    ratios = [speedup(by_solver) for by_solver in families.values()]
+    if ratios and all(ratios):
         text += (
-            f"\n\nOver the first seven families the ratio is {figure_of(min(ratios))} at the least "
-            f"and {figure_of(statistics.geometric_mean(ratios))} in geometric mean. The aims are "
-            "10 and 25."
+            f"\n\nOver all {len(ratios)} the ratio's geometric mean is "
+            f"{figure_of(statistics.geometric_mean(ratios))}."
         )
     return text
 
@@ -88,25 +89,20 @@ def figure_of(number):
     return f"{number:.0f}" if number >= 9.95 else f"{number:#.2g}"
 
 
-def _targets(targets, families):
-    rows = [list(row.values()) for measured in targets.values() for row in measured]
-    shares, first_calls = {}, []
+def _overheads(overheads, families):
+    rows = [list(row.values()) for measured in overheads.values() for row in measured]
+    shares = {}
     for name, by_solver in families.items():
         runs = [run for run in by_solver.get("pommel", {}).values() if run["outcome"] == "passed"]
         if runs:
             ratios = (run["certificate_seconds"] / run["seconds"] for run in runs)
             shares[FAMILIES[name].title] = statistics.median(ratios)
-            first_calls.append(runs[0].get("first_call_seconds", math.nan) - runs[0]["seconds"])
     if shares:
         worst = max(shares, key=shares.get)
-        measured = (
-            f"median {statistics.median(shares.values()):.0%}, at most {shares[worst]:.0%} "
-            f"({worst}); under 10% on {sum(s < 0.1 for s in shares.values())} of {len(shares)}"
-        )
-        rows.append(["certificates' share over the families", "< 10%", measured])
-        loading = statistics.median(t for t in first_calls if not math.isnan(t))
-        rows.append(["what the first solve in a process adds, median", "", f"{loading:.2f} s"])
-    return table(["Measure", "Aim", "Measured"], rows)
+        middle = statistics.median(shares.values())
+        measured = f"median {middle:.0%}, at most {shares[worst]:.0%} ({worst})"
+        rows.append(["certificates' share over the families", measured])
+    return table(["Measure", "Result"], rows)
 
 
 def machine(results):

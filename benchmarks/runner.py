@@ -79,10 +79,8 @@ class Trial:
         """The run of each instance, by label. A peer cut off on the first seed sees no others."""
         runs, setting = {}, self._first_guess()
         for label, (data, bound) in cases.items():
-            first_call = self._warm_up(data) if self.worker.process is None else None
             if self.name == "pommel":
-                if first_call is None:  # this instance may need a kernel that the first did not
-                    self._warm_up(data)
+                self._warm_up(data)  # each instance may need a kernel that the others did not
                 run = self._attempt(data, bound, self.family.accuracy)
             else:
                 setting = known.get(label, {}).get("setting", setting)
@@ -90,8 +88,6 @@ class Trial:
                 setting = run["setting"]
             if run["outcome"] == "passed" and not calibrate:
                 run |= self._repeat(data, run)
-            if self.name == "pommel" and first_call is not None:
-                run["first_call_seconds"] = first_call
             runs[label] = {key: _rounded(value) for key, value in run.items()}
             print(self.family.name, self.name, label, runs[label], flush=True)
             if self.family.generate and len(runs) == 1 and run["outcome"] in ("over", "crashed"):
@@ -109,7 +105,7 @@ class Trial:
             data = self.family.build(0, small=True) if self.family.generate else data
         if self.name != "pommel":
             setting = ITERATIONS[0] if setting in ITERATIONS else 1e-2
-        return self.worker.solve(data, setting, 3 * LONGEST_LIMIT)[1].get("seconds")
+        self.worker.solve(data, setting, 3 * LONGEST_LIMIT)
 
     def _attempt(self, data, bound, setting):
         if self.worker.process is None:

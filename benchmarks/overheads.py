@@ -1,6 +1,6 @@
-"""Measure Pommel against its own targets: tight gaps, overheads, tiny and huge problems, growth.
+"""Measure Pommel alone: tight gaps, overheads, tiny and huge problems, growth.
 
-Each measurement runs in a new process, and yields rows of (what, target, figure).
+Each measurement runs in a new process, and yields rows of (what, figure).
 """
 
 import argparse
@@ -34,14 +34,14 @@ def tight(scale):
         for data in (family.build(seed, small=scale < 1) for seed in range(3)):
             _checked(family, data, 1e-9)
             ratios.append(_seconds(family, data, 1e-9) / _seconds(family, data, 1e-6))
-        yield f"gap 1e-9 against 1e-6, {family.title}", "≤ 2×", f"{statistics.median(ratios):.2f}×"
+        yield f"gap 1e-9 against 1e-6, {family.title}", f"{statistics.median(ratios):.2f}×"
 
 
 def tiny(scale):
     """A warm solve of a 10×10 game: the median of 30 games."""
     games = [instances.random_game(np.random.default_rng(seed), 10, 10) for seed in range(30)]
     times = [_best(lambda game=game: pm.games.solve_matrix_game(game["payoff"])) for game in games]
-    yield "10×10 game, warm", "< 2 ms", f"{1e3 * statistics.median(times):.2f} ms"
+    yield "10×10 game, warm", f"{1e3 * statistics.median(times):.2f} ms"
 
 
 def overhead(scale):
@@ -66,16 +66,15 @@ def overhead(scale):
         share = 2 * matrix.size * entry_bytes / products / bandwidth
         yield (
             f"products against the memory bandwidth, {title}",
-            "≥ 70%",
             f"{share:.0%} of {bandwidth / 1e9:.0f} GB/s",
         )
         _warm_up(family, scale)
         ratio = _per_iteration(_checked(family, data, 1e-5)) / products
-        yield f"iteration against bare products, {title}", "≤ 1.3×", f"{ratio:.2f}×"
+        yield f"iteration against bare products, {title}", f"{ratio:.2f}×"
     fit = pm.LeastSquares(matrix, y) + pm.Box(-1, 1)
     pm.minimize(fit, max_iter=2)
     ratio = _per_iteration(pm.minimize(fit, max_iter=200)) / products
-    yield "the same, least squares in a box with that matrix", "≤ 1.3×", f"{ratio:.2f}×"
+    yield "the same, least squares in a box with that matrix", f"{ratio:.2f}×"
 
 
 def huge_game(scale):
@@ -83,7 +82,7 @@ def huge_game(scale):
     data = _huge_game(scale)
     title = "game with 20 million nonzeros"
     _warm_up(SPARSE, scale)
-    yield from _footprint(title, SPARSE, data, 1e-5, "≤ 3 matrices")
+    yield from _footprint(title, SPARSE, data, 1e-5, "matrices")
 
 
 def huge_image(scale):
@@ -91,7 +90,7 @@ def huge_image(scale):
     side = int(4096 * scale)
     data = instances.denoising(np.random.default_rng(0), side)
     _warm_up(DENOISING, scale)
-    yield from _footprint(f"{side}×{side} denoising", DENOISING, data, 1e-4, "≤ 12 images")
+    yield from _footprint(f"{side}×{side} denoising", DENOISING, data, 1e-4, "images")
 
 
 def growth(scale):
@@ -110,10 +109,10 @@ def growth(scale):
             tracemalloc.stop()
         time_ratio, memory_ratio = figures[1] / figures[0]
         measured = f"{time_ratio:.1f}× the time, {memory_ratio:.1f}× the memory"
-        yield f"an iteration with 10× the data of {family.title}", "about 10×", measured
+        yield f"an iteration with 10× the data of {family.title}", measured
 
 
-TARGETS = {
+MEASURES = {
     measure.__name__.replace("_", "-"): measure
     for measure in (tight, tiny, overhead, huge_game, huge_image, growth)
 }
@@ -165,7 +164,7 @@ def _bandwidth(count):
     return array.nbytes / min(threaded, _best(lambda: array @ array, repeat=7))
 
 
-def _footprint(title, family, data, accuracy, target):
+def _footprint(title, family, data, accuracy, unit):
     """Time, memory and certificates of one large solve. The memory includes the input."""
     given = next(iter(data.values()))
     parts = (given.data, given.indices, given.indptr) if sp.issparse(given) else (given,)
@@ -175,21 +174,19 @@ def _footprint(title, family, data, accuracy, target):
     result = _checked(family, data, accuracy)
     seconds, copies = time.perf_counter() - began, 1 + (worker.peak_memory() - before) / size
     ending = f"solved in {seconds:.1f} s, {result.iterations} iterations"
-    yield f"{title}, accuracy {accuracy:.0e}", "runs", ending
-    yield "its peak memory, input included", target, f"{copies:.1f}"
-    yield "its certificates' share", "< 10%", f"{result.certificate_seconds / result.seconds:.0%}"
+    yield f"{title}, accuracy {accuracy:.0e}", ending
+    yield "its peak memory, input included", f"{copies:.1f} {unit}"
+    yield "its certificates' share", f"{result.certificate_seconds / result.seconds:.0%}"
 
 
 def _rows(name, scale):
-    return [
-        dict(zip(("what", "target", "figure"), row, strict=True)) for row in TARGETS[name](scale)
-    ]
+    return [dict(zip(("what", "figure"), row, strict=True)) for row in MEASURES[name](scale)]
 
 
 def main():
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.targets", description=__doc__)
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.overheads", description=__doc__)
     add = parser.add_argument
-    add("--only", nargs="+", choices=TARGETS, default=list(TARGETS), help="default: all")
+    add("--only", nargs="+", choices=MEASURES, default=list(MEASURES), help="default: all")
     add("--results", type=Path, metavar="FILE", help="default: benchmarks/results.json")
     add("--small", action="store_true", help="a trial on small instances, kept only with --results")
     given = parser.parse_args()
@@ -199,8 +196,8 @@ def main():
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
             rows = pool.submit(_rows, name, 0.1 if given.small else 1).result()
         for row in rows:
-            print("{what}: {figure} (target: {target})".format(**row), flush=True)
-        records.update(results, ["targets", name], rows)
+            print("{what}: {figure}".format(**row), flush=True)
+        records.update(results, ["overheads", name], rows)
 
 
 if __name__ == "__main__":
