@@ -112,7 +112,7 @@ def quadratic_game(m, n, p):
 
 
 def eigenvalue_problem(m, n, p=1.0):
-    """(6.5) of 2016, whose matrices Aᵢ have density 0.1, and (5.2) of 2015."""
+    """(6.5) of 2016, whose matrices Aᵢ have density p, and (5.2) of 2015."""
     random = np.random.default_rng(0)
     matrices = random.uniform(-1, 1, (m, n, n)) * (random.random((m, n, n)) < p)
     matrices = (matrices + matrices.transpose(0, 2, 1)) / 2

@@ -5,6 +5,8 @@ from benchmarks.papers.harness import Row, Table
 from pommel.methods import APD, AccSPHPE, CondatVu, NesterovSmoothing
 
 COLUMNS = ("acc-sp-hpe", "outer", "nesterov-smoothing", "apd", "condat-vu")
+# Table 3's text gives 0.1, but its nine printed norms ‖A‖ are those of this density.
+DENSITY = 0.01
 NAMES = ("acc-sp-hpe", "restarted-acc-sp-hpe", "condat-vu", "apd", "nesterov-smoothing")
 
 
@@ -33,7 +35,7 @@ def quadratic_game(m, n, p):
 
 
 def eigenvalue_problem(m, n):
-    instance = shared.eigenvalue_problem(m, n, 0.1)
+    instance = shared.eigenvalue_problem(m, n, DENSITY)
     return compare(instance, 1e-3, shared.decompositions)
 
 
@@ -132,7 +134,11 @@ TABLES = [
         defaults,
         full=[
             Row({"table": table, "size": size})
-            for table, size in ((1, (1000, 1000, 0.1)), (2, (500, 500, 0.2)), (3, (100, 50, 0.1)))
+            for table, size in (
+                (1, (1000, 1000, 0.1)),
+                (2, (500, 500, 0.2)),
+                (3, (100, 50, DENSITY)),
+            )
         ],
         quick=[Row({"table": 2, "size": (50, 50, 0.2)})],
     ),
