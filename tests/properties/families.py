@@ -187,6 +187,20 @@ def program(rng, scale):
     return _settled(x, scale)
 
 
+def factors(rng, scale):
+    """Many entries with squares of their own, which a few rows tie together."""
+    x = _plant(rng, _few(rng, _size(rng, 150, 600, 3000)))
+    x.plain(rng, planted.squares)
+    x.plain(rng, rng.choice([non_negative, planted.box, planted.simplex, planted.l1]))
+    for make in rng.choice([planted.box, planted.squares, planted.l1, hinge], rng.integers(1, 3)):
+        name, matrix = table(rng, rng.choice([2, 12]), len(x.solution))
+        image = integers(rng, len(matrix))
+        outer, value, dual = make(rng, image, x.unit)
+        term = outer.of(matrix, (matrix @ x.solution - image) * x.unit)
+        x.add(f"{make.__name__}({len(matrix)} {name} rows)", term, value, dual @ matrix)
+    return _settled(x, scale)
+
+
 def network(rng, scale):
     """A flow along thousands of arcs between random nodes, which is slow to factor."""
     arcs, nodes = _size(rng, 5000, 12_000), 1500
@@ -285,7 +299,8 @@ def _settled(x, scale):
 
 FAMILIES = {
     regression: 0.43,
-    program: 0.24,
+    program: 0.19,
+    factors: 0.05,
     logistic: 0.1,
     game: 0.08,
     image: 0.06,

@@ -17,6 +17,7 @@ ONCE_FALSE = [123, 1623, 3558, 12294, 22962, 701346, 20812, 10075, 20020, 20477,
 DRAWS = {
     families.regression: range(16),
     families.program: range(5),
+    families.factors: range(3),
     families.logistic: range(3),
     families.game: [0, 3],
     families.image: [12, 13, 7],
@@ -28,6 +29,7 @@ DRAWS = {
 ENGINES = {
     "Newton steps on a working set",
     "Newton steps on the largest eigenvalue",
+    "Newton steps on the multipliers",
     "accelerated primal-dual steps",
     "accelerated proximal gradient",
     "accelerated proximal gradient on overlapping groups",

@@ -51,16 +51,27 @@ class Entrywise(Entries):
         self.homogeneous = not (self.boxed or nonlinear or self.constant)
         self.indicator = self.boxed and not (self.curved or self.knotted or self.tilted)
         self.indicator &= not self.constant
-        least, most = self.slopes
-        self.conjugate_finite = not anywhere((least > -math.inf) | (most < math.inf))
-        self.diameter = box_diameter(self.lower, self.upper, self.size) if self.boxed else math.inf
-        self.dual_diameter = box_diameter(least, most, self.size)
-        self.strong_convexity = float(np.min(self.curvature)) if self.curved else 0.0
+        bends = self.curvature
+        self.strong_convexity = float(bends.min()) if isinstance(bends, np.ndarray) else bends
         if self.smooth:
             bend = (
                 1 / np.where(self.left != self.right, self.softness, math.inf) if self._soft else 0
             )
-            self.lipschitz = float(np.max(self.curvature + bend))
+            self.lipschitz = float(np.asarray(self.curvature + bend).max())
+
+    # Most instances are only steps of a calculation, and are never asked for these three.
+    @cached_property
+    def conjugate_finite(self) -> bool:  # type: ignore[override]
+        least, most = self.slopes
+        return not anywhere((least > -math.inf) | (most < math.inf))
+
+    @cached_property
+    def diameter(self) -> float:  # type: ignore[override]
+        return box_diameter(self.lower, self.upper, self.size) if self.boxed else math.inf
+
+    @cached_property
+    def dual_diameter(self) -> float:  # type: ignore[override]
+        return box_diameter(*self.slopes, self.size)
 
     def piecewise(self) -> Piecewise:
         return Piecewise(self.reshaped((self.size,)))

@@ -187,7 +187,7 @@ class MatrixColumns(Columns):
 
 def _frobenius(entries: Array) -> float:
     """The Euclidean norm, or a bound of it where the squares leave float64's range."""
-    squares = float(np.vdot(entries, entries))
+    squares = float(np.einsum("i,i", entries, entries))  # BLAS would wake its threads
     if np.finfo(np.float64).tiny < squares < math.inf or not entries.size:
         return math.sqrt(squares)
     return float(max(entries.max(), -entries.min())) * math.sqrt(entries.size)

@@ -26,6 +26,7 @@ _ENGINES = (
     "chain",
     "newton.eigenvalue",
     "newton",
+    "newton.dual",
     "composite.overlapping",
     "interior",
     "strongly_convex.sliding",
