@@ -198,7 +198,7 @@ def _steps(run):
 
 def with_auto(problem, runs, cells, measure, tolerance):
     """Add `auto`, which stops on its own certificate, and the seconds of it and of the fastest."""
-    result, seconds = run_auto(problem, rtol=0, atol=tolerance)
+    result, seconds = run_auto(problem, rtol=0, atol=tolerance, time_limit=PATIENCE)
     fastest = min(runs, key=lambda column: (not runs[column].reached, runs[column].seconds))
     figure = measure(result.counts) if measure else result.iterations
     return {

@@ -109,7 +109,8 @@ class Tolerance:
         moved = abs(cold.level - proof.level)
         if not minimum or _size(cold) <= _ROUNDINGS * cold.rounding:
             # The terms' movements cancel in a game, or from a value of zero, so each one counts.
-            terms = proof.variation or proof.magnitude
+            # None moves by more than its size, whatever a multiplier that has run away suggests.
+            terms = min(proof.variation, proof.magnitude + cold.magnitude) or proof.magnitude
             moved = max(moved, min(terms, cold.difference) if cold.gap < math.inf else terms)
         if not minimum:  # a variational inequality never has a value
             return moved * (1.0 if isinstance(self.problem, VariationalInequality) else _FAIR_GAME)
