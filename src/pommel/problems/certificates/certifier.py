@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from pommel._base.arrays import Array, all_finite, dot
+from pommel._base.arrays import Array, all_finite, dot, norm
 from pommel.functions.describe import is_zero
 from pommel.problems.certificates.absorption import StructuredAbsorber
 from pommel.problems.certificates.bounds import LowerBound, plain_bound
@@ -191,6 +191,8 @@ class Certifier:
         minimum = self._structure.objective is not None
         if gap < math.inf:
             variation = 0.0 if minimum and gap < abs(value) else self._variation(sides)
+            if minimum and variation:
+                variation = min(variation, _price_of_start(sides[0], self._cold(sides)[0]))
             final = sharp or (all(bound.final for bound in bounds) and not self._may_move(sides))
             return found(0.0, gap, difference=gap, variation=variation, final=final)
         parts = [
@@ -276,3 +278,16 @@ class Certifier:
     def _sides_at(self, points: list[Array], multipliers: list[list[Array]]) -> list[Side]:
         y = points[1] if len(points) > 1 else None
         return sides_at(self._problem, points[0], y, multipliers[0], multipliers[-1])
+
+
+def _price_of_start(side: Side, cold: Side) -> float:
+    """About the most that meeting the constraints has added to an infeasible cold start's value.
+
+    Unlike the terms' own sizes, this does not grow as x drifts along a line of solutions.
+    """
+    if cold.feasible:
+        return math.inf
+    missed = [each.violation for each in cold.contacts if each.violation is not None]
+    prices = math.hypot(*(norm(minorant.dual) for minorant in side.fixed))
+    moved = dot(np.abs(cold.slope), np.abs(side.point - cold.point))
+    return prices * math.hypot(*map(norm, missed)) + moved
