@@ -94,6 +94,14 @@ def test_every_way_to_write_a_problem_gets_one_engine_and_one_value(name):
     assert max(result.lower for result in results) <= min(result.upper for result in results) + 1e-9
 
 
+@pytest.mark.parametrize(("columns", "first"), [(100, 0), (2000, 1)])
+def test_a_costly_gram_matrix_on_a_cluster_waits_for_first_order_steps(columns, first):
+    rows = pytest.importorskip("dask.array").zeros((400_000, columns), chunks=(8000, -1))
+    problem = pm.Minimize(pm.LeastSquares(rows, np.ones(400_000)) + pm.L1())
+    names = [engine.NAME for engine in planned(problem)]
+    assert names[first] == NEWTON and names[1 - first] == "accelerated proximal gradient"
+
+
 def test_a_named_method_and_a_run_with_no_step_say_so():
     problem = pm.Minimize(FIT + pm.L1())
     assert pm.solve(problem, "fista", max_iter=3).engine == "fista"

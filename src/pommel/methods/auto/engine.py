@@ -21,6 +21,7 @@ class Estimate(NamedTuple):
         decisive: Whether no more general engine can be quicker, so that none need be asked.
         closer: For a guess, what looks more closely. It is called before the engine is started,
             and the engine's later estimates keep what it found.
+        waits: Whether other engines have a turn first, since they may end long before its setup.
     """
 
     step: float
@@ -30,6 +31,7 @@ class Estimate(NamedTuple):
     finisher: bool = False
     decisive: bool = False
     closer: "Callable[[], Estimate | None] | None" = None
+    waits: bool = False
 
     @property
     def total(self) -> float:

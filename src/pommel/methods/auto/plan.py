@@ -77,7 +77,7 @@ def plan(
             offers.append(Offer(engine, estimate))
             if estimate.decisive:
                 break
-    return sorted(offers, key=lambda offer: offer.estimate.total)
+    return sorted(offers, key=lambda offer: (offer.estimate.waits, offer.estimate.total))
 
 
 def _follow(structure: Structure, start: Iterate, state: RunState) -> Iterator[Iterate]:

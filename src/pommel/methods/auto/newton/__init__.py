@@ -47,6 +47,7 @@ def estimate(structure: Structure) -> Estimate | None:
     hessian, memory, iterative = costs.FACTORING * size**3 / 3, 0.0, parts.groups is None
     if parts.groups is not None:  # each of their rounds factors an array
         hessian, memory = 3 * hessian, _BYTES * size**2
+    remote = 0.0
     for term in parts.smooth:
         operator = operator_of(term)
         products = 0.0 if operator is None else 2 * operator.cost
@@ -56,10 +57,11 @@ def estimate(structure: Structure) -> Estimate | None:
             hessian += cost.size * (own + costs.STEP / 4)
             memory, iterative = _BYTES * cost.size**2, False
         elif operator is not None and operator.storage is Storage.DISTRIBUTED:
-            hessian += costs.FACTORING * math.prod(operator.shape) * cost.size / 2
+            remote += costs.FACTORING * math.prod(operator.shape) * cost.size / 2
             memory, iterative = _BYTES * cost.size**2, False
         elif term.operator is not None:
             hessian += costs.FACTORING * products / cost.size * size**2 / 4
+    hessian += remote  # of all columns, however few are in use
     if iterative:
         hessian = min(hessian, _MOST_GRADIENTS * gradient)
     step = _CALLS * costs.STEP + gradient
@@ -70,7 +72,8 @@ def estimate(structure: Structure) -> Estimate | None:
     if not all(term.function.finite for term in parts.smooth):  # steps stop short of the edge
         steps, iterative = 3 * steps, False
     decisive = iterative and not _may_factor_better(cost, parts, setup + steps * step)
-    return Estimate(step, steps, setup, memory, True, decisive)
+    waits = remote > _MOST_GRADIENTS * gradient
+    return Estimate(step, steps, setup, memory, True, decisive, waits=waits)
 
 
 def iterate(structure: Structure, start: Iterate, state: RunState) -> Iterator[Iterate]:
