@@ -72,9 +72,9 @@ def overhead(scale):
         ratio = _per_iteration(_checked(family, data, 1e-5)) / products
         yield f"iteration against bare products, {title}", f"{ratio:.2f}×"
     fit = pm.LeastSquares(matrix, y) + pm.Box(-1, 1)
-    pm.minimize(fit, max_iter=2)
-    ratio = _per_iteration(pm.minimize(fit, max_iter=200)) / products
-    yield "the same, least squares in a box with that matrix", f"{ratio:.2f}×"
+    pm.minimize(fit, method="fista", max_iter=2)
+    ratio = _per_iteration(pm.minimize(fit, method="fista", max_iter=200)) / products
+    yield "the same, `fista` on least squares in a box with that matrix", f"{ratio:.2f}×"
 
 
 def huge_game(scale):
