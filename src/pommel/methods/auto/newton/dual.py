@@ -41,7 +41,7 @@ def estimate(structure: Structure) -> Estimate | None:
     if cost is None or not (cost.composed or cost.smooth):
         return None
     heights = (each.shape[0] for _, each in structure.operators if each.cost > cost.size)
-    if sum(heights) > min(_MOST_ROWS, cost.size / 4) or (dual := _dual(structure)) is None:
+    if sum(heights) > _most_rows(cost.size) or (dual := _dual(structure)) is None:
         return None
     step = _CALLS * costs.STEP + _PASSES * costs.ENTRY * cost.size + dual.step_time
     return Estimate(step, _TYPICAL_STEPS, finisher=True, decisive=True)
@@ -61,11 +61,15 @@ def iterate(structure: Structure, start: Iterate, state: RunState) -> Iterator[I
             yield form.iterate(x, y, due or left == 1)
 
 
+def _most_rows(size: int) -> int:
+    return min(_MOST_ROWS, size // 4)
+
+
 def _dual(structure: Structure) -> "Dual | None":
     if (form := form_of(structure)) is None:
         return None
     from pommel.methods.auto.newton.dual_steps import dual_of
 
     if structure not in _duals:
-        _duals[structure] = dual_of(form.program, min(_MOST_ROWS, form.program.cost.size // 4))
+        _duals[structure] = dual_of(form.program, _most_rows(form.program.cost.size))
     return _duals[structure]

@@ -36,6 +36,7 @@ class _Folded(NamedTuple):
     columns: Any
     factors: Array
     function: Entrywise
+    corners: Corners
 
 
 class Dual:
@@ -78,8 +79,8 @@ class Dual:
             return y
         whole = np.empty(self._program.rows.shape[0])
         whole[self._kept], excess = y, slope - self.entries.gradient(x)
-        for rows, columns, factors, function in self._folded:
-            own, corners = x[columns], Corners.of(function)
+        for rows, columns, factors, function, corners in self._folded:
+            own = x[columns]
             sharp = np.where(own == corners.corner, 1.0, 0.0)
             least = np.where(own <= corners.lower, -np.inf, sharp * corners.left)
             most = np.where(own >= corners.upper, np.inf, sharp * corners.right)
@@ -102,12 +103,12 @@ def dual_of(program: Program, most: int) -> Dual | None:
         band = program.rows.sparse[span.start - edge : span.stop - edge]
         if (np.diff(band.indptr) != 1).any() or not band.data.all():
             return None
-        own = program.entries.take(slice(size + span.start, size + span.stop))
-        part = _Folded(span, band.indices, band.data, own.shifted(band.data, 0.0))
-        if np.bincount(part.columns).max() > 1:
+        if np.bincount(band.indices).max() > 1:
             return None
-        folded.append(part)
-        kept[span], entries = False, _sum(entries, part.function.placed(part.columns, size))
+        own = program.entries.take(slice(size + span.start, size + span.stop))
+        function = own.shifted(band.data, 0.0)
+        folded.append(_Folded(span, band.indices, band.data, function, Corners.of(function)))
+        kept[span], entries = False, _sum(entries, function.placed(band.indices, size))
     if entries is None or not entries.strong_convexity or not 0 < kept.sum() <= most:
         return None
     dual = Dual(program, entries, folded, np.flatnonzero(kept))
