@@ -5,7 +5,8 @@ The excess r = Σ Kᵢᵀuᵢ + s, with s a subgradient of the simple term, is t
 """
 
 import math
-from functools import cached_property
+from functools import cached_property, reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,18 @@ from pommel.problems.certificates.minorants import Minorant, from_dual, total_sl
 from pommel.problems.certificates.reflection import nearer_domain
 from pommel.problems.certificates.side import Side
 from pommel.problems.terms import Cost, Term, matrix_of
+
+
+class _Structure(NamedTuple):
+    """The term that takes the excess, and another that takes its null space's share.
+
+    `null_images` has Kn and KᵀKn for each n in the `basis` of that space, with the helper's K.
+    """
+
+    taker: Term
+    basis: list[Array]
+    helper: Term | None
+    null_images: list[tuple[Array, Array]]
 
 
 class StructuredAbsorber:
@@ -27,14 +40,14 @@ class StructuredAbsorber:
         """Minorants of all the terms whose slopes cancel, if they can be had this way."""
         if self._structure is None:
             return None
-        taker, helper, null_images = self._structure
+        taker, basis, helper, null_images = self._structure
         minorants = [*side.minorants, side.support]
         excess = total_slope(minorants, side.point)
-        size = sum(norm(m.dual) * absolute_norm(m.term) for m in minorants)
+        summed = list(minorants)
         if helper is not None:
-            weights = [-dot(direction, excess) for direction, _, _ in null_images]
+            weights = [-dot(direction, excess) for direction in basis]
             # From the slopes as computed, so that they cancel even if K works in float32.
-            gram = [[dot(a[2], b[0]) for a in null_images] for b in null_images]
+            gram = [[dot(slope, direction) for _, slope in null_images] for direction in basis]
             # A direction that K annuls, such as an unmeasured frequency, gives only rounding.
             least = noise(self._cost.size) * absolute_norm(helper) ** 2
             largest = float(np.abs(gram).max())
@@ -43,7 +56,7 @@ class StructuredAbsorber:
                 if largest > least
                 else np.zeros(len(weights))
             )
-            for amount, (_, image, slope) in zip(amounts, null_images, strict=True):
+            for amount, (image, slope) in zip(amounts, null_images, strict=True):
                 shift(minorants, helper, amount * image, amount * slope)
                 excess = excess + amount * slope
         operator = taker.operator_on(self._cost.shape)
@@ -54,18 +67,13 @@ class StructuredAbsorber:
         dual = minorants[place_of(minorants, taker)].dual
         change = nearer_domain(taker, dual, operator.apply(-potential))
         slope = taker.pull_back(change)
-        size += norm(change) * absolute_norm(taker)
-        if norm(excess + slope) > noise(self._cost.size) * size:
+        if not _is_rounding(excess + slope, [*summed, Minorant(taker, change, slope, 0.0)], basis):
             return None
         shift(minorants, taker, change, slope)
         return minorants
 
     @cached_property
-    def _structure(self) -> tuple[Term, Term | None, list[tuple[Array, Array, Array]]] | None:
-        """The term that takes the excess, and another that takes its null space's share.
-
-        For each null direction n it gives n, Kn and KᵀKn, with K the other term's operator.
-        """
+    def _structure(self) -> _Structure | None:
         shape = self._cost.shape
         terms = [term for term in (*self._cost.smooth, *self._cost.composed) if _movable(term)]
         simple = (
@@ -77,11 +85,30 @@ class StructuredAbsorber:
                 continue
             helper = next((t for t in (*terms, *simple) if t is not taker), None)
             if not basis or helper is None:
-                return taker, None, []
+                return _Structure(taker, basis, None, [])
             images = [helper.operator_on(shape).apply(direction) for direction in basis]
             slopes = [helper.pull_back(image) for image in images]
-            return taker, helper, list(zip(basis, images, slopes, strict=True))
+            return _Structure(taker, basis, helper, list(zip(images, slopes, strict=True)))
         return None
+
+
+def _is_rounding(leftover: Array, parts: list[Minorant], null_basis: list[Array]) -> bool:
+    """Whether `leftover` is no more than the rounding error of the sum of the parts' slopes.
+
+    A solve errs by a share of the norms. But along a null direction nothing was solved for, and a
+    true miss in a small column could hide behind the large ones. There only its own terms count.
+    """
+    unit = noise(leftover.size)
+    if norm(leftover) > unit * sum(norm(part.dual) * absolute_norm(part.term) for part in parts):
+        return False
+
+    def within(sizes: Array) -> bool:
+        return all(abs(dot(n, leftover)) <= unit * dot(np.abs(n), sizes) for n in null_basis)
+
+    # The slopes themselves are a lower bound on those terms, which costs no product.
+    return any(within(np.abs(part.slope)) for part in parts) or within(
+        reduce(np.add, (p.term.operator_on(leftover.shape).absolute_adjoint(p.dual) for p in parts))
+    )
 
 
 def _movable(term: Term) -> bool:
