@@ -52,6 +52,16 @@ def test_poisson_counts_of_nonnegative_sources(unit):
     assert result.iterations <= 20 and (result.x == 0).any()
 
 
+@pytest.mark.parametrize("penalty", [pm.L1(), pm.GroupL2(np.arange(900).reshape(-1, 3))])
+def test_few_counts_of_many_sources_keep_the_working_set_small(penalty):
+    rng, used = np.random.default_rng(0), []
+    blur = rng.random((30, 900)) ** 4
+    cost = pm.Poisson(1 + rng.poisson(20 * blur[:, :5].sum(axis=1))).of(blur) + penalty
+    result = solve(cost, callback=lambda state: used.append(np.count_nonzero(state.x)))
+    assert 0 < max(used) <= 200
+    assert result.value == pytest.approx(pm.minimize(cost, method="condat-vu").value, rel=1e-5)
+
+
 @pytest.mark.parametrize(
     "loss",
     [

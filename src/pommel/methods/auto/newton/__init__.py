@@ -19,7 +19,7 @@ from pommel.problems.structure import Structure
 from pommel.problems.terms import Cost, Term
 
 if TYPE_CHECKING:
-    from pommel.methods.auto.newton.objective import Objective
+    from pommel.methods.auto.newton.objective import Objective, Place
 
 NAME = "Newton steps on a working set"
 
@@ -34,6 +34,8 @@ _CALLS = 5
 _BYTES = 40.0
 # The constant points that are tried where the start lies outside a loss's domain.
 _SIZES = 10.0 ** np.arange(-12, 13, 2)
+# Such a point is first tried with this many entries in use.
+_FEWEST_INSIDE = 16
 
 
 def estimate(structure: Structure) -> Estimate | None:
@@ -86,7 +88,9 @@ def iterate(structure: Structure, start: Iterate, state: RunState) -> Iterator[I
     parts = parts_of(cost)
     assert parts is not None
     objective = Objective(cost, parts)
-    yield from descend(objective, _first_point(objective, parts, start.x.ravel()), state)
+    x = _first_point(objective, parts, start.x.ravel())
+    if x is not None:
+        yield from descend(objective, x, state)
 
 
 def _expected_size(cost: Cost, parts: Parts) -> int:
@@ -123,14 +127,13 @@ def _is_opaque(term: Term, cost: Cost) -> bool:
     return term.function.trusted or term.operator is None or term.operator.shape[0] < cost.size
 
 
-def _first_point(objective: "Objective", parts: Parts, x: Array) -> Array:
+def _first_point(objective: "Objective", parts: Parts, x: Array) -> Array | None:
     """The start, unless it lies outside a loss's domain or is the centre of a large simplex."""
     cost, corners = objective.cost, objective.corners
     penalty, x = cost.simple.function, corners.nearest(x)
     if not all(term.function.finite for term in parts.smooth):
         if not math.isfinite(objective.at(x).value):
-            ray = (penalty.nearest(np.full(cost.shape, size)).ravel() for size in _SIZES)
-            return min(ray, key=lambda point: np.nan_to_num(objective.at(point).value, nan=np.inf))
+            return _inside(objective, parts)
     elif parts.own_rows is not None and x.size > 64 and np.array_equal(x, penalty.start().ravel()):
         gradient = objective.at(x).gradient
         if 0 < (spread := float(np.ptp(gradient))) < math.inf:
@@ -139,3 +142,31 @@ def _first_point(objective: "Objective", parts: Parts, x: Array) -> Array:
             moved = penalty.prox((x - step * gradient).reshape(cost.shape), step)
             return corners.nearest(moved.ravel())
     return x
+
+
+def _inside(objective: "Objective", parts: Parts) -> Array | None:
+    """A point in the losses' domain, unless steps from the one found would cost far too much.
+
+    Every entry in use is in the working set. So where the answer is expected to be sparse, only
+    the entries that most want to grow are used, if the domain allows it.
+    """
+    cost = objective.cost
+
+    def best_along(direction: Array) -> "Place":
+        ray = (
+            cost.simple.function.nearest(size * direction.reshape(cost.shape)) for size in _SIZES
+        )
+        places = (objective.at(point.ravel()) for point in ray)
+        return min(places, key=lambda place: np.nan_to_num(place.value, nan=np.inf))
+
+    whole = best_along(np.ones(cost.size))
+    most = max(_expected_size(cost, parts), 2 * sum(term.function.size for term in parts.smooth))
+    if most >= cost.size or not math.isfinite(whole.value):
+        return whole.x
+    order, count = np.argsort(whole.gradient, kind="stable"), _FEWEST_INSIDE
+    while count <= most:
+        few = best_along(np.bincount(order[:count], minlength=cost.size).astype(float))
+        if math.isfinite(few.value):
+            return few.x
+        count *= 4
+    return whole.x if parts.groups is None else None  # each round of theirs would factor it all
