@@ -124,8 +124,19 @@ def judge(case, result):
     if case.kind == "Minimize" and violation < 1e-12:
         value = result.value / case.scale - case.constant
         # CVXPY gives no finite value for a point outside the domain of an entropy.
-        if math.inf > abs(value - costs[0]) > 1e-9 * (1 + abs(costs[0])):
-            yield f"false value: {value!r}, where the point gives {costs[0]!r}"
+        error = 1e-9 * (1 + abs(costs[0]))
+        if math.inf > abs(value - costs[0]) > error:
+            if _is_steady(case.players[0], result.x, error):
+                yield f"false value: {value!r}, where the point gives {costs[0]!r}"
+            elif result.upper / case.scale - case.constant < costs[0] - error:
+                yield f"false bound: the point gives {costs[0]!r}, which is above the upper bound"
+
+
+def _is_steady(player, x, error):
+    """Whether the cost survives a change in the last bits of x. Beside a pole it does not."""
+    rng, cost = np.random.default_rng(0), player.at(x)[0]
+    nearby = (x * (1 + 1e-15 * rng.uniform(-1, 1, x.shape)) for _ in range(8))
+    return all(abs(player.at(point)[0] - cost) <= error for point in nearby)
 
 
 def _judge_optimum(case, result):

@@ -20,6 +20,8 @@ from pommel.problems.terms import Cost, Term
 # A domain is loose if it is this many times wider than the point, and would also leave a gap this
 # many times the size of the terms.
 _WIDEST, _WORTHLESS = 1e10, 1e3
+# An image lies beside the edge of a domain if it is within so many roundings of it.
+_BESIDE = 1e6
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,20 @@ def rounding_unit(costs: Sequence[Cost]) -> float:
         for term in cost.terms
     )
     return EPS * (6 + math.sqrt(longest))
+
+
+def _rise_at_pole(cost: Cost, term: Term, x: Array, at: Contact) -> float:
+    """The rise of a term, such as −log, if its images lie a rounding nearer to their floor."""
+    function, operator, image = term.function, term.operator, at.nearest
+    if function.finite or function.indicator or not function.separable or operator is None:
+        return 0.0
+    unit = rounding_unit([cost])
+    lowered = image - _BESIDE * unit * operator.absolute_norm * norm(x)
+    beside = function.nearest(lowered) != lowered
+    if not beside.any():
+        return 0.0
+    lowered = function.nearest(image - unit * beside * operator.absolute(x))
+    return max(function.value(lowered) - at.value, 0.0)
 
 
 def value_of(cost: Cost, x: Array) -> float:
@@ -146,7 +162,13 @@ class Side:
     @property
     def ceiling(self) -> float:
         """An upper bound on the cost of a feasible point at or beside this one."""
-        return self.value + self.surcharge if self.feasible else math.inf
+        return self.value + self.surcharge + self._at_poles if self.feasible else math.inf
+
+    @cached_property
+    def _at_poles(self) -> float:
+        """What the rounding of the images may hide where a term is steep without bound."""
+        pairs = zip(self.cost.composed, self.contacts, strict=True)
+        return sum(_rise_at_pole(self.cost, term, self.point, each) for term, each in pairs)
 
     @property
     def finite(self) -> bool:
