@@ -58,6 +58,20 @@ def test_a_value_far_outside_its_bounds_does_not_set_the_scale():
     assert Tolerance(GAME, 1e-6, 0, proof(100, 100)).excess(far) > 1
 
 
+@pytest.mark.parametrize("problem", [ROWS, GAME])
+def test_the_terms_of_a_runaway_point_do_not_widen_the_tolerance_at_zero(problem):
+    cold = replace(proof(0, 0, terms=0), upper=np.inf)
+    tolerance = Tolerance(problem, 1e-6, 0, cold, extent=5)
+    near, far = (replace(proof(0, 1, terms=size), variation=size) for size in (5, 1e30))
+    assert 0 < tolerance.allowed(near) == tolerance.allowed(far) < 1e-7
+
+
+def test_nor_do_terms_that_owe_their_size_to_an_offset():
+    cold = replace(proof(0, 0, terms=1e9), upper=np.inf)
+    now = replace(proof(0, 1, terms=2e9), variation=3)
+    assert Tolerance(GAME, 1e-6, 0, cold, extent=1e9).allowed(now) == pytest.approx(3e-8)
+
+
 def test_the_answer_to_another_problem_is_not_sharpened():
     earlier = pm.minimize(TALL + 2 * pm.L1())
     works = [

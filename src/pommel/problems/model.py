@@ -121,6 +121,11 @@ class Model:
         return raised(fused or self._certifier.certify(iterate, sharp), self._constants)
 
 
+def extent_of(model: Model) -> float:
+    """The size of the terms round the cold start, once that has been certified."""
+    return model._certifier.extent()
+
+
 def folded_model(model: Model) -> Model:
     """The model with every term that can join a penalty joined to it."""
     problem = folded(model._written)

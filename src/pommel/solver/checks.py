@@ -16,7 +16,7 @@ from pommel.problems.certificates.certificate import Proof, unknown
 from pommel.problems.certificates.refutation import found_gain
 from pommel.problems.classes import Minimize, Saddle, costs_of
 from pommel.problems.iterate import Iterate, copy_of
-from pommel.problems.model import Model
+from pommel.problems.model import Model, extent_of
 from pommel.solver.tolerance import Tolerance, ratio
 
 # Relative errors above this say nothing of which point is nearer, so the later point counts.
@@ -69,6 +69,9 @@ class Checker:
         measure = replace(first if math.isnan(measure.value) else measure, point=None)
         tolerance = self.tolerance
         tolerance.cold = measure
+        if measure.gap == math.inf and tolerance.counts_terms:
+            with self.working():
+                tolerance.extent = extent_of(self._model)
         self._sharpened_from = tolerance.excess(first)
         if start is None:
             return cold

@@ -12,6 +12,11 @@ _ROUNDINGS = 4
 # The share of the objective's movement that stands in for a value of zero. A minimum is often
 # small and yet of interest, as in a close fit. A game's value is a difference, and 0 is ordinary.
 _EXACT_FIT, _FAIR_GAME = 1e-4, 1e-2
+# A poor cold start has slopes far above those at the solution. Beyond the size of the terms there,
+# only this share of their movement counts.
+_POOR_START = 0.1
+# Terms that are not this many times those at the cold start may owe their size to an offset.
+_GROWN = 100
 # A value has vanished at this share of rtol. At the default that is a hundred roundings or so.
 _VANISHED = 1e-6
 # An operator that computes in float32 blurs the iterates too. It excuses so many times its own
@@ -29,13 +34,21 @@ RESIDUAL_ROUNDING = 1e-13
 class Tolerance:
     """gap ≤ atol + rtol·scale, or with an infinite gap, the like for each residual.
 
-    `cold` certifies the cold start, so the tolerance does not depend on where a run began.
+    `cold` certifies the cold start, so the tolerance does not depend on where a run began. If that
+    has no gap, `extent` is the size of the terms round it.
     """
 
     problem: Problem
     rtol: float
     atol: float
     cold: Proof
+    extent: float = 0.0
+
+    @property
+    def counts_terms(self) -> bool:
+        """Whether the terms' movements may cancel: in a game, or from a value of zero."""
+        cold = self.cold
+        return not isinstance(self.problem, Minimize) or _size(cold) <= _ROUNDINGS * cold.rounding
 
     def scale(self, proof: Proof) -> float:
         """|value|, but at most the objective's range, and not nothing if the optimum may be 0."""
@@ -107,11 +120,8 @@ class Tolerance:
         """A share of how far the objective has moved from the cold start."""
         cold, minimum = self.cold, isinstance(self.problem, Minimize)
         moved = abs(cold.level - proof.level)
-        if not minimum or _size(cold) <= _ROUNDINGS * cold.rounding:
-            # The terms' movements cancel in a game, or from a value of zero, so each one counts.
-            # None moves by more than its size, whatever a multiplier that has run away suggests.
-            terms = min(proof.variation, proof.magnitude + cold.magnitude) or proof.magnitude
-            moved = max(moved, min(terms, cold.difference) if cold.gap < math.inf else terms)
+        if self.counts_terms:
+            moved = max(moved, self._terms(proof))
         if not minimum:  # a variational inequality never has a value
             return moved * (1.0 if isinstance(self.problem, VariationalInequality) else _FAIR_GAME)
         # Squares of data far from the origin fall by many digits before they are fitted. So the
@@ -119,6 +129,19 @@ class Tolerance:
         tiny = self.rtol * _VANISHED
         vanished = _size(proof) <= tiny * proof.magnitude or proof.magnitude <= tiny * moved
         return _EXACT_FIT * moved if vanished else 0.0
+
+    def _terms(self, proof: Proof) -> float:
+        """How far the terms have moved, but no further than the cold start can account for."""
+        cold, terms = self.cold, proof.variation or proof.magnitude
+        if proof.gap < math.inf:
+            terms = min(terms, proof.magnitude + _POOR_START * terms)
+        elif isinstance(self.problem, VariationalInequality):
+            return terms  # it has no value to get wrong, and residuals are held to their own terms
+        if cold.gap < math.inf:
+            return min(terms, cold.difference)
+        # From the origin, the slopes may be zero at both ends, and only the terms' size has grown.
+        terms = max(terms, proof.magnitude - _GROWN * cold.magnitude)
+        return min(terms, max(cold.difference, cold.magnitude, self.extent))
 
 
 def residuals_are_rounding(proof: Proof) -> bool:

@@ -6,11 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from pommel._base.arrays import Array, all_finite, dot, norm
+from pommel._base.arrays import Array, all_finite, dot
 from pommel.functions.describe import is_zero
 from pommel.problems.certificates.absorption import StructuredAbsorber
 from pommel.problems.certificates.bounds import LowerBound, plain_bound
 from pommel.problems.certificates.certificate import Proof, unknown
+from pommel.problems.certificates.extent import extent
 from pommel.problems.certificates.links import sides_at
 from pommel.problems.certificates.noise import operator_noise
 from pommel.problems.certificates.repairs import Repairs
@@ -75,6 +76,12 @@ class Certifier:
             self._latest = point, sides, multipliers
         return replace(proof, point=point)
 
+    def extent(self) -> float:
+        """A size for the terms that no iterate can change. It follows the first certificate."""
+        if self._reference is None:
+            return 0.0
+        return extent(self._reference, self._unpriced, linked=self._structure.objective is None)
+
     def _unpacked(self, iterate: Iterate) -> tuple[list[Array], list[list[Array]]]:
         """Each player's point, in the domain of its simple term, and its multipliers."""
         first, second = self._structure.first, self._structure.second
@@ -104,8 +111,7 @@ class Certifier:
         if self._reference is None and not any(u.any() for each in multipliers for u in each):
             starts = [cost.simple.function.start() for cost in self._costs]
             if all(map(np.array_equal, starts, points)):  # these sides serve as the reference too
-                zeros = [list(map(np.zeros_like, each)) for each in multipliers]
-                sides = self._sides_at(starts, zeros)
+                sides = self._unpriced(starts)
                 self._reference = sides if all(side.finite for side in sides) else None
                 return sides
         return self._sides_at(points, multipliers)
@@ -191,8 +197,6 @@ class Certifier:
         minimum = self._structure.objective is not None
         if gap < math.inf:
             variation = 0.0 if minimum and gap < abs(value) else self._variation(sides)
-            if minimum and variation:
-                variation = min(variation, _price_of_start(sides[0], self._cold(sides)[0]))
             final = sharp or (all(bound.final for bound in bounds) and not self._may_move(sides))
             return found(0.0, gap, difference=gap, variation=variation, final=final)
         parts = [
@@ -228,7 +232,9 @@ class Certifier:
         if not gap < proof.gap:
             return proof
         bracket = Proof(lower, upper, value, 0.0, gap, value, rounding, found.magnitude)
-        return replace(bracket, difference=gap, variation=proof.variation)
+        # More digits shrink the allowance, but not the terms that cancel in a value of zero.
+        variation = max(proof.variation, proof.magnitude) if proof.variation else 0.0
+        return replace(bracket, difference=gap, variation=variation)
 
     def _bracket(self, sides: list[Side], bounds: list[float]) -> tuple[float, float, float]:
         """The lower bound, the upper bound and the value, before the allowance for rounding."""
@@ -267,27 +273,17 @@ class Certifier:
     def _cold(self, sides: list[Side]) -> list[Side]:
         """The sides at the cold start, or where a term is not finite there, at the first point."""
         if self._reference is None:
-            starts = [cost.simple.function.start() for cost in self._costs]
-            zeros = [list(map(np.zeros, cost.multiplier_shapes)) for cost in self._costs]
-            cold = self._sides_at(starts, zeros)
+            cold = self._unpriced([cost.simple.function.start() for cost in self._costs])
             if not all(side.finite for side in cold):
-                cold = self._sides_at([side.point.copy() for side in sides], zeros)
+                cold = self._unpriced([side.point.copy() for side in sides])
             self._reference = cold
         return self._reference
+
+    def _unpriced(self, points: list[Array]) -> list[Side]:
+        """The sides with multipliers of zero."""
+        zeros = [list(map(np.zeros, cost.multiplier_shapes)) for cost in self._costs]
+        return self._sides_at(points, zeros)
 
     def _sides_at(self, points: list[Array], multipliers: list[list[Array]]) -> list[Side]:
         y = points[1] if len(points) > 1 else None
         return sides_at(self._problem, points[0], y, multipliers[0], multipliers[-1])
-
-
-def _price_of_start(side: Side, cold: Side) -> float:
-    """About the most that meeting the constraints has added to an infeasible cold start's value.
-
-    Unlike the terms' own sizes, this does not grow as x drifts along a line of solutions.
-    """
-    if cold.feasible:
-        return math.inf
-    missed = [each.violation for each in cold.contacts if each.violation is not None]
-    prices = math.hypot(*(norm(minorant.dual) for minorant in side.fixed))
-    moved = dot(np.abs(cold.slope), np.abs(side.point - cold.point))
-    return prices * math.hypot(*map(norm, missed)) + moved

@@ -1,0 +1,58 @@
+"""Problems whose value is zero: they end solved, and no point far out passes for an answer."""
+
+import numpy as np
+import pytest
+from scipy.sparse.linalg import aslinearoperator
+
+import pommel as pm
+
+pytestmark = pytest.mark.filterwarnings("error::pommel.ConvergenceWarning")
+
+N = 12
+RNG = np.random.default_rng(0)
+ROOT, SHIFT = RNG.standard_normal((N, N)), RNG.standard_normal(N)
+SKEW, WEIGHTS, ONES = ROOT - ROOT.T, RNG.uniform(0.5, 1.5, (1, N)), np.ones((1, N))
+STEPS = np.diff(np.eye(N), axis=0)
+MIXTURES = pm.NonNegative() + pm.Box(1, 1).of(ONES)
+BUDGET = pm.Box(1, 1).of(WEIGHTS)
+
+
+def game_as_a_program(store):
+    """The least v with SKEW·x ≤ v over the mixtures x."""
+    rows = pm.Box(None, 0).of(store(np.c_[SKEW, -ONES.T])) + pm.Box(1, 1).of(np.c_[ONES, 0])
+    return pm.Linear(np.eye(N + 1)[N]) + pm.Box(np.r_[np.zeros(N), -np.inf], None) + rows
+
+
+COSTS = [
+    game_as_a_program,
+    lambda store: pm.LeastSquares(store(STEPS), np.zeros(N - 1)) + BUDGET,
+    lambda store: pm.L1().of(store(STEPS)) + BUDGET,
+]
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1.0, 1e9])
+@pytest.mark.parametrize("store", [np.asarray, aslinearoperator])
+@pytest.mark.parametrize("cost", COSTS)
+def test_a_minimum_of_zero_that_the_start_has_too_but_outside_the_rows(cost, store, unit):
+    result = pm.minimize(unit * cost(store))
+    assert result.converged and abs(result.value) <= 1e-9 * unit
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1.0, 1e9])
+def test_a_portfolio_without_risk(unit):
+    result = pm.minimize(pm.Quadratic(unit * ROOT[:5].T @ ROOT[:5]) + BUDGET)
+    assert result.converged and result.gap <= 1e-9 * unit
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1.0, 1e9])
+@pytest.mark.parametrize("cost", [MIXTURES, pm.Linear(SHIFT) + pm.Quadratic(ROOT.T @ ROOT)])
+def test_a_symmetric_game_whose_start_has_no_gap(cost, unit):
+    result = pm.solve(pm.Saddle(unit * SKEW, unit * cost, unit * cost))
+    assert result.converged and result.lower <= 0 <= result.upper <= 1e-7 * unit
+
+
+@pytest.mark.parametrize("domain", [None, pm.Box(-1e9, None), pm.Box(1e-9, None)])
+def test_an_equation_whose_terms_all_vanish_at_the_root(domain):
+    matrix, root = SKEW + np.eye(N), np.abs(SHIFT)
+    result = pm.solve(pm.VariationalInequality(lambda x: matrix @ (x - root), domain, N))
+    assert result.converged and result.x == pytest.approx(root, abs=1e-5)
