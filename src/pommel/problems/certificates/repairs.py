@@ -124,9 +124,9 @@ class Repairs:
             if tight() or (not side.contacts and bound is not plain and self._all_strict):
                 break
         # Where a residual could end the run, a poor bound would only stand in its way.
-        useful = side.total - least.value <= enough or (
-            self.expected and not self._cost.constrained
-        )
+        hidden = sum(minorant.magnitude(side.point, exact=False) for minorant in side.smooth)
+        near = side.total - least.value <= max(enough, rounding_unit([self._cost]) * hidden)
+        useful = near or (self.expected and not self._cost.constrained)
         return higher(bound, least) if useful else bound
 
     def precise(self, side: Side) -> Bracket | None:
