@@ -1,5 +1,6 @@
 """Every `python` and `bash` block of the README and the manual runs, page by page."""
 
+import math
 import os
 import re
 import shutil
@@ -8,6 +9,8 @@ import sys
 from pathlib import Path
 
 import pytest
+
+from pommel.solver.run import Run
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -39,6 +42,20 @@ def run_blocks(found, name, folder, monkeypatch):
 @pytest.mark.parametrize("page", list(filter(runs, PAGES)), ids=lambda page: page.stem)
 def test_code_blocks_run(page, tmp_path, monkeypatch):
     run_blocks(blocks(page), str(page), tmp_path, monkeypatch)
+
+
+def test_every_recipe_ends_with_a_proved_gap(tmp_path, monkeypatch):
+    results, go = [], Run.go
+
+    def recorded(run, *arguments):
+        results.append(go(run, *arguments))
+        return results[-1]
+
+    monkeypatch.setattr(Run, "go", recorded)
+    found = blocks(ROOT / "docs" / "recipes.md")
+    run_blocks(found, "recipes.md", tmp_path, monkeypatch)
+    assert len(results) >= len(found) - 1
+    assert all(result.converged and math.isfinite(result.gap) for result in results)
 
 
 def test_the_readme_shows_its_examples_real_output(capsys):
