@@ -51,6 +51,13 @@ def test_a_symmetric_game_whose_start_has_no_gap(cost, unit):
     assert result.converged and result.lower <= 0 <= result.upper <= 1e-7 * unit
 
 
+def test_an_answer_at_the_origin_where_an_offset_cancels_a_bound():
+    normal, offset = np.array([1.0, 2.0]), np.array([-0.5, -0.25])
+    rows = pm.Halfspace(normal, 1.0).of(np.array([[2.0, 1], [0, 1]]), offset)
+    result = pm.minimize(pm.Linear([-2.0, -3.0]) + rows)
+    assert result.converged and result.lower <= 0 <= result.upper <= 1e-12
+
+
 @pytest.mark.parametrize("domain", [None, pm.Box(-1e9, None), pm.Box(1e-9, None)])
 def test_an_equation_whose_terms_all_vanish_at_the_root(domain):
     matrix, root = SKEW + np.eye(N), np.abs(SHIFT)

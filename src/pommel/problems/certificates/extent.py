@@ -15,6 +15,7 @@ from pommel._base.arrays import Array, norm
 from pommel.functions.data import peak
 from pommel.problems.certificates.absorption import absolute_norm
 from pommel.problems.certificates.side import Side
+from pommel.problems.terms import Term
 
 # From each player's point to the sides there, with multipliers of zero.
 Evaluate: TypeAlias = Callable[[list[Array]], list[Side]]
@@ -34,13 +35,19 @@ def extent(cold: list[Side], evaluate: Evaluate, *, linked: bool) -> float:
 
 
 def _forced_length(side: Side) -> float:
-    """The start's own size, or the least move that could meet its rows."""
-    moves = [
-        norm(contact.violation) / (absolute_norm(term) or math.inf)
-        for term, contact in zip(side.cost.composed, side.contacts, strict=True)
-        if contact.violation is not None
-    ]
-    return max([peak(side.point), *moves])
+    """The start's own size, or the least move that could meet its rows.
+
+    An origin that meets them may be the answer. The only length is then that of their offsets.
+    """
+    pairs = zip(side.cost.composed, side.contacts, strict=True)
+    misses = [_move_for(contact.violation, term) for term, contact in pairs]
+    offsets = [_move_for(term.offset, term) for term in side.cost.rows]
+    return max([peak(side.point), *misses]) or max(offsets, default=0.0)
+
+
+def _move_for(change: Array | None, term: Term) -> float:
+    """The least move of x that could change the term's image by so much."""
+    return 0.0 if change is None else norm(change) / (absolute_norm(term) or math.inf)
 
 
 def _probes(cold: list[Side], lengths: list[float], evaluate: Evaluate) -> Iterator[list[Side]]:
