@@ -34,15 +34,19 @@ def extent(cold: list[Side], evaluate: Evaluate, *, linked: bool) -> float:
     return max(filter(math.isfinite, sizes), default=0.0)
 
 
+def shortfall(side: Side) -> float:
+    """The least move of the side's point that could meet its rows."""
+    pairs = zip(side.cost.composed, side.contacts, strict=True)
+    return max((_move_for(contact.violation, term) for term, contact in pairs), default=0.0)
+
+
 def _forced_length(side: Side) -> float:
     """The start's own size, or the least move that could meet its rows.
 
     An origin that meets them may be the answer. The only length is then that of their offsets.
     """
-    pairs = zip(side.cost.composed, side.contacts, strict=True)
-    misses = [_move_for(contact.violation, term) for term, contact in pairs]
     offsets = [_move_for(term.offset, term) for term in side.cost.rows]
-    return max([peak(side.point), *misses]) or max(offsets, default=0.0)
+    return max(peak(side.point), shortfall(side)) or max(offsets, default=0.0)
 
 
 def _move_for(change: Array | None, term: Term) -> float:

@@ -15,6 +15,7 @@ from pommel.problems.certificates.balancing import Balanced, Balancer
 from pommel.problems.certificates.bounds import LowerBound, add_up, higher, least_values
 from pommel.problems.certificates.budget import Budget
 from pommel.problems.certificates.columns import is_opaque, movers
+from pommel.problems.certificates.extent import shortfall
 from pommel.problems.certificates.gauges import Gauges
 from pommel.problems.certificates.precise import Bracket, precise_bracket
 from pommel.problems.certificates.profiles import fixed_total, is_tied
@@ -150,8 +151,12 @@ class Repairs:
             error = unit * sum(norm(m.dual) * absolute_norm(m.term) for m in products)
             return error * (math.sqrt(2 * gap / modulus) + error / modulus)
         if cost.constrained:
-            typical = np.full(cost.shape, np.abs(side.point).mean() or 1.0)
-            return _SHARE_OF_GAP * gap + unit * sum(m.magnitude(typical, False) for m in products)
+            # The optimum is at least as far away as the rows, and a linear part rounds there too.
+            away = shortfall(side)
+            typical = np.full(cost.shape, max(np.abs(side.point).mean(), away) or 1.0)
+            size = sum(minorant.magnitude(typical, False) for minorant in products)
+            size += cost.simple.function.magnitude(np.full(cost.shape, away)) if away else 0.0
+            return _SHARE_OF_GAP * gap + unit * size
         return _SHARE_OF_GAP * gap * (len(side.minorants) < len(cost.terms))
 
     def _attempts(self, side: Side) -> Iterator[Attempt]:
