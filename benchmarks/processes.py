@@ -13,7 +13,7 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -114,7 +114,8 @@ def _under_load(name, small, repeat):
     with multiprocessing.get_context("fork").Pool(len(cores)) as pool:
         workers = pool.starmap(_solves, [(name, small, 1 + 2 * repeat)] * len(cores), chunksize=1)
     for thread in os.listdir("/proc/self/task"):
-        os.sched_setaffinity(int(thread), {min(cores)})
+        with suppress(ProcessLookupError):  # the pool's threads may still be ending
+            os.sched_setaffinity(int(thread), {min(cores)})
     return quiet, crowded, median(), statistics.median(t for each in workers for t in each[1:])
 
 
