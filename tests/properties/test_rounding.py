@@ -89,6 +89,15 @@ def test_cancellation_gives_no_false_bound(make):
         assert result.lower <= optimum <= result.upper
 
 
+@pytest.mark.parametrize("penalty", [pm.Max(), pm.LInf(), pm.MaxEigenvalue()], ids=repr)
+def test_a_small_ridge_on_a_kink_gives_no_bound_above_the_value_at_the_origin(penalty):
+    rng = np.random.default_rng(0)
+    for _ in range(20):
+        subgradient = np.diag(rng.dirichlet(np.ones(4)))
+        objective = penalty + 1e-3 * pm.SquaredL2() + pm.Linear(-subgradient)
+        assert -1e-20 < pm.minimize(objective, max_iter=3).lower <= 0
+
+
 def test_a_slope_at_rounding_level_proves_no_descent():
     """Along (1, 1, 1) the quadratic is flat, and the linear term falls only by rounding."""
     D = np.diff(np.eye(3), axis=0)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pommel._base.arrays import Array, dot
+from pommel._base.arrays import Array, dot, norm
 from pommel.functions.base import ULPS, Bound
 from pommel.functions.data import half_square, present
 from pommel.functions.entrywise import TILT, Entrywise, constant
@@ -57,8 +57,14 @@ class Tilted(Wrapper):
         tilt, slope = self.tilt, self._less_linear(v)
         if tilt.curved and self.has_conjugate:
             x = self._maximiser(slope)
-            square = half_square(self._curvature, x - tilt.center)
-            return dot(slope, x) - (self.function.value(x) + tilt.constant + square)
+            move, value = x - tilt.center, self.function.value(x)
+            if self.function.homogeneous:
+                # A rounded prox may land beside a kink, where the value is above that of the plane
+                # through its subgradient. The supremum would come out too low by the difference.
+                excess, size = value - dot(slope - self._curvature * move, x), norm(slope)
+                excess = max(excess, 0.0) + ULPS * size * norm(x)
+                value -= min(excess, ULPS * size * size / self._curvature)
+            return dot(slope, x) - (value + tilt.constant + half_square(self._curvature, move))
         slack = ULPS * (np.abs(v) + abs(tilt.linear)) if tilt.tilted else 0.0
         return self.function.conjugate_near(slope, slack) - tilt.constant
 
