@@ -1,4 +1,4 @@
-"""Problems whose value is zero: they end solved, and no point far out passes for an answer."""
+"""Problems whose value is zero end solved."""
 
 import numpy as np
 import pytest

@@ -11,10 +11,8 @@ DEFAULT_RTOL = 1e-6
 _ROUNDINGS = 4
 # The share of the objective's movement that stands in for a value of zero. A minimum is often
 # small and yet of interest, as in a close fit. A game's value is a difference, and 0 is ordinary.
-_EXACT_FIT, _FAIR_GAME = 1e-4, 1e-2
-# A poor cold start has slopes far above those at the solution. Beyond the size of the terms there,
-# only this share of their movement counts.
-_POOR_START = 0.1
+# A variational inequality never has a value.
+_EXACT_FIT, _FAIR_GAME, _INEQUALITY = 1e-4, 1e-2, 1e-1
 # Terms that are not this many times those at the cold start may owe their size to an offset.
 _GROWN = 100
 # A value has vanished at this share of rtol. At the default that is a hundred roundings or so.
@@ -117,25 +115,28 @@ class Tolerance:
         return max(abs(cold.level - proof.level), to_gain)
 
     def _in_place_of_zero(self, proof: Proof) -> float:
-        """A share of how far the objective has moved from the cold start."""
-        cold, minimum = self.cold, isinstance(self.problem, Minimize)
-        moved = abs(cold.level - proof.level)
-        if self.counts_terms:
-            moved = max(moved, self._terms(proof))
-        if not minimum:  # a variational inequality never has a value
-            return moved * (1.0 if isinstance(self.problem, VariationalInequality) else _FAIR_GAME)
-        # Squares of data far from the origin fall by many digits before they are fitted. So the
-        # value must also be nothing beside the numbers that cancel in it, or they must be nothing.
-        tiny = self.rtol * _VANISHED
-        vanished = _size(proof) <= tiny * proof.magnitude or proof.magnitude <= tiny * moved
-        return _EXACT_FIT * moved if vanished else 0.0
+        """A share of how far the objective has moved from the cold start.
 
-    def _terms(self, proof: Proof) -> float:
+        From a poor start, as with squares of data far from the origin, it falls by many digits
+        before it is near the optimum. So the terms at the point itself must bear the scale out,
+        unless they have vanished.
+        """
+        moved = abs(self.cold.level - proof.level)
+        if self.counts_terms:
+            moved = max(moved, self._variation(proof))
+        if isinstance(self.problem, VariationalInequality):
+            return _INEQUALITY * moved
+        tiny, terms = self.rtol * _VANISHED, min(proof.magnitude, proof.terms)
+        if terms <= tiny * moved:
+            return _EXACT_FIT * moved
+        if isinstance(self.problem, Minimize):
+            return _EXACT_FIT * moved if _size(proof) <= tiny * terms else 0.0
+        return _FAIR_GAME * min(moved, terms)
+
+    def _variation(self, proof: Proof) -> float:
         """How far the terms have moved, but no further than the cold start can account for."""
         cold, terms = self.cold, proof.variation or proof.magnitude
-        if proof.gap < math.inf:
-            terms = min(terms, proof.magnitude + _POOR_START * terms)
-        elif isinstance(self.problem, VariationalInequality):
+        if proof.gap == math.inf and isinstance(self.problem, VariationalInequality):
             return terms  # it has no value to get wrong, and residuals are held to their own terms
         if cold.gap < math.inf:
             return min(terms, cold.difference)

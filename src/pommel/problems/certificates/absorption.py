@@ -12,7 +12,7 @@ import numpy as np
 
 from pommel._base.arrays import EPS, Array, dot, norm
 from pommel._base.work import record
-from pommel.problems.certificates.minorants import Minorant, from_dual, total_slope
+from pommel.problems.certificates.minorants import Minorant, absolute_norm, from_dual, total_slope
 from pommel.problems.certificates.reflection import nearer_domain
 from pommel.problems.certificates.side import Side
 from pommel.problems.terms import Cost, Term, matrix_of
@@ -115,11 +115,6 @@ def _movable(term: Term) -> bool:
     """Whether the term's dual point may be moved, its conjugate being known."""
     function = term.function
     return function.has_conjugate and not function.indicator and matrix_of(function) is None
-
-
-def absolute_norm(term: Term) -> float:
-    """A bound on ‖|K|‖ for the term's operator K."""
-    return 1.0 if term.operator is None else term.operator.absolute_norm
 
 
 def noise(size: int) -> float:

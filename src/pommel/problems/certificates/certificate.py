@@ -47,6 +47,7 @@ class Proof(Certificate):
         difference: The gap, or an estimate of it if it is infinite.
         conditions: If the gap is infinite, each residual with the size of its own terms.
         variation: How much the terms of the objective vary between the cold start and the point.
+        terms: `magnitude` without the multipliers' part, in a game whose value may be zero.
         final: Whether sharpening would leave it as it is.
         gap_expected: Whether the gap is infinite although the matrices are stored and can be
             factored. A point near the optimum would then have one, so a small residual is no proof.
@@ -61,6 +62,7 @@ class Proof(Certificate):
     difference: float = math.inf
     conditions: tuple[tuple[float, float], ...] = ()
     variation: float = 0.0
+    terms: float = math.inf
     final: bool = True
     gap_expected: bool = False
     noise: float = 0.0

@@ -195,6 +195,8 @@ class Certifier:
             noise=noise,
         )
         minimum = self._structure.objective is not None
+        if len(sides) > 1 and any(cost.composed for cost in self._costs) and abs(value) <= gap:
+            found = partial(found, terms=sum(side.terms(exact=False) for side in sides))
         if gap < math.inf:
             variation = 0.0 if minimum and gap < abs(value) else self._variation(sides)
             final = sharp or (all(bound.final for bound in bounds) and not self._may_move(sides))

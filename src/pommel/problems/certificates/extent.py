@@ -13,9 +13,7 @@ import numpy as np
 
 from pommel._base.arrays import Array, norm
 from pommel.functions.data import peak
-from pommel.problems.certificates.absorption import absolute_norm
-from pommel.problems.certificates.side import Side
-from pommel.problems.terms import Term
+from pommel.problems.certificates.side import Side, move_for
 
 # From each player's point to the sides there, with multipliers of zero.
 Evaluate: TypeAlias = Callable[[list[Array]], list[Side]]
@@ -27,17 +25,13 @@ def extent(cold: list[Side], evaluate: Evaluate, *, linked: bool) -> float:
     `linked` says that there is another player, or an operator F.
     """
     lengths = [_forced_length(side) for side in cold]
-    sizes = [_size(side) for sides in _probes(cold, lengths, evaluate) for side in sides]
+    trials = list(_probes(cold, lengths, evaluate))
+    sizes = [side.terms(exact=True) for sides in trials for side in sides]
     if linked:
-        trials = _probes(cold, [length or 1.0 for length in lengths], evaluate)
+        if not all(lengths):
+            trials = list(_probes(cold, [length or 1.0 for length in lengths], evaluate))
         sizes += [_worth_of_cancelling(cold, sides) for sides in trials]
     return max(filter(math.isfinite, sizes), default=0.0)
-
-
-def shortfall(side: Side) -> float:
-    """The least move of the side's point that could meet its rows."""
-    pairs = zip(side.cost.composed, side.contacts, strict=True)
-    return max((_move_for(contact.violation, term) for term, contact in pairs), default=0.0)
 
 
 def _forced_length(side: Side) -> float:
@@ -45,13 +39,8 @@ def _forced_length(side: Side) -> float:
 
     An origin that meets them may be the answer. The only length is then that of their offsets.
     """
-    offsets = [_move_for(term.offset, term) for term in side.cost.rows]
-    return max(peak(side.point), shortfall(side)) or max(offsets, default=0.0)
-
-
-def _move_for(change: Array | None, term: Term) -> float:
-    """The least move of x that could change the term's image by so much."""
-    return 0.0 if change is None else norm(change) / (absolute_norm(term) or math.inf)
+    offsets = [move_for(term.offset, term) for term in side.cost.rows]
+    return max(peak(side.point), side.shortfall) or max(offsets, default=0.0)
 
 
 def _probes(cold: list[Side], lengths: list[float], evaluate: Evaluate) -> Iterator[list[Side]]:
@@ -63,11 +52,6 @@ def _probes(cold: list[Side], lengths: list[float], evaluate: Evaluate) -> Itera
             points.append(side.cost.simple.function.nearest(side.point + sign * length * signs))
         with suppress(OverflowError):  # a user's function, far from home
             yield evaluate(points)
-
-
-def _size(side: Side) -> float:
-    products = sum(minorant.magnitude(side.point, exact=True) for minorant in side.minorants)
-    return side.size + side.hidden_size(exact=True) + products
 
 
 def _worth_of_cancelling(cold: list[Side], trial: list[Side]) -> float:

@@ -11,6 +11,9 @@ from pommel._base.work import record
 from pommel.functions.base import ULPS
 from pommel.problems.terms import Term, matrix_of
 
+# An open domain is entered at a floor below this, which stands for zero and so gives no length.
+_AT_FLOOR = EPS**3
+
 
 @dataclass(frozen=True)
 class Minorant:
@@ -108,7 +111,7 @@ def through_prox(term: Term, image: Array, dual: Array, size: float) -> Minorant
     subgradient is expected to have, and only sets the length of the step.
     """
     function = term.function
-    length = norm(image) or 1.0
+    length = size_of_image if (size_of_image := norm(image)) > _AT_FLOOR else 1.0
     if not size:  # a trial step shows it, so that the subgradient keeps its digits in any units
         record(term.label, "proxes")
         size = norm(image - function.prox(image, length)) / length or EPS
@@ -124,6 +127,11 @@ def through_prox(term: Term, image: Array, dual: Array, size: float) -> Minorant
     tilt = ULPS * (np.abs(pushed) + np.abs(touch)) / step
     conjugate += dot(tilt, np.abs(image) + np.abs(touch))
     return Minorant(term, subgradient, term.pull_back(subgradient), conjugate)
+
+
+def absolute_norm(term: Term) -> float:
+    """A bound on ‖|K|‖ for the term's operator K."""
+    return 1.0 if term.operator is None else term.operator.absolute_norm
 
 
 def total_slope(minorants: list[Minorant], like: Array) -> Array:

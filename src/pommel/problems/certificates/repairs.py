@@ -9,14 +9,13 @@ import numpy as np
 
 from pommel._base.arrays import dot, norm
 from pommel.functions.describe import counts_of
-from pommel.problems.certificates.absorption import absolute_norm
 from pommel.problems.certificates.aims import Attempt
 from pommel.problems.certificates.balancing import Balanced, Balancer
 from pommel.problems.certificates.bounds import LowerBound, add_up, higher, least_values
 from pommel.problems.certificates.budget import Budget
 from pommel.problems.certificates.columns import is_opaque, movers
-from pommel.problems.certificates.extent import shortfall
 from pommel.problems.certificates.gauges import Gauges
+from pommel.problems.certificates.minorants import absolute_norm
 from pommel.problems.certificates.precise import Bracket, precise_bracket
 from pommel.problems.certificates.profiles import fixed_total, is_tied
 from pommel.problems.certificates.projecting import Projected, Projector
@@ -125,10 +124,11 @@ class Repairs:
             if tight() or (not side.contacts and bound is not plain and self._all_strict):
                 break
         # Where a residual could end the run, a poor bound would only stand in its way.
-        hidden = sum(minorant.magnitude(side.point, exact=False) for minorant in side.smooth)
-        near = side.total - least.value <= max(enough, rounding_unit([self._cost]) * hidden)
-        useful = near or (self.expected and not self._cost.constrained)
-        return higher(bound, least) if useful else bound
+        if self._cost.constrained or not self.expected:
+            hidden = sum(minorant.magnitude(side.point, exact=False) for minorant in side.smooth)
+            if not side.total - least.value <= max(enough, rounding_unit([self._cost]) * hidden):
+                return bound
+        return higher(bound, least)
 
     def precise(self, side: Side) -> Bracket | None:
         """The side's value and a bound, with no allowance for what cancels inside the products."""
@@ -152,7 +152,7 @@ class Repairs:
             return error * (math.sqrt(2 * gap / modulus) + error / modulus)
         if cost.constrained:
             # The optimum is at least as far away as the rows, and a linear part rounds there too.
-            away = shortfall(side)
+            away = side.shortfall
             typical = np.full(cost.shape, max(np.abs(side.point).mean(), away) or 1.0)
             size = sum(minorant.magnitude(typical, False) for minorant in products)
             size += cost.simple.function.magnitude(np.full(cost.shape, away)) if away else 0.0

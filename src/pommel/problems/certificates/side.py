@@ -10,6 +10,7 @@ import numpy as np
 from pommel._base.arrays import EPS, Array, all_finite, norm
 from pommel.problems.certificates.minorants import (
     Minorant,
+    absolute_norm,
     near_dual,
     tangent,
     through_prox,
@@ -47,6 +48,11 @@ def contact(term: Term, x: Array) -> Contact:
     return Contact(nearest, violation if violation.any() else None, function.value(nearest))
 
 
+def move_for(change: Array | None, term: Term) -> float:
+    """The least move of x that could change the term's image by so much."""
+    return 0.0 if change is None else norm(change) / (absolute_norm(term) or math.inf)
+
+
 def strict_value(cost: Cost, x: Array) -> float:
     """The cost at x but for its constant, and inf if x is outside its domain by however little."""
     contacts = [contact(term, x) for term in (cost.simple, *cost.composed)]
@@ -76,7 +82,8 @@ def _rise_at_pole(cost: Cost, term: Term, x: Array, at: Contact) -> float:
     beside = function.nearest(lowered) != lowered
     if not beside.any():
         return 0.0
-    lowered = function.nearest(image - unit * beside * operator.absolute(x))
+    sizes = operator.absolute(x) + (0.0 if term.offset is None else np.abs(term.offset))
+    lowered = function.nearest(image - unit * beside * sizes)
     return max(function.value(lowered) - at.value, 0.0)
 
 
@@ -148,6 +155,18 @@ class Side:
                 image = norm(operator.absolute(x)) if exact else operator.absolute_norm * norm(x)
             total += function.dual_diameter / 2 * image
         return total
+
+    def terms(self, exact: bool) -> float:
+        """The size of the terms and of all that cancels in them, whatever the multipliers."""
+        products = [*self.smooth, *self.fixed[len(self.contacts) :]]
+        hidden = self.hidden_size(exact) + sum(m.magnitude(self.point, exact) for m in products)
+        return self.size + hidden
+
+    @property
+    def shortfall(self) -> float:
+        """The least move of the point that could meet its rows."""
+        pairs = zip(self.cost.composed, self.contacts, strict=True)
+        return max((move_for(each.violation, term) for term, each in pairs), default=0.0)
 
     @property
     def given(self) -> "Side":

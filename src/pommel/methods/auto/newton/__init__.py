@@ -12,6 +12,7 @@ from pommel._base import costs
 from pommel._base.arrays import Array
 from pommel.methods.auto.engine import Estimate
 from pommel.methods.auto.newton.parts import Parts, operator_of, parts_of
+from pommel.methods.parts.working_set import working_set
 from pommel.operators.base import Storage
 from pommel.problems.iterate import Iterate
 from pommel.problems.state import RunState
@@ -163,9 +164,10 @@ def _inside(objective: "Objective", parts: Parts) -> Array | None:
     most = max(_expected_size(cost, parts), 2 * sum(term.function.size for term in parts.smooth))
     if most >= cost.size or not math.isfinite(whole.value):
         return whole.x
-    order, count = np.argsort(whole.gradient, kind="stable"), _FEWEST_INSIDE
+    unused, count = np.zeros(cost.size, bool), _FEWEST_INSIDE
     while count <= most:
-        few = best_along(np.bincount(order[:count], minlength=cost.size).astype(float))
+        chosen = working_set(unused, -whole.gradient, count)
+        few = best_along(np.bincount(chosen, minlength=cost.size).astype(float))
         if math.isfinite(few.value):
             return few.x
         count *= 4
