@@ -30,7 +30,7 @@ COSTS = [
 ]
 
 
-@pytest.mark.parametrize("unit", [1e-4, 1.0, 1e4])
+@pytest.mark.parametrize("unit", [1e-9, 1.0, 1e9])
 @pytest.mark.parametrize("store", [np.asarray, aslinearoperator])
 @pytest.mark.parametrize("cost", COSTS)
 def test_a_minimum_of_zero_that_the_start_has_too_but_outside_the_rows(cost, store, unit):

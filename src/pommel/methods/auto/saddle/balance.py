@@ -20,11 +20,10 @@ def reach_and_force(
     `pull` is the coupling's gradient at `point`. A figure that the data do not show is 0.
     """
     reach = simple.diameter / 2 if math.isfinite(simple.diameter) else 0.0
-    curvature = simple.strong_convexity
+    curvature = curvature_of(simple, smooth)
     gradient, step = pull, _HUGE
     if smooth and smooth.lipschitz > 0:
         gradient, step = pull + smooth.gradient(point), 1 / smooth.lipschitz
-        curvature += smooth.lipschitz
     elif reach > 0 and curvature == 0:
         slope = tilt_of(simple.function).linear
         return reach, norm(simple.tangent(pull if slope is None else pull + slope))
@@ -43,6 +42,11 @@ def reach_and_force(
     return moved, _typical_slope(simple, point)
 
 
+def curvature_of(simple: SimplePart, smooth: SmoothPart | None) -> float:
+    """How fast a block's slope grows as it moves, as far as that is known."""
+    return simple.strong_convexity + (smooth.lipschitz if smooth else 0.0)
+
+
 def _where_it_bends(distance: Callable[[float], float]) -> tuple[float, float]:
     """The longest move of a prox that is still in proportion to its step, and that proportion."""
     step, moved = _HUGE, distance(_HUGE)
@@ -52,11 +56,19 @@ def _where_it_bends(distance: Callable[[float], float]) -> tuple[float, float]:
 
 
 def first_weight(
-    x_sizes: tuple[float, float], y_sizes: tuple[float, float], coupling: float
+    x_sizes: tuple[float, float],
+    y_sizes: tuple[float, float],
+    coupling: float,
+    curvatures: tuple[float, float],
 ) -> float:
-    """The ratio of y's distance to x's. A block's force moves the other by force/‖K‖."""
+    """The ratio of y's distance to x's. A block's force moves the other by force/‖K‖.
+
+    A block that rests at the bottom of a bowl gets a force only from being moved.
+    """
     x_distance = x_sizes[0] or y_sizes[1] / coupling
     y_distance = y_sizes[0] or x_sizes[1] / coupling
+    x_distance = x_distance or y_distance * curvatures[1] / coupling
+    y_distance = y_distance or x_distance * curvatures[0] / coupling
     weight = (y_distance or 1.0) / (x_distance or 1.0)
     return weight if 0 < weight < math.inf else 1.0
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from pommel._base.arrays import Array, dot, norm
 from pommel.kernels.vectors import combine
-from pommel.methods.auto.saddle.balance import first_weight, reach_and_force
+from pommel.methods.auto.saddle.balance import curvature_of, first_weight, reach_and_force
 from pommel.methods.auto.saddle.halves import Half
 from pommel.methods.auto.saddle.inexact_prox import InexactProx
 from pommel.methods.parts.restarts import rebalanced
@@ -140,4 +140,8 @@ class PrimalDualStep:
             x_sizes[0] or max(force / size for (_, force), size in pairs),
             x_sizes[1] or max(reach * size for (reach, _), size in pairs),
         )
-        return [first_weight(x_sizes, sizes, size) for sizes, size in pairs]
+        bowl = curvature_of(form.x_simple, form.x_smooth)
+        return [
+            first_weight(x_sizes, sizes, size, (bowl, curvature_of(piece, form.y_smooth)))
+            for (sizes, size), piece in zip(pairs, self.y.pieces, strict=True)
+        ]
