@@ -32,12 +32,13 @@ def proof(value, gap, rounding=0.0, terms=100):
         (GAME, proof(100, 100), proof(1e-9, 1e-8), 1e-6),
         (GAME, proof(1e14, 1e14), proof(2, 40), 2e-6),
         (GAME, proof(1e14, 1e14), replace(proof(0, 40, terms=1e14), terms=300), 3e-6),
-        (GAME, proof(100, 100), proof(1e-12, 1e-11, terms=1e-11), 1e-8),
+        (FREE, proof(100, 100), proof(1e-23, 1e-23, terms=1e-22), 1e-8),
+        (FREE, proof(1e16, 1e16), proof(300, 300, terms=3000), 300e-6),
         (FREE, proof(100, 100, 1e-4), proof(3, 1, 1e-4), 4e-4),
     ],
     ids=[
         *("value", "range", "zero", "far from the origin", "fair game", "poor start"),
-        *("large multipliers", "vanished game", "rounding"),
+        *("large multipliers", "vanished terms", "large column", "rounding"),
     ],
 )
 def test_the_gap_that_rtol_allows(problem, cold, now, allowed):

@@ -1,4 +1,6 @@
-"""Problems whose value is zero end solved."""
+"""Problems whose value is zero end solved, and others do not pass for them."""
+
+import warnings
 
 import numpy as np
 import pytest
@@ -63,3 +65,20 @@ def test_an_equation_whose_terms_all_vanish_at_the_root(domain):
     matrix, root = SKEW + np.eye(N), np.abs(SHIFT)
     result = pm.solve(pm.VariationalInequality(lambda x: matrix @ (x - root), domain, N))
     assert result.converged and result.x == pytest.approx(root, abs=1e-5)
+
+
+@pytest.mark.parametrize("method", ["auto", "mirror-prox", "korpelevich"])
+def test_a_symmetric_game_with_one_best_strategy(method):
+    payoff = SKEW.copy()
+    payoff[:, 0], payoff[0] = -np.abs(SKEW[0]), np.abs(SKEW[0])
+    result = pm.solve(pm.Saddle(payoff, pm.Simplex(), pm.Simplex()), method, max_iter=2000)
+    assert result.converged and result.x[0] == pytest.approx(1) == result.y[0]
+
+
+@pytest.mark.parametrize("penalty", [1e9, 1e12, 1e30])
+def test_a_huge_payoff_on_a_forbidden_move_does_not_make_a_game_fair(penalty):
+    payoff = np.array([[penalty, -penalty, -penalty], [penalty, 2, -1], [penalty, -1, 1]])
+    with warnings.catch_warnings(action="ignore"):
+        result = pm.solve(pm.Saddle(payoff, pm.Simplex(), pm.Simplex()), max_iter=300)
+    assert result.lower <= 0.2 <= result.upper
+    assert result.gap <= 1e-6 if result.converged else penalty > 1e9

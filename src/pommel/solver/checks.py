@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from pommel._base import work
-from pommel._base.arrays import norm
+from pommel._base.arrays import EPS, norm
 from pommel.problems.certificates.certificate import Proof, unknown
 from pommel.problems.certificates.refutation import found_gain
 from pommel.problems.classes import Minimize, Saddle, costs_of
@@ -99,7 +99,7 @@ class Checker:
         """The quick certificate of an iterate or of its alternative, whichever is better."""
         with self.working():
             proof = self._model.certify(iterate)
-        at_zero = None if abs(proof.level) > proof.gap else self._at_zero(iterate)
+        at_zero = None if abs(proof.level) > proof.gap else self._at_zero(iterate, proof.gap)
         for candidate in filter(None, (iterate.alternative, at_zero)):
             other = self.certify(candidate)
             proof = proof if self._no_worse(proof, other) else other
@@ -236,19 +236,26 @@ class Checker:
         scale = max(self.tolerance.scale(new), self.tolerance.scale(old))
         return _error(new, scale) <= _error(old, scale)
 
-    def _at_zero(self, iterate: Iterate) -> Iterate | None:
-        """The iterate with zero for a block that is vanishing, if one is.
+    def _at_zero(self, iterate: Iterate, gap: float) -> Iterate | None:
+        """The iterate with zero for a block or for entries that are vanishing, if any are.
 
-        A residual is relative to its own terms, and a gap to the objective's movement. So near a
-        solution of zero, only zero passes.
+        A residual is relative to its own terms, and so is a gap at a value of zero. So where they
+        vanish at the solution, only zero passes.
         """
-        x, y = iterate.x, iterate.y
-        sizes = norm(x), 0.0 if y is None else norm(y)
-        self._largest = list(map(max, self._largest, sizes))
-        gone = [0 < now < _VANISHED * most for now, most in zip(sizes, self._largest, strict=True)]
-        if not any(gone):
-            return None
-        return Iterate(np.zeros_like(x) if gone[0] else x, np.zeros_like(y) if gone[1] else y)
+        given = [iterate.x, iterate.y]
+        deep = gap <= EPS * max(self.tolerance.cold.magnitude, self.tolerance.extent)
+        blocks = list(given)
+        for place, block in enumerate(given):
+            if block is None:
+                continue
+            size = norm(block)
+            self._largest[place] = max(self._largest[place], size)
+            if 0 < size < _VANISHED * self._largest[place]:
+                blocks[place] = np.zeros_like(block)
+            elif deep and block[faint := np.abs(block) < EPS * size].any():
+                blocks[place] = np.where(faint, 0.0, block)
+        x, y = blocks
+        return None if x is None or (x is iterate.x and y is iterate.y) else Iterate(x, y)
 
 
 def _error(proof: Proof, scale: float) -> float:

@@ -2,9 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 from pommel.problems.certificates.certificate import Proof
-from pommel.problems.classes import Minimize, Problem, VariationalInequality, costs_of
+from pommel.problems.classes import Minimize, Problem, VariationalInequality, costs_of, links_of
+from pommel.problems.coupling import Coupling
 
 DEFAULT_RTOL = 1e-6
 # Both bounds are moved outwards for rounding, so no gap is under twice that allowance.
@@ -17,6 +19,9 @@ _EXACT_FIT, _FAIR_GAME, _INEQUALITY = 1e-4, 1e-2, 1e-1
 _GROWN = 100
 # A value has vanished at this share of rtol. At the default that is a hundred roundings or so.
 _VANISHED = 1e-6
+# A square falls by twelve digits if one column is a million times the others. So where the terms
+# vanish with it, a value must fall by this factor more.
+_SQUARED = 1e-12
 # An operator that computes in float32 blurs the iterates too. It excuses so many times its own
 # allowance, but at most this share of the value.
 _NOISES, _MOST_NOISE = 16, 1e-4
@@ -127,11 +132,19 @@ class Tolerance:
         if isinstance(self.problem, VariationalInequality):
             return _INEQUALITY * moved
         tiny, terms = self.rtol * _VANISHED, min(proof.magnitude, proof.terms)
-        if terms <= tiny * moved:
+        vanished = max(terms, proof.difference, _size(proof) / _SQUARED) <= tiny * moved
+        if vanished and self._curved:
             return _EXACT_FIT * moved
         if isinstance(self.problem, Minimize):
             return _EXACT_FIT * moved if _size(proof) <= tiny * terms else 0.0
         return _FAIR_GAME * min(moved, terms)
+
+    @cached_property
+    def _curved(self) -> bool:
+        """Whether a term may vanish with its slope, and so leave no trace of its own size."""
+        costs, links = costs_of(self.problem), links_of(self.problem)
+        bowls = any(cost.smooth or cost.simple.function.strong_convexity for cost in costs)
+        return bowls or any(isinstance(link, Coupling) for link in links)
 
     def _variation(self, proof: Proof) -> float:
         """How far the terms have moved, but no further than the cold start can account for."""

@@ -47,7 +47,8 @@ class Proof(Certificate):
         difference: The gap, or an estimate of it if it is infinite.
         conditions: If the gap is infinite, each residual with the size of its own terms.
         variation: How much the terms of the objective vary between the cold start and the point.
-        terms: `magnitude` without the multipliers' part, in a game whose value may be zero.
+        terms: In a game, the size of the terms at the point, whatever the multipliers. Where the
+            value cannot be zero, it is |value|.
         final: Whether sharpening would leave it as it is.
         gap_expected: Whether the gap is infinite although the matrices are stored and can be
             factored. A point near the optimum would then have one, so a small residual is no proof.

@@ -195,11 +195,15 @@ class Certifier:
             noise=noise,
         )
         minimum = self._structure.objective is not None
-        if len(sides) > 1 and any(cost.composed for cost in self._costs) and abs(value) <= gap:
-            found = partial(found, terms=sum(side.terms(exact=False) for side in sides))
+        maybe_fair = len(sides) > 1 and abs(value) <= gap
+        if len(sides) > 1:
+            # Only a sharp proof leaves out a huge payoff that no one plays for.
+            terms = sum(side.terms(exact=sharp) for side in sides) if maybe_fair else abs(value)
+            found = partial(found, terms=terms)
         if gap < math.inf:
             variation = 0.0 if minimum and gap < abs(value) else self._variation(sides)
-            final = sharp or (all(bound.final for bound in bounds) and not self._may_move(sides))
+            settled = all(bound.final for bound in bounds) and not self._may_move(sides)
+            final = sharp or (settled and not (maybe_fair and gap > 4 * rounding))
             return found(0.0, gap, difference=gap, variation=variation, final=final)
         parts = [
             residual(side, cold, sharp, repairs.coarse)
