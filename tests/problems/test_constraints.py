@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import optimize, sparse
+from scipy.sparse.linalg import aslinearoperator
 
 import pommel as pm
 from pommel.operators import Difference, Identity
@@ -18,6 +19,21 @@ def test_no_bound_excludes_a_planted_optimum(first):
     assert [fault for faults, _, _ in outcomes for fault in faults] == []
     assert all(tight for _, tight, _ in outcomes)
     assert sum(proved for _, _, proved in outcomes) >= 8
+
+
+@pytest.mark.parametrize("ball", [pm.L1Ball, pm.Ball])
+def test_a_ball_of_images_in_tiny_units_is_not_taken_for_rounding(ball):
+    K, b = 1e-15 * np.array([[4.0, 1.0], [0.0, 0.0], [-3.0, 2.0]]), 1e-8 * np.array([1, 0.3, -1])
+    result = pm.minimize(pm.L1Ball(3e7) + ball(1e-8).of(K, b))
+    assert result.converged and np.linalg.norm(K @ result.x - b) <= 1.00001e-8
+
+
+@pytest.mark.filterwarnings("ignore::pommel.ConvergenceWarning")
+@pytest.mark.parametrize("unit", [1.0, 1e-10])
+def test_a_small_row_of_a_matrix_free_operator_must_hold_too(unit):
+    rows, ends = aslinearoperator(np.array([[1.0, 1], [unit, -unit]])), np.array([2, unit])
+    result = pm.minimize(pm.SquaredL2() + pm.Box(ends, ends).of(rows), max_iter=300)
+    assert result.x == pytest.approx([1.5, 0.5], rel=1e-4) if result.converged else unit < 1
 
 
 def test_a_huge_point_hides_no_violation_in_its_rounding():

@@ -123,9 +123,16 @@ class Projector:
 
     def _typical(self, program: Program, gauge: Gauge) -> list[Array]:
         """The typical sizes of the program's variables and rows."""
-        extras = program.rows.shape[1] - self._cost.size
-        variables = np.append(gauge.values[0], np.full(extras, gauge.values[0].mean()))
-        rows = self._magnitudes.apply(variables)
+        magnitudes, size = self._magnitudes, self._cost.size
+        variables = np.append(gauge.values[0], np.zeros(program.rows.shape[1] - size))
+        rows = magnitudes.apply(variables)
+        if variables.size > size:
+            # An extra variable bounds some rows' images, so it has their units and not those of x.
+            sums, weights = (magnitudes.adjoint(each)[size:] for each in (rows, np.sign(rows)))
+            extras = sums[sums > 0] / weights[sums > 0]
+            variables[size:] = extras.min(initial=gauge.values[0].mean())
+            variables[size:][sums > 0] = extras
+            rows = magnitudes.apply(variables)
         return [variables, np.where(rows > 0, rows, rows.max(initial=0.0) or 1.0)]
 
     @cached_property

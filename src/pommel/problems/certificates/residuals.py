@@ -7,8 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from pommel._base.arrays import EPS, Array, dot, norm
+from pommel._base.arrays import EPS, Array, Shape, dot, norm
+from pommel._base.work import record
 from pommel.functions.data import peak
+from pommel.problems.certificates.absorption import noise
 from pommel.problems.certificates.minorants import Minorant, from_dual
 from pommel.problems.certificates.side import Contact, Side
 from pommel.problems.terms import Term, matrix_of
@@ -19,6 +21,8 @@ _SHARE = 1e-3
 _LEAST_SHARE = 1e-6
 # In a coarse measure, how many times worse than the tolerance a single row or column may be.
 _COARSE = 10
+# The products that gauge a matrix-free operator's rows, and the factor that they may be off by.
+_PROBES, _LONGER = 4, 4.0
 
 
 @dataclass(frozen=True)
@@ -101,8 +105,23 @@ def _feasibility(
         if cold.violation is not None:
             asked |= cold.violation != 0
         own, full = _sizes(operator.absolute, x)
+        if not operator.stored:  # its sizes may be those of its largest row
+            violation = np.maximum(np.abs(violation) - noise(x.size) * full, 0.0)
+            lengths = _LONGER * _row_lengths(term, x.shape)
+            own = np.minimum(own, lengths * norm(x))
+            full = np.minimum(full, lengths * peak(x) * math.sqrt(x.size))
         conditions.append(_worst(violation, own + targets, full, asked, coarse))
     return conditions
+
+
+def _row_lengths(term: Term, shape: Shape) -> Array:
+    """An estimate of the Euclidean norm of each of the operator's rows, from a few products."""
+    operator, rng = term.operator_on(shape), np.random.default_rng(0)
+    squares = np.zeros(operator.output_shape)
+    for _ in range(_PROBES):
+        record(term.label, "products")
+        squares += operator.apply(rng.standard_normal(shape)) ** 2
+    return np.sqrt(squares / _PROBES)
 
 
 def _worst_column(
