@@ -15,7 +15,7 @@ from tests.properties.trial import LARGE_EVERY, judge, trial
 ONCE_FALSE = [123, 1623, 3558, 12294, 22962, 701346, 20812, 10075, 20020, 20477, 20927, 104302]
 ONCE_FALSE += [417504, 402472, 504785, 428326, 424953, 500503, 414226, 430956, 406323, 506086]
 ONCE_FALSE += [508756, 517596, 641589, 651719, 655792, 554658, 661801, 687595]
-ONCE_FALSE += [720234, 726044]
+ONCE_FALSE += [720234, 726044, 744540]
 # The draws of each large family, and the engines that they must reach between them.
 DRAWS = {
     families.regression: range(16),

@@ -47,8 +47,8 @@ class Proof(Certificate):
         difference: The gap, or an estimate of it if it is infinite.
         conditions: If the gap is infinite, each residual with the size of its own terms.
         variation: How much the terms of the objective vary between the cold start and the point.
-        terms: In a game, the size of the terms at the point, whatever the multipliers. Where the
-            value cannot be zero, it is |value|.
+        terms: A cap on `magnitude` as a scale: |value| where that cannot be zero, and else in a
+            game, the size of the terms at the point whatever the multipliers.
         final: Whether sharpening would leave it as it is.
         gap_expected: Whether the gap is infinite although the matrices are stored and can be
             factored. A point near the optimum would then have one, so a small residual is no proof.

@@ -169,13 +169,12 @@ class Certifier:
         """
         lower, upper, value = self._bracket(sides, [bound.value for bound in bounds])
         magnitude = self._magnitude(sides, bounds, exact=False)
-        maybe_zero = self._structure.objective and abs(value) <= min(
-            upper - lower, 1e-4 * magnitude
-        )
+        minimum, noise = self._structure.objective is not None, sum(map(operator_noise, sides))
+        widest = abs(upper - lower) + 2 * (self._unit * magnitude + noise)
+        maybe_zero = minimum and abs(value) <= min(widest, 1e-4 * magnitude)
         negligible = 1e-6 * min(self._state.accuracy, abs(value))
         if maybe_zero or self._unit * magnitude > max(0.01 * (upper - lower), negligible):
             magnitude = self._magnitude(sides, bounds, exact=True)
-        noise = sum(map(operator_noise, sides))
         rounding = self._unit * magnitude + noise
         lower, upper = float(min(lower, upper) - rounding), float(max(lower, upper) + rounding)
         rounding += sum(b.charge + s.surcharge for b, s in zip(bounds, sides, strict=True)) / 2
@@ -194,12 +193,11 @@ class Certifier:
             magnitude=magnitude,
             noise=noise,
         )
-        minimum = self._structure.objective is not None
         maybe_fair = len(sides) > 1 and abs(value) <= gap
-        if len(sides) > 1:
-            # Only a sharp proof leaves out a huge payoff that no one plays for.
-            terms = sum(side.terms(exact=sharp) for side in sides) if maybe_fair else abs(value)
-            found = partial(found, terms=terms)
+        if maybe_fair:  # only a sharp proof leaves out a huge payoff that no one plays for
+            found = partial(found, terms=sum(side.terms(exact=sharp) for side in sides))
+        elif abs(value) > gap:
+            found = partial(found, terms=abs(value))
         if gap < math.inf:
             variation = 0.0 if minimum and gap < abs(value) else self._variation(sides)
             settled = all(bound.final for bound in bounds) and not self._may_move(sides)
