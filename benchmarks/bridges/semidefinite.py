@@ -63,7 +63,8 @@ def main(folder, names, limit):
             except cp.SolverError:
                 line += f" | {solver} failed"
                 continue
-            error = abs((problem.value or math.nan) / published[name] - 1)
+            value = math.nan if problem.value is None else problem.value
+            error = abs(value / published[name] - 1)
             line += f" | {solver} {seconds:.2f} s, {problem.solver_stats.num_iters} steps, "
             line += f"{problem.status}, error {error:.0e}"
             if solver == "Pommel":
