@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from pommel._base import work
-from pommel._base.arrays import EPS, norm
+from pommel._base.arrays import EPS, Array, norm
 from pommel.problems.certificates.certificate import Proof, unknown
 from pommel.problems.certificates.refutation import found_gain
 from pommel.problems.classes import Minimize, Saddle, costs_of
@@ -242,20 +242,21 @@ class Checker:
         A residual is relative to its own terms, and so is a gap at a value of zero. So where they
         vanish at the solution, only zero passes.
         """
-        given = [iterate.x, iterate.y]
         deep = gap <= EPS * max(self.tolerance.cold.magnitude, self.tolerance.extent)
-        blocks = list(given)
-        for place, block in enumerate(given):
-            if block is None:
-                continue
-            size = norm(block)
-            self._largest[place] = max(self._largest[place], size)
-            if 0 < size < _VANISHED * self._largest[place]:
-                blocks[place] = np.zeros_like(block)
-            elif deep and block[faint := np.abs(block) < EPS * size].any():
-                blocks[place] = np.where(faint, 0.0, block)
-        x, y = blocks
-        return None if x is None or (x is iterate.x and y is iterate.y) else Iterate(x, y)
+        x = self._zeroed(iterate.x, 0, deep)
+        y = None if iterate.y is None else self._zeroed(iterate.y, 1, deep)
+        return None if x is iterate.x and y is iterate.y else Iterate(x, y)
+
+    def _zeroed(self, block: Array, place: int, by_entry: bool) -> Array:
+        """A player's block with what is vanishing set to zero, or the block itself."""
+        size = norm(block)
+        self._largest[place] = max(self._largest[place], size)
+        if 0 < size < _VANISHED * self._largest[place]:
+            return np.zeros_like(block)
+        if not by_entry:
+            return block
+        faint = np.abs(block) < EPS * size
+        return np.where(faint, 0.0, block) if block[faint].any() else block
 
 
 def _error(proof: Proof, scale: float) -> float:

@@ -183,6 +183,10 @@ class Certifier:
         gap = upper - lower
         if math.isnan(gap):  # the allowance overflowed
             return unknown()
+        maybe_fair = len(sides) > 1 and abs(value) <= gap
+        terms = abs(value) if abs(value) > gap else math.inf
+        if maybe_fair:  # only a sharp proof leaves out a huge payoff that no one plays for
+            terms = sum(side.terms(exact=sharp) for side in sides)
         found = partial(
             Proof,
             lower,
@@ -191,13 +195,9 @@ class Certifier:
             level=value,
             rounding=rounding,
             magnitude=magnitude,
+            terms=terms,
             noise=noise,
         )
-        maybe_fair = len(sides) > 1 and abs(value) <= gap
-        if maybe_fair:  # only a sharp proof leaves out a huge payoff that no one plays for
-            found = partial(found, terms=sum(side.terms(exact=sharp) for side in sides))
-        elif abs(value) > gap:
-            found = partial(found, terms=abs(value))
         if gap < math.inf:
             variation = 0.0 if minimum and gap < abs(value) else self._variation(sides)
             settled = all(bound.final for bound in bounds) and not self._may_move(sides)

@@ -111,7 +111,8 @@ def through_prox(term: Term, image: Array, dual: Array, size: float) -> Minorant
     subgradient is expected to have, and only sets the length of the step.
     """
     function = term.function
-    length = size_of_image if (size_of_image := norm(image)) > _AT_FLOOR else 1.0
+    length = norm(image)
+    length = length if length > _AT_FLOOR else 1.0
     if not size:  # a trial step shows it, so that the subgradient keeps its digits in any units
         record(term.label, "proxes")
         size = norm(image - function.prox(image, length)) / length or EPS
